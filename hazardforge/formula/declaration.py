@@ -1,0 +1,176 @@
+"""What the user declared: one function of time, and the domains of its parameters."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import StrEnum
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from hazardforge.errors import FormulaError, ParameterError, suggestion
+from hazardforge.formula.domains import Domain, Parameter, parse_domain
+from hazardforge.formula.grammar import mistake
+from hazardforge.formula.names import canonical_name
+from hazardforge.formula.parser import Formula
+
+
+class Kind(StrEnum):
+    """The five functions, any one of which defines a model."""
+
+    HAZARD = "hazard"
+    CUMULATIVE_HAZARD = "cumulative_hazard"
+    RELIABILITY = "reliability"
+    CDF = "cdf"
+    DENSITY = "density"
+
+    @property
+    def letter(self) -> str:
+        return "hHRFf"[list(Kind).index(self)]
+
+    @property
+    def label(self) -> str:
+        return self.replace("_", " ")
+
+
+_BY_LETTER = {kind.letter: kind for kind in Kind} | {"S": Kind.RELIABILITY}
+_LEFT_SIDE = re.compile(r"\s*(\w+)\s*(?:\(\s*(\w+)\s*\)\s*)?=")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Declaration:
+    """A formula with its names bound."""
+
+    kind: Kind
+    expr: sp.Expr
+    time: sp.Symbol
+    parameters: tuple[Parameter, ...]
+    notes: tuple[str, ...] = ()
+
+
+def declare(
+    formula: object,
+    kind: Kind | None = None,
+    params: Mapping[str, str] | None = None,
+    variable: str | None = None,
+) -> Declaration:
+    """Bind the names of a formula. Without `kind`, its left side says what it is."""
+    if not isinstance(params, Mapping | None):
+        raise ParameterError('params maps names to domains, such as {"theta": "> 1"}.')
+    domains = {
+        canonical_name(str(name)): parse_domain(canonical_name(str(name)), text)
+        for name, text in (params or {}).items()
+    }
+    variable = None if variable is None else canonical_name(str(variable))
+    if isinstance(formula, sp.Expr):
+        return _from_sympy(formula, kind or Kind.HAZARD, domains, variable)
+    if isinstance(formula, bool) or not isinstance(formula, str | int | float):
+        raise FormulaError(
+            f"a formula is text or a SymPy expression, not {type(formula).__name__}."
+        )
+    return _from_text(str(formula), kind, domains, variable)
+
+
+def _from_text(
+    text: str, kind: Kind | None, domains: dict[str, Domain], variable: str | None
+) -> Declaration:
+    left = _LEFT_SIDE.match(text)
+    if left:
+        if left[1] not in _BY_LETTER or kind not in (None, _BY_LETTER[left[1]]):
+            wanted = kind.letter if kind else "h (hazard), H, R, F or f (density)"
+            raise mistake(text, left.start(1), f"the left side must be {wanted}.")
+        kind = _BY_LETTER[left[1]]
+    formula = Formula(text, left.end() if left else 0)
+    names = [n for n in formula.names if n != "pi" and (n != "e" or n in domains)]
+    if left and left[2] and variable is None:
+        variable = canonical_name(left[2])
+        if variable not in names and "t" in names:
+            message = f"the right side has t, not {variable}. Use one name for time."
+            raise mistake(text, left.start(2), message)
+    elif variable is not None:
+        _check_variable(variable, names)
+    time, parameters = _bind(names, domains, variable)
+    expr = formula.expression({p.name: p.symbol for p in parameters} | {time.name: time})
+    used = tuple(p for p in parameters if expr.has(p.symbol))
+    notes = [f"{p.name} cancels out of the formula." for p in parameters if p not in used]
+    notes += _misreadings(names, time.name, domains)
+    return Declaration(
+        kind=kind or Kind.HAZARD, expr=expr, time=time, parameters=used, notes=tuple(notes)
+    )
+
+
+def _from_sympy(
+    expr: sp.Expr, kind: Kind, domains: dict[str, Domain], variable: str | None
+) -> Declaration:
+    if expr.atoms(AppliedUndef) or expr.has(sp.nan, sp.zoo, sp.oo, -sp.oo, sp.I):
+        raise FormulaError(f"{expr} has an undefined function or a value that is not finite.")
+    given = {canonical_name(s.name): s for s in sorted(expr.free_symbols, key=str)}
+    if len(given) < len(expr.free_symbols):
+        raise FormulaError(f"{expr} has two different symbols of one name. Use one of them.")
+    if variable is not None:
+        _check_variable(variable, list(given))
+    time_name = variable or _time_name(list(given))
+    implied = {
+        name: domain
+        for name, symbol in given.items()
+        if name != time_name and (domain := _implied_domain(symbol))
+    }
+    time, parameters = _bind(list(given), implied | domains, variable)
+    ours = {p.name: p.symbol for p in parameters} | {time.name: time}
+    exact = {number: sp.Rational(repr(float(number))) for number in expr.atoms(sp.Float)}
+    expr = expr.xreplace(exact | {symbol: ours[name] for name, symbol in given.items()})
+    return Declaration(kind=kind, expr=expr, time=time, parameters=parameters)
+
+
+def _implied_domain(symbol: sp.Symbol) -> Domain | None:
+    if symbol.is_positive or not symbol.is_real:
+        return None
+    if symbol.is_nonnegative:
+        return Domain(includes_lower=True)
+    if symbol.is_nonpositive:
+        return Domain(-sp.oo, sp.S.Zero, includes_upper=not symbol.is_negative)
+    return Domain(-sp.oo, sp.oo)
+
+
+def _time_name(names: list[str]) -> str:
+    return "x" if "x" in names and "t" not in names else "t"
+
+
+def _check_variable(variable: str, names: list[str]) -> None:
+    if not variable.isidentifier() or (variable not in names and _time_name(names) in names):
+        raise ParameterError(
+            f"the time variable {variable!r} is not in the formula, whose names are "
+            f"{', '.join(names)}."
+        )
+
+
+def _bind(
+    names: list[str], domains: dict[str, Domain], variable: str | None
+) -> tuple[sp.Symbol, tuple[Parameter, ...]]:
+    time_name = variable or _time_name(names)
+    free = [name for name in names if name != time_name]
+    for name in domains:
+        if name == time_name:
+            raise ParameterError(
+                f"{name} is the time variable, not a parameter. To use another, set variable=."
+            )
+        if name not in free:
+            raise ParameterError(
+                f"{name} is declared but is not a parameter of the formula."
+                f"{suggestion(name, free)} Its parameters are: {', '.join(free) or 'none'}."
+            )
+    ordered = list(domains) if len(domains) == len(free) else free
+    chosen = {name: domains.get(name, Domain()) for name in ordered}
+    parameters = (Parameter(d.symbol(name), d, name in domains) for name, d in chosen.items())
+    return sp.Symbol(time_name, positive=True), tuple(parameters)
+
+
+def _misreadings(names: list[str], time: str, domains: dict[str, Domain]) -> list[str]:
+    """Point out `bt` for `b*t`, and `T` or `time` for `t`: all are legal, and rarely meant."""
+    notes = []
+    for name in (name for name in names if name not in domains):
+        if len(name) == 2 and name[1] == time:
+            notes.append(f"{name} is read as one parameter. For a product, write {name[0]}*{time}.")
+        elif time not in names and name in ("T", "X", "time", "age"):
+            notes.append(f"{name} is read as a parameter. If it is the time, call it t.")
+    return notes

@@ -1,0 +1,65 @@
+"""The functions of the formula language."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import sympy as sp
+
+from hazardforge.formula import limits
+
+
+@dataclass(frozen=True)
+class Function:
+    """How to build a call, and how many arguments it takes."""
+
+    build: Callable[..., sp.Expr]
+    fewest: int = 1
+    most: int = 1
+
+
+def _exp(argument: sp.Expr) -> sp.Expr:
+    limits.check_exponential(argument)
+    return sp.exp(argument)
+
+
+def _gamma_family(function: Callable[..., sp.Expr]) -> Callable[..., sp.Expr]:
+    def build(order: sp.Expr, *rest: sp.Expr) -> sp.Expr:
+        limits.check_gamma_order(order)
+        return function(order, *rest)
+
+    return build
+
+
+_AS_IN_SYMPY = (
+    "sqrt erf erfc sin cos tan cot sec csc asin acos atan sinh cosh tanh coth sech csch "
+    "asinh acosh atanh"
+)
+
+FUNCTIONS: dict[str, Function] = {
+    **{name: Function(getattr(sp, name)) for name in _AS_IN_SYMPY.split()},
+    **{
+        f"arc{name}": Function(getattr(sp, f"a{name}"))
+        for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")
+    },
+    "exp": Function(_exp),
+    "ln": Function(sp.log),
+    "log": Function(sp.log, most=2),
+    "log10": Function(lambda x: sp.log(x, 10)),
+    "log2": Function(lambda x: sp.log(x, 2)),
+    "log1p": Function(lambda x: sp.log(1 + x)),
+    "expm1": Function(lambda x: _exp(x) - 1),
+    "Phi": Function(lambda z: sp.erfc(-z / sp.sqrt(2)) / 2),
+    "lowergamma": Function(_gamma_family(sp.lowergamma), 2, 2),
+    "uppergamma": Function(_gamma_family(sp.uppergamma), 2, 2),
+    # The capitalised spellings are SymPy's, so that `--json` output can be typed back in.
+    **dict.fromkeys(("gamma", "Gamma"), Function(_gamma_family(sp.gamma))),
+    **dict.fromkeys(("abs", "Abs"), Function(sp.Abs)),
+    **dict.fromkeys(("min", "Min"), Function(sp.Min, 2, 20)),
+    **dict.fromkeys(("max", "Max"), Function(sp.Max, 2, 20)),
+}
+
+PIECEWISE = ("piecewise", "Piecewise")
+OTHERWISE = ("otherwise", "True")
+
+# Function names that are also in common use for parameters.
+ALSO_PARAMETERS = ("gamma", "Gamma", "Phi")

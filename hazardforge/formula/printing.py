@@ -1,0 +1,84 @@
+"""Formulas as readable text and as LaTeX."""
+
+import re
+from typing import Any
+
+import sympy as sp
+from sympy.printing.latex import LatexPrinter
+from sympy.printing.precedence import precedence
+from sympy.printing.str import StrPrinter
+
+
+class _Readable(StrPrinter):
+    def _print_Piecewise(self, expr: sp.Piecewise) -> str:
+        pieces = (
+            f"({self._print(value)}, {'otherwise' if when is sp.true else self._print(when)})"
+            for value, when in expr.args
+        )
+        return f"piecewise({', '.join(pieces)})"
+
+    def _print_Relational(self, expr: Any) -> str:
+        if expr.rel_op in (">", ">=") and not expr.rhs.is_number:
+            expr = expr.reversed
+        sign = "=" if expr.rel_op == "==" else expr.rel_op
+        return f"{self._print(expr.lhs)} {sign} {self._print(expr.rhs)}"
+
+    def _print_And(self, expr: sp.And) -> str:
+        return " and ".join(
+            f"({self._print(part)})" if isinstance(part, sp.Or) else self._print(part)
+            for part in expr.args
+        )
+
+    def _print_Or(self, expr: sp.Or) -> str:
+        return " or ".join(map(self._print, expr.args))
+
+    def _print_Add(self, expr: sp.Add, order: Any = None) -> str:
+        text = ""
+        for term in sorted(self._as_ordered_terms(expr), key=_is_subtracted):
+            negative = _is_subtracted(term)
+            body = self.parenthesize(-term if negative else term, precedence(expr), strict=True)
+            if negative and (-term).is_Add:
+                body = f"({body})"
+            text += (" - " if negative else " + ") + body
+        return text[3:] if text[1] == "+" else "-" + text[3:]
+
+    def _print_Exp1(self, _: sp.Expr) -> str:
+        return "exp(1)"
+
+    def _print_Infinity(self, _: sp.Expr) -> str:
+        return "inf"
+
+    def _print_ImaginaryUnit(self, _: sp.Expr) -> str:
+        return "sqrt(-1)"
+
+
+class _Latex(LatexPrinter):
+    def _print_Symbol(self, expr: sp.Symbol, style: str = "plain") -> str:
+        match = re.fullmatch(r"([A-Za-z]+)_?([A-Za-z0-9]*)", expr.name)
+        if match is None:
+            escaped = re.sub(r"[^\w ]", "?", expr.name).replace("_", r"\_")
+            return rf"\text{{{escaped}}}"
+        stem = super()._print_Symbol(sp.Symbol(match[1]))
+        # SymPy reads a name such as "rabs" or "xdot" as a letter with a decoration.
+        if len(match[1]) > 1 and stem != "\\" + match[1]:
+            stem = rf"\mathrm{{{match[1]}}}"
+        return f"{stem}_{{{match[2]}}}" if match[2] else stem
+
+
+def _is_subtracted(term: sp.Expr) -> bool:
+    return bool(term.as_coeff_Mul()[0].is_negative)
+
+
+def readable(expr: sp.Basic) -> str:
+    """Return the expression in the formula language.
+
+    >>> t, k = sp.symbols("t k")
+    >>> readable(sp.Piecewise((1 - t**k, t < 1), (0, True)))
+    'piecewise((1 - t^k, t < 1), (0, otherwise))'
+    """
+    return _Readable({"full_prec": False}).doprint(expr).replace("**", "^")
+
+
+def latex(expr: sp.Basic) -> str:
+    """Return the expression as LaTeX, in which any name is inert."""
+    return _Latex().doprint(expr)
