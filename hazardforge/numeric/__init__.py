@@ -1,0 +1,1 @@
+"""Evaluating a SymPy expression to a known accuracy."""

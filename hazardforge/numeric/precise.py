@@ -1,0 +1,241 @@
+"""Evaluating an expression in mpmath, at whatever precision its cancellations need."""
+
+import operator
+import threading
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import mpmath
+import sympy as sp
+
+from hazardforge.numeric import primitives as p
+from hazardforge.numeric.landmarks import landmarks
+from hazardforge.numeric.precise_quadrature import integrate
+
+Number = Any  # an mpmath real or complex number
+Point = Mapping[sp.Symbol, Any]
+
+RELATIONS: dict[str, Callable[[Any, Any], Any]] = {
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+    "==": operator.eq,
+    "!=": operator.ne,
+}
+_MAX_BITS = 5000
+# Past this argument exp() would take hours, and no use is made of anything so large.
+_HUGE = 1e18
+_MPMATH_NAMES = {"Abs": "fabs", "Ei": "ei", "LambertW": "lambertw", "Si": "si", "Ci": "ci"}
+_FAILURES = (ArithmeticError, ValueError, TypeError, NotImplementedError, mpmath.libmp.NoConvergence)
+
+_local = threading.local()
+
+
+def context() -> Any:
+    """Return this thread's mpmath context: the global one's precision is shared by all threads."""
+    if not hasattr(_local, "context"):
+        _local.context = mpmath.mp.clone()
+    return _local.context
+
+
+def evaluate(expr: sp.Expr, point: Point, digits: int = 20) -> Number:
+    """Return the value to about `digits` digits, or NaN where it is undefined.
+
+    >>> t = sp.Symbol("t")
+    >>> float(evaluate(1 - sp.exp(-t), {t: 1e-200}))
+    1e-200
+    """
+    mp = context()
+    wanted = int(digits * 3.33)
+    bits = wanted + 30
+    while True:
+        walk = _Walk(mp, point, wanted)
+        with mp.workprec(bits):
+            try:
+                value = walk.value(expr)
+            except _FAILURES:
+                value = mp.nan
+        if bits - walk.lost_bits >= wanted or bits >= _MAX_BITS:
+            break
+        bits = min(_MAX_BITS, max(2 * bits, wanted + walk.lost_bits + 30))
+    if isinstance(value, mp.mpc) and abs(value.imag) <= abs(value.real) * mp.ldexp(1, -wanted):
+        return value.real
+    return value
+
+
+def real_value(expr: sp.Expr, point: Point) -> float:
+    """Return the value as a float, or NaN where it is undefined or complex."""
+    value = evaluate(expr, point)
+    return float("nan") if isinstance(value, context().mpc) else float(value)
+
+
+def holds(condition: sp.Basic, point: Point) -> bool:
+    """Return whether a condition is true at a point."""
+    return evaluate(sp.Piecewise((1, condition), (0, True), evaluate=False), point) == 1
+
+
+class _Walk:
+    """One evaluation at one precision, counting the bits that it loses."""
+
+    def __init__(self, mp: Any, point: Point, wanted: int) -> None:
+        self._mp = mp
+        self._point = point
+        self._wanted = wanted
+        self._values: dict[sp.Basic, Number] = {}
+        self._losses: dict[sp.Basic, int] = {}
+        self.lost_bits = 0
+
+    def value(self, expr: sp.Basic) -> Number:
+        if expr not in self._values:
+            outer, self.lost_bits = self.lost_bits, 0
+            try:
+                self._values[expr] = self._compute(expr)
+                self._losses[expr] = self.lost_bits
+            finally:
+                self.lost_bits = max(outer, self.lost_bits)
+        self.lost_bits = max(self.lost_bits, self._losses[expr])
+        return self._values[expr]
+
+    def _compute(self, expr: Any) -> Number:
+        mp = self._mp
+        if expr.is_Symbol:
+            given = self._point[expr]
+            return self.value(given) if isinstance(given, sp.Basic) else mp.convert(given)
+        if expr.is_Rational:
+            return mp.mpf(expr.p) / expr.q
+        if expr is sp.I:
+            return mp.j
+        if expr.is_Atom:
+            return mp.make_mpf(expr._as_mpf_val(mp.prec)) if expr is not sp.zoo else mp.nan
+        if expr.is_Piecewise:
+            return next((self.value(v) for v, when in expr.args if self._holds(when)), mp.nan)
+        if isinstance(expr, p.IfNegative):
+            return self.value(expr.args[1 if self.value(expr.args[0]) < 0 else 2])
+        if isinstance(expr, sp.Integral):
+            return self._integral(expr)
+        if isinstance(expr, sp.Tuple):
+            return [self.value(item) for item in expr]
+        arguments = [self.value(argument) for argument in expr.args]
+        if expr.is_Add:
+            return self._sum(expr, arguments)
+        if expr.is_Mul:
+            return mp.fprod(arguments)
+        if expr.is_Pow:
+            return self._power(*arguments)
+        return self._call(expr.func, arguments)
+
+    def _holds(self, condition: Any) -> bool:
+        if condition.is_Relational:
+            left, right = map(self.value, condition.args)
+            self._lose(left, left - right)
+            return RELATIONS[condition.rel_op](left, right)
+        if isinstance(condition, sp.ITE | sp.Not):
+            return self._holds(condition.to_nnf(simplify=False))
+        if isinstance(condition, sp.And | sp.Or):
+            return (all if isinstance(condition, sp.And) else any)(map(self._holds, condition.args))
+        return bool(condition)
+
+    def _lose(self, scale: Number, result: Number) -> None:
+        mp = self._mp
+        if scale and mp.isfinite(scale) and mp.isfinite(result):
+            self.lost_bits += max(0, mp.mag(scale) - mp.mag(result)) if result else mp.prec
+
+    def _sum(self, expr: sp.Add, terms: list[Number]) -> Number:
+        total = self._mp.fsum(terms)
+        if total or not all(term.is_Atom for term in expr.args):
+            self._lose(max(map(abs, terms)), total)
+        return total
+
+    def _power(self, base: Number, exponent: Number) -> Number:
+        mp = self._mp
+        if base == 0 and exponent != 0:
+            return mp.zero if mp.re(exponent) > 0 else mp.inf
+        if abs(exponent) > _HUGE:
+            return self._exp(exponent * mp.log(base))
+        self._lose(exponent, mp.one)
+        return base**exponent
+
+    def _exp(self, x: Number) -> Number:
+        mp = self._mp
+        if abs(x) > _HUGE:
+            return mp.inf if mp.re(x) > 0 else mp.zero
+        self._lose(x, mp.one)
+        return mp.exp(x)
+
+    def _log_cdf(self, y: Number) -> Number:
+        mp, z = self._mp, self._exp(y)
+        return y if not z else mp.log(-mp.expm1(-z)) if z < 1 else mp.log1p(-self._exp(-z))
+
+    def _log_gamma_tail(self, shape: Number, log_x: Number, side: int, order: int) -> Number:
+        mp, x = self._mp, self._exp(log_x)
+        if order:
+            return mp.nan
+        if x > _HUGE * (1 + shape):
+            return (shape - 1) * log_x - x - mp.loggamma(shape) if side > 0 else mp.zero
+        direct = 1 if x > shape else -1
+        tail = mp.gammainc(shape, *((x, mp.inf) if direct > 0 else (0, x)), regularized=True)
+        return mp.log(tail) if side == direct else mp.log1p(-tail)
+
+    def _log_phi(self, z: Number) -> Number:
+        mp = self._mp
+        if abs(z) > _HUGE:
+            return -z * z / 2 - mp.log(-z * mp.sqrt(2 * mp.pi)) if z < 0 else mp.zero
+        return mp.log(mp.ncdf(z)) if z < 0 else mp.log1p(-mp.ncdf(-z))
+
+    def _call(self, function: type, arguments: list[Number]) -> Number:
+        mp, x = self._mp, arguments[0]
+        if function in (sp.log, p.Log):
+            result = mp.log(x)
+            if function is p.Log and isinstance(result, mp.mpc):
+                return mp.nan
+            self._lose(mp.one, result)
+            return result
+        if function in (sp.exp, p.Exp):
+            return self._exp(x)
+        if function in (sp.Min, sp.Max):
+            return (min if function is sp.Min else max)(arguments)
+        if function is p.LogAddExp:
+            return max(arguments) + mp.log1p(self._exp(min(arguments) - max(arguments)))
+        if function is p.Expm1:
+            return mp.expm1(x) if abs(x) < 1 else self._exp(x) - 1
+        if function is p.Expit:
+            return 1 / (1 + self._exp(-x))
+        if function is sp.lowergamma:
+            return mp.gammainc(x, 0, arguments[1] if arguments[1] < _HUGE else mp.inf)
+        if function is sp.uppergamma:
+            return mp.gammainc(x, arguments[1]) if abs(arguments[1]) < _HUGE else mp.zero
+        if function is sp.erfcinv:
+            self._lose(mp.one, x)
+            return mp.erfinv(1 - x)
+        own = {
+            p.Log1p: mp.log1p,
+            p.LogCdf: self._log_cdf,
+            p.LogFailing: lambda d: self._log_cdf(mp.log(d)),
+            p.LogPhi: self._log_phi,
+            p.LogGamma: mp.loggamma,
+            p.LogGammaTail: self._log_gamma_tail,
+        }
+        if function in own:
+            return own[function](*arguments)
+        name = _MPMATH_NAMES.get(function.__name__, function.__name__)
+        if not hasattr(mp, name):
+            raise NotImplementedError(name)
+        if function is not sp.hyper and _HUGE < abs(x) < mp.inf and name != "lambertw":
+            x = x * mp.inf if name not in ("fabs", "sign") else x
+        return getattr(mp, name)(x, *arguments[1:])
+
+    def _integral(self, expr: sp.Integral) -> Number:
+        mp, digits = self._mp, int(self._wanted / 3.33)
+        variable, *limits = expr.limits[-1]
+        inner = sp.Integral(expr.function, *expr.limits[:-1]) if expr.limits[:-1] else expr.function
+        lower, upper = map(self.value, limits)
+        marks = [evaluate(mark, self._point) for mark in landmarks(inner, variable)]
+        with mp.workprec(self._wanted):
+            return integrate(
+                mp,
+                lambda time: evaluate(inner, {**self._point, variable: time}, digits),
+                lower,
+                upper,
+                [mark for mark in marks if isinstance(mark, mp.mpf)],
+            )

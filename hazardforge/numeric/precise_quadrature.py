@@ -1,0 +1,69 @@
+"""Quadrature in mpmath over the log of the distance from the lower limit."""
+
+from collections.abc import Callable
+from itertools import pairwise
+from typing import Any
+
+Number = Any
+
+_FARTHEST = 1e9
+_MAX_PANELS = 300
+
+
+def integrate(mp: Any, f: Callable[[Number], Number], lower: Number, upper: Number, marks: list[Number]) -> Number:
+    """Integrate to the context's precision, or return NaN. `marks` are times to cut at."""
+    if upper <= lower:
+        return mp.zero if upper == lower else -integrate(mp, f, upper, lower, marks)
+    width = mp.fsub(upper, lower, exact=True)
+
+    def integrand(x: Number) -> Number:
+        # A finite range is mapped so that a singularity at either end becomes a decay.
+        step = mp.exp(x)
+        if mp.isinf(upper):
+            return step * f(mp.fadd(lower, step, prec=4000))
+        share = width / (1 + (step if x > 0 else 1 / step))
+        time = mp.fsub(upper, share, prec=4000) if x > 0 else mp.fadd(lower, share, prec=4000)
+        return width * step / (1 + step) ** 2 * f(time) if lower < time < upper else mp.zero
+
+    inside = [mark for mark in marks if lower < mark < upper]
+    places = [mp.log((m - lower) / (1 if mp.isinf(upper) else upper - m)) for m in inside]
+    cuts = sorted({mp.mpf(-3), mp.zero, mp.mpf(3)} | {x + d for x in places for d in (-0.1, 0, 0.1)})
+    tolerance = mp.eps * 1000
+    scale = max(abs(integrand(cut + 0.01)) for cut in cuts)
+    for side in (0, -1):
+        reach = 5
+        while True:
+            cuts.insert(len(cuts) if side else 0, cuts[side] + (reach if side else -reach))
+            size = abs(integrand(cuts[side]))
+            if not mp.isfinite(size) or (reach > _FARTHEST and size):
+                return mp.nan
+            scale = max(scale, size)
+            if (scale and size * reach <= tolerance * scale / 100) or reach > _FARTHEST:
+                break
+            reach *= 2.5
+    return _over_panels(mp, integrand, list(pairwise(cuts)), scale, tolerance) if scale else mp.zero
+
+
+def _over_panels(
+    mp: Any, integrand: Callable[[Number], Number], panels: list[Any], scale: Number, tolerance: Number
+) -> Number:
+    total = mp.zero
+    for _ in range(_MAX_PANELS):
+        if not panels:
+            return total * scale
+        left, right = panels.pop()
+        # mpmath's tolerance is absolute, so the integrand is brought near 1.
+        part, error = mp.quad(
+            lambda x: integrand(x) / scale, [left, right], method="gauss-legendre", maxdegree=4, error=True
+        )
+        if not mp.isfinite(part):
+            break
+        if error <= tolerance * max(1, abs(part)) and abs(part) < 1e3 * (right - left + 1):
+            total += part
+        elif abs(part) >= 1e3 * (right - left + 1):
+            # A peak was hidden between the cuts.
+            total, scale = total / abs(part), scale * abs(part)
+            panels.append((left, right))
+        else:
+            panels += [(left, (left + right) / 2), ((left + right) / 2, right)]
+    return mp.nan

@@ -1,0 +1,143 @@
+"""SymPy functions that the stable forms are written in.
+
+SymPy would fold `exp(log(a) + b)` back into `a*exp(b)`, so `Exp` and `Log` stand in for its own.
+Each derivative is written in a form that is itself safe from overflow and cancellation.
+"""
+
+import sympy as sp
+
+
+class Primitive(sp.Function):
+    """A real function that SymPy leaves as it is."""
+
+    is_extended_real = True
+
+    def _eval_evalf(self, prec: int) -> None:
+        return None
+
+
+class Exp(Primitive):
+    """exp(x)."""
+
+    @classmethod
+    def eval(cls, x: sp.Expr) -> sp.Expr | None:
+        if x in (0, -sp.oo, sp.oo):
+            return sp.exp(x)
+        return x.args[0] if isinstance(x, Log) else None
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        return self
+
+
+class Log(Primitive):
+    """log(x); NaN for a negative x."""
+
+    @classmethod
+    def eval(cls, x: sp.Expr) -> sp.Expr | None:
+        if x is sp.S.Zero:
+            return -sp.oo
+        if x is sp.S.One or x is sp.oo:
+            return sp.log(x)
+        if x.is_Rational and x > 0 and x.q != 1:
+            return cls(x.p) - cls(x.q)
+        return x.args[0] if isinstance(x, Exp) else None
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        return 1 / self.args[0]
+
+
+class Expm1(Primitive):
+    """exp(x) - 1."""
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        return Exp(self.args[0])
+
+
+class Log1p(Primitive):
+    """log(1 + x)."""
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        return 1 / (1 + self.args[0])
+
+
+class Expit(Primitive):
+    """1/(1 + exp(-x))."""
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        return self * Expit(-self.args[0])
+
+
+class LogAddExp(Primitive):
+    """log(exp(a) + exp(b))."""
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        return Expit(self.args[argindex - 1] - self.args[2 - argindex])
+
+
+class LogCdf(Primitive):
+    """log(1 - exp(-exp(y))): the log of the cdf, from the log of the cumulative hazard."""
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        return LogCdfSlope(self.args[0])
+
+
+class LogCdfSlope(Primitive):
+    """The derivative of `LogCdf`."""
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        y = self.args[0]
+        return self * (1 - self) - Exp(2 * y - Exp(y) - LogCdf(y))
+
+
+class LogFailing(Primitive):
+    """log(1 - exp(-d)): the log of the chance of failing while H rises by d."""
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        return SurvivalOdds(self.args[0])
+
+
+class SurvivalOdds(Primitive):
+    """1/(exp(d) - 1)."""
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        return -self * (1 + self)
+
+
+class IfNegative(Primitive):
+    """The second argument where the first is negative, and otherwise the third."""
+
+
+class LogPhi(Primitive):
+    """The log of the standard normal cdf."""
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        return NormalHazard(-self.args[0])
+
+
+class NormalHazard(Primitive):
+    """The hazard of the standard normal distribution."""
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        return self * (self - self.args[0])
+
+
+class LogGamma(Primitive):
+    """log(gamma(x)) for a positive x."""
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        return sp.polygamma(0, self.args[0])
+
+
+class LogGammaTail(Primitive):
+    """The n-th derivative in a of log P(a, exp(y)) (side -1) or log Q(a, exp(y)) (side 1).
+
+    The arguments are (a, y, side, n); P and Q are the regularised incomplete gamma functions.
+    """
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        a, y, side, order = self.args
+        if argindex == 1:
+            return LogGammaTail(a, y, side, order + 1)
+        shape = sp.Dummy(positive=True)
+        slope = -side * Exp(shape * y - Exp(y) - LogGamma(shape) - LogGammaTail(shape, y, side, 0))
+        return (slope.diff(shape, order) if order else slope).xreplace({shape: a})

@@ -1,0 +1,119 @@
+"""Adaptive quadrature of many running integrals at once. Needs only NumPy.
+
+Callers integrate over log time, where a power singularity at 0 is an exponential decay.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+# Takes points (panels, nodes) and the row that owns each panel; gives (components, panels, nodes).
+Integrand = Callable[[Floats, NDArray[np.intp]], Floats]
+
+_COARSE, _FINE = (np.polynomial.legendre.leggauss(order) for order in (8, 13))
+_NODES = np.concatenate([_COARSE[0], _FINE[0]])
+_RULES = np.zeros((_NODES.size, 2))
+_RULES[:8, 0], _RULES[8:, 1] = _COARSE[1], _FINE[1]
+
+_TOLERANCE = 1e-11
+_MAX_HALVINGS = 50
+_MAX_EXTRA_PANELS = 20_000
+_PANELS_A_CALL = 1024
+_TAIL = np.concatenate([np.arange(1, 8) / 4, 2.0 ** np.arange(1, 7), 4.0 ** np.arange(4, 17)])
+_AROUND_A_LANDMARK = np.outer([-1, 1], np.r_[0, 8.0 ** -np.arange(1, 10)]).ravel()[1:]
+
+
+def running_integral(integrand: Integrand, ends: Floats, landmarks: Floats) -> tuple[Floats, Floats]:
+    """Integrate from minus infinity to each of `ends` (rows, points), row by row.
+
+    The mesh is refined around `landmarks` (rows, any). Returns the integrals (components, rows,
+    points) and an error estimate for the first component, which alone steers the refinement.
+    """
+    finite = np.isfinite(ends)
+    last = np.max(ends, axis=1, keepdims=True, where=finite, initial=-np.inf)
+    last[~np.isfinite(last)] = 0.0
+    targets = np.where(finite, ends, last)
+    first = targets.min(axis=1, keepdims=True)
+    marks = (landmarks[:, :, None] + _AROUND_A_LANDMARK).reshape(len(ends), -1)
+    edges = np.hstack(
+        [
+            targets,
+            first - _TAIL,
+            first + (last - first) * np.linspace(0, 1, 12)[1:-1],
+            np.where((marks < last) & np.isfinite(marks), marks, last),
+        ]
+    )
+    order = np.argsort(edges, axis=1)
+    edges = np.take_along_axis(edges, order, axis=1)
+    panels, errors = _panel_integrals(integrand, edges)
+    # What the outermost panel holds stands for all that lies beyond it.
+    errors[:, 0] += abs(panels[0, :, 0])
+    position = np.argsort(order, axis=1)[:, : ends.shape[1]] - 1
+    totals = np.take_along_axis(panels.cumsum(axis=2), position[None], axis=2)
+    error = np.take_along_axis(errors.cumsum(axis=1), position, axis=1)
+    empty = np.where(ends == -np.inf, 0.0, np.nan)
+    return np.where(finite, totals, empty), np.where(finite, error, empty)
+
+
+def integral_over_log_time(
+    integrand: Callable[..., Floats], limit: Any, side: int, landmarks: list[Any], *arguments: Any
+) -> tuple[Floats, Floats]:
+    """Integrate `integrand(x, *arguments)` over x below `limit` (side -1) or above it (side 1).
+
+    Everything broadcasts to (rows, points), and only `limit` may vary along the points.
+    """
+    shape = np.broadcast_shapes(*map(np.shape, (limit, *landmarks, *arguments)))
+    grid = np.broadcast_shapes(shape, (1, 1))
+    columns = [np.broadcast_to(value, (grid[0], 1)) for value in arguments]
+    marks = np.hstack([np.empty((grid[0], 0)), *(np.broadcast_to(m, (grid[0], 1)) for m in landmarks)])
+    totals, error = running_integral(
+        lambda x, rows: integrand(-side * x, *(column[rows] for column in columns)),
+        -side * np.broadcast_to(limit, grid),
+        -side * marks,
+    )
+    return totals.reshape(-1, *shape), error.reshape(shape)
+
+
+def _panel_integrals(integrand: Integrand, edges: Floats) -> tuple[Floats, Floats]:
+    rows, width = edges.shape[0], edges.shape[1] - 1
+    left, right = edges[:, :-1].ravel(), edges[:, 1:].ravel()
+    origin = np.flatnonzero(right > left)
+    left, right = left[origin], right[origin]
+    values, error = _apply_rules(integrand, left, right, origin // width)
+    totals = np.zeros((len(values), rows * width))
+    errors = np.zeros(rows * width)
+    budget = _MAX_EXTRA_PANELS * rows + 8 * origin.size
+    for halvings in range(_MAX_HALVINGS + 1):
+        sizes = abs(totals[0]) + np.bincount(origin, abs(values[0]), rows * width)
+        so_far = sizes.reshape(rows, width).cumsum(axis=1).ravel()
+        split = error > _TOLERANCE * so_far[origin] + 1e-305
+        budget -= 2 * np.count_nonzero(split)
+        if halvings == _MAX_HALVINGS or budget < 0:
+            split[:] = False
+        for total, component in zip(totals, values, strict=True):
+            total += np.bincount(origin[~split], component[~split], rows * width)
+        # The difference of the rules is the error of the coarse one; the fine one is far better.
+        settled = error <= _TOLERANCE * so_far[origin]
+        errors += np.bincount(origin[~split], np.where(settled, error / 100, error)[~split], rows * width)
+        if not split.any():
+            break
+        middle = (left[split] + right[split]) / 2
+        left, right = np.r_[left[split], middle], np.r_[middle, right[split]]
+        origin = np.tile(origin[split], 2)
+        values, error = _apply_rules(integrand, left, right, origin // width)
+    return totals.reshape(-1, rows, width), errors.reshape(rows, width)
+
+
+def _apply_rules(
+    integrand: Integrand, left: Floats, right: Floats, owner: NDArray[np.intp]
+) -> tuple[Floats, Floats]:
+    half = (right - left)[:, None] / 2
+    middle = left[:, None] + half
+    blocks = (slice(i, i + _PANELS_A_CALL) for i in range(0, left.size, _PANELS_A_CALL))
+    both = half * np.concatenate(
+        [integrand(middle[b] + half[b] * _NODES, owner[b]) @ _RULES for b in blocks], axis=1
+    )
+    return both[..., 1], abs(both[0, :, 1] - both[0, :, 0])

@@ -1,0 +1,272 @@
+"""Rewriting an expression so that floating point can evaluate it far into both tails.
+
+Products, powers and sums of known sign move to the log scale, where nothing overflows, and
+differences from 1 become `expm1`, `log1p` and complementary probabilities.
+"""
+
+from collections.abc import Callable, Mapping
+from functools import cache, reduce
+
+import sympy as sp
+
+from hazardforge.numeric.primitives import (
+    Exp,
+    Expit,
+    Expm1,
+    IfNegative,
+    Log,
+    Log1p,
+    LogAddExp,
+    LogCdf,
+    LogGamma,
+    LogGammaTail,
+    LogPhi,
+    Primitive,
+)
+from hazardforge.numeric.signs import Range, Signs
+
+# Functions whose log is better behaved than their value.
+_EXPONENTIAL = (sp.exp, Exp, sp.erfc, sp.gamma, sp.lowergamma, sp.uppergamma)
+_RECIPROCALS = {
+    sp.cot: sp.tan,
+    sp.sec: sp.cos,
+    sp.csc: sp.sin,
+    sp.coth: sp.tanh,
+    sp.sech: sp.cosh,
+    sp.csch: sp.sinh,
+}
+# Below this log-probability, log(1 - q) is -q to double precision.
+_TINY = -40
+
+
+class Stabiliser:
+    """Stable forms of expressions whose symbols lie in known ranges.
+
+    >>> t, k = sp.symbols("t k", positive=True)
+    >>> Stabiliser({}, t).log(1 - sp.exp(-(t**k)))
+    LogCdf(k*Log(t))
+    """
+
+    def __init__(self, known: Mapping[sp.Expr, Range], *times: sp.Symbol) -> None:
+        self._known = known
+        self._times = times
+        self._sign = Signs(known).sign
+        self.value: Callable[[sp.Expr], sp.Expr] = cache(self._value)
+        self.log: Callable[[sp.Expr], sp.Expr] = cache(self._log)
+
+    def log_complement(self, log_p: sp.Expr) -> sp.Expr:
+        """Return log(1 - p) from the stable form of log p."""
+        if log_p.is_Piecewise:
+            return _by_piece(log_p, self.log_complement)
+        known = _known_complement(log_p)
+        return LogCdf(self.log(-log_p)) if known is None else known
+
+    def _value(self, expr: sp.Expr) -> sp.Expr:
+        if expr.is_Atom or isinstance(expr, Primitive):
+            return expr
+        if isinstance(expr, sp.log):
+            return self.log(expr.args[0])
+        if isinstance(expr, sp.Min | sp.Max):
+            return _extreme(expr.func, [self.value(argument) for argument in expr.args])
+        if isinstance(expr, sp.Integral):
+            return self._integral(expr)
+        if expr.is_Piecewise:
+            return self.pieces(expr, self.value)
+        if expr.is_Add:
+            return self._sum(expr)
+        if expr.is_Mul:
+            return self._product(expr)
+        if expr.is_Pow and expr.exp.is_Integer and not _is_exponential(expr):
+            return self.value(expr.base) ** expr.exp
+        if _is_exponential(expr) and not (isinstance(expr, sp.gamma) and not self._sign(expr)):
+            return self._exponential(expr)
+        if expr.func in _RECIPROCALS:
+            return 1 / _RECIPROCALS[expr.func](self.value(expr.args[0]))
+        return expr.func(*(self.value(a) if isinstance(a, sp.Expr) else a for a in expr.args))
+
+    def _exponential(self, expr: sp.Expr) -> sp.Expr:
+        if expr.is_Pow and expr.exp.is_Integer and self._sign(expr.base) <= 0:
+            return self.value(expr.base) ** expr.exp
+        return Exp(self.log(expr))
+
+    def pieces(self, expr: sp.Piecewise, rewrite: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
+        """Rewrite each value of a Piecewise, and make its conditions stable."""
+
+        def stable(relation: sp.Basic) -> sp.Basic:
+            return relation.func(*map(self.value, relation.args), evaluate=False)
+
+        return sp.Piecewise(
+            *((rewrite(v), when.replace(lambda e: e.is_Relational, stable)) for v, when in expr.args)
+        )
+
+    def _integral(self, expr: sp.Integral) -> sp.Expr:
+        variable, lower, upper = expr.limits[-1]
+        inside = Stabiliser(self._known, variable).value(expr.function)
+        return sp.Integral(inside, (variable, self.value(lower), self.value(upper)))
+
+    def _product(self, expr: sp.Mul) -> sp.Expr:
+        coefficient, factors = expr.as_coeff_mul()
+        positive = [factor for factor in factors if self._sign(factor) > 0]
+        if expr.has(*self._times) and not any(_is_exponential(f) for f in positive if f.has(*self._times)):
+            constant, varying = expr.as_independent(*self._times, as_Add=False)
+            return self.value(constant) * sp.Mul(*map(self.value, sp.Mul.make_args(varying)))
+        if len(positive) < 2 or not any(map(_is_exponential, positive)):
+            return coefficient * sp.Mul(*map(self.value, factors))
+        others = (self.value(factor) for factor in factors if factor not in positive)
+        return coefficient * sp.Mul(*others) * Exp(self.log(sp.Mul(*positive)))
+
+    def _terms(self, expr: sp.Expr) -> list[sp.Expr]:
+        """Split a sum, keeping together the terms that are free of time."""
+        if any(term.is_Number for term in expr.args) and expr.has(sp.erf):
+            expr = expr.replace(sp.erf, lambda x: 1 - sp.erfc(x))
+        if not (expr.is_Add and expr.has(*self._times)):
+            return list(sp.Add.make_args(expr))
+        constant, varying = expr.as_independent(*self._times, as_Add=True)
+        return ([constant] if constant != 0 else []) + list(sp.Add.make_args(varying))
+
+    def _sum(self, expr: sp.Add) -> sp.Expr:
+        terms = self._terms(expr)
+        if len(terms) == 1:
+            return self.value(terms[0])
+        constant = next((term for term in terms if not term.has(*self._times)), None)
+        for term in terms if constant is not None else ():
+            ratio = -term / constant
+            cancels = len(terms) == 2 or ratio.as_independent(*self._times, as_Add=False)[0] == 1
+            if cancels and self._sign(ratio) > 0 and _is_exponential(ratio):
+                rest = sp.Add(*(other for other in terms if other not in (term, constant)))
+                return self.value(rest) - self.value(constant) * Expm1(self.log(ratio))
+        return _cancel_common_log(sp.Add(*map(self.value, sp.Add.make_args(sp.Add(*terms)))))
+
+    def _log(self, expr: sp.Expr) -> sp.Expr:
+        """Return the stable log of an expression; it evaluates to NaN where that is negative."""
+        if expr is sp.E:
+            return sp.S.One
+        if expr.is_Piecewise:
+            return self.pieces(expr, self.log)
+        if expr.is_Add:
+            return self._log_of_sum(expr)
+        if expr.is_Pow:
+            base = expr.base
+            if expr.exp.is_even and self._sign(base) <= 0:
+                return expr.exp * Log(sp.Abs(self.value(base)))
+            return _scaled(self.value(expr.exp), self.log(base))
+        if expr.is_Mul:
+            return self._log_of_product(expr)
+        return self._log_of_call(expr)
+
+    def _log_of_call(self, expr: sp.Expr) -> sp.Expr:
+        if isinstance(expr, sp.exp):
+            return self.value(expr.args[0])
+        if isinstance(expr, sp.erfc):
+            return Log(2) + LogPhi(self.value(-sp.sqrt(2) * expr.args[0]))
+        if isinstance(expr, sp.gamma):
+            return LogGamma(self.value(expr.args[0]))
+        if isinstance(expr, sp.lowergamma | sp.uppergamma):
+            shape, side = self.value(expr.args[0]), 1 if isinstance(expr, sp.uppergamma) else -1
+            return LogGamma(shape) + LogGammaTail(shape, self.log(expr.args[1]), side, 0)
+        if isinstance(expr, sp.cosh):
+            x = self.value(expr.args[0])
+            return IfNegative(x**2 - 1, Log1p(2 * sp.sinh(x / 2) ** 2), LogAddExp(x, -x) - Log(2))
+        if isinstance(expr, Expit):
+            return -LogAddExp(0, -expr.args[0])
+        return self._log_of_stable(self.value(expr))
+
+    def _log_of_stable(self, value: sp.Expr) -> sp.Expr:
+        """Take the log of a stable form, which may be -log(p) for a p too near 1 to represent."""
+        log_q = _known_complement(-value)
+        if log_q is None:
+            return Log(value)
+        return IfNegative(log_q - _TINY, log_q, Log(value))
+
+    def _log_of_product(self, expr: sp.Mul) -> sp.Expr:
+        coefficient, factors = expr.as_coeff_mul()
+        sign = 1 if coefficient > 0 else -1
+        logs, unsigned = [Log(abs(coefficient))], []
+        for factor in factors:
+            factor_sign = self._sign(factor) or int(factor.is_Pow and not factor.exp.is_integer)
+            if factor_sign:
+                sign *= factor_sign
+                logs.append(self._log_with_sign(factor, factor_sign))
+            else:
+                unsigned.append(factor)
+        if len(unsigned) == 1:
+            logs.append(self._log_with_sign(unsigned[0], sign))
+        elif unsigned or sign < 0:
+            logs.append(Log(sign * sp.Mul(*map(self.value, unsigned))))
+        return _cancel_common_log(sp.Add(*logs))
+
+    def _log_with_sign(self, factor: sp.Expr, sign: int) -> sp.Expr:
+        if sign > 0 or factor.is_Add:
+            return self.log(sign * factor)
+        if factor.is_Pow:
+            return _scaled(factor.exp, self._log_with_sign(factor.base, -1))
+        value = self.value(factor)
+        return self._log_of_stable(-value) if value == factor else self.log(-value)
+
+    def _log_of_sum(self, expr: sp.Add) -> sp.Expr:
+        terms = self._terms(expr)
+        if len(terms) == 1:
+            return self.log(terms[0])
+        added = [self.log(term) for term in terms if self._sign(term) > 0]
+        taken = [self.log(-term) for term in terms if self._sign(term) < 0]
+        exponential = any(map(_is_exponential, terms))
+        if len(added) + len(taken) < len(terms) or not added or (taken and not exponential):
+            return Log1p(self.value(expr - 1)) if sp.S.One in terms else Log(self.value(expr))
+        log_added = reduce(LogAddExp, added)
+        if not taken:
+            return log_added
+        ratio = _cancel_common_log(reduce(LogAddExp, taken) - log_added)
+        return log_added + self.log_complement(ratio)
+
+
+def _is_exponential(expr: sp.Expr) -> bool:
+    if expr.is_Mul:
+        return any(map(_is_exponential, expr.args))
+    if expr.is_Pow:
+        return not expr.exp.is_Integer or _is_exponential(expr.base) or _is_inverse_sum(expr)
+    return isinstance(expr, _EXPONENTIAL)
+
+
+def _is_inverse_sum(power: sp.Pow) -> bool:
+    return bool(power.base.is_Add and (power.exp < 0 or any(map(_is_exponential, power.base.args))))
+
+
+def _extreme(function: type, values: list[sp.Expr]) -> sp.Expr:
+    if function is sp.Min:
+        return reduce(lambda a, b: IfNegative(a - b, a, b), values)
+    return reduce(lambda a, b: IfNegative(a - b, b, a), values)
+
+
+def _by_piece(expr: sp.Piecewise, rewrite: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
+    return sp.Piecewise(*((rewrite(value), when) for value, when in expr.args))
+
+
+def _scaled(factor: sp.Expr, logarithm: sp.Expr) -> sp.Expr:
+    return sp.S.Zero if logarithm == 0 else factor * logarithm
+
+
+def _known_complement(log_p: sp.Expr) -> sp.Expr | None:
+    """Return log(1 - p) if log p is a primitive whose complement is one too."""
+    if isinstance(log_p, LogPhi):
+        return LogPhi(-log_p.args[0])
+    if isinstance(log_p, LogCdf):
+        return -Exp(log_p.args[0])
+    if isinstance(log_p, LogGammaTail):
+        shape, log_x, side, order = log_p.args
+        return LogGammaTail(shape, log_x, -side, order)
+    if isinstance(-log_p, LogAddExp) and (-log_p).args[0] == 0:
+        return -LogAddExp(0, -(-log_p).args[1])
+    return None
+
+
+def _cancel_common_log(expr: sp.Expr) -> sp.Expr:
+    """Turn log(exp(a) + exp(b)) - a into log(1 + exp(b - a)), which does not cancel."""
+    for term in sp.Add.make_args(expr):
+        for factor in sp.Mul.make_args(term):
+            if not isinstance(factor, LogAddExp) or 0 in factor.args:
+                continue
+            for a, b in (factor.args, factor.args[::-1]):
+                rest = expr - term + term / factor * a
+                if len(sp.Add.make_args(rest)) < len(sp.Add.make_args(expr)) - 1 or rest == 0:
+                    return _cancel_common_log(rest + term / factor * LogAddExp(0, b - a))
+    return expr
