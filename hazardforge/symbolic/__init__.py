@@ -1,0 +1,1 @@
+"""Deriving the formulas of a model, each checked by an independent route."""

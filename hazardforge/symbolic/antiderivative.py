@@ -1,0 +1,284 @@
+"""Antiderivatives by the moves that suit hazards, tried before SymPy's general algorithms.
+
+Nothing here is trusted: `integration` checks every result.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from itertools import product
+
+import sympy as sp
+from sympy.integrals.rationaltools import ratint
+
+from hazardforge.numeric.landmarks import isolate
+from hazardforge.numeric.precise import real_value
+from hazardforge.symbolic.space import Point
+
+_MAX_SUBSTITUTIONS = 3
+_MAX_FACTORS = 6
+
+
+class Integrator:
+    """Finds an antiderivative. `probes` are three points that differ only in the variable."""
+
+    def __init__(self, variable: sp.Symbol, probes: list[Point], ask_sympy: bool, depth: int = 0):
+        self._x = variable
+        self._probes = probes
+        self._ask_sympy = ask_sympy
+        self._depth = depth
+
+    def integrate(self, f: sp.Expr) -> sp.Expr | None:
+        """Return an antiderivative, or None."""
+        constant, f = f.as_independent(self._x, as_Add=False)
+        moves: tuple[Callable[[sp.Expr], sp.Expr | None], ...] = (
+            self._table,
+            self._term_by_term,
+            self._recognise_derivative,
+            self._special_function,
+            self._rational,
+            self._substitute,
+            self._multiply_out,
+            self._by_parts,
+            self._sympy,
+        )
+        for move in moves:
+            if (found := move(f)) is not None:
+                return constant * self._real_logs(found)
+        return None
+
+    def _values(self, expr: sp.Expr) -> list[float]:
+        return [real_value(expr, probe) for probe in self._probes]
+
+    def _real_logs(self, expr: sp.Expr) -> sp.Expr:
+        """log(-u) differs from log(u) by a constant; take the one that is real."""
+        return expr.replace(
+            lambda e: isinstance(e, sp.log) and e.has(self._x) and self._values(e.args[0])[0] < 0,
+            lambda e: sp.log(-e.args[0]),
+        )
+
+    def _table(self, f: sp.Expr) -> sp.Expr | None:
+        x = self._x
+        base, exponent = f.as_base_exp() if f != 1 else (x, 0)
+        if isinstance(f, sp.tanh | sp.coth) and not (slope := f.args[0].diff(x)).has(x):
+            return sp.log((sp.cosh if isinstance(f, sp.tanh) else sp.sinh)(f.args[0])) / slope
+        if isinstance(f, sp.sin | sp.cos) and not (slope := f.args[0].diff(x)).has(x):
+            return -f.diff(x) / slope**2
+        if base != x or sp.S(exponent).has(x):
+            return None
+        return sp.log(x) if exponent == -1 else x ** (exponent + 1) / (exponent + 1)
+
+    def _term_by_term(self, f: sp.Expr) -> sp.Expr | None:
+        if not f.is_Add:
+            return None
+        parts = []
+        for term in f.args:
+            if (part := self.integrate(term)) is None:
+                return None
+            parts.append(part)
+        return sp.Add(*parts)
+
+    def _recognise_derivative(self, f: sp.Expr) -> sp.Expr | None:
+        """Try the log of each denominator, and products of f's own factors raised by one."""
+        x, wanted = self._x, self._values(f)
+        for guess in self._guesses(f, wanted):
+            ratio = _without(x, f / guess.diff(x), self._probes[0])
+            if ratio is not None:
+                return ratio * guess
+        return None
+
+    def _guesses(self, f: sp.Expr, wanted: list[float]) -> Iterator[sp.Expr]:
+        x = self._x
+        factors = [*sp.Mul.make_args(f), sp.S.One]
+        if len(factors) > _MAX_FACTORS + 1 or not all(0 < abs(w) < math.inf for w in wanted):
+            return
+        options = []
+        for factor in factors:
+            base, exponent = factor.as_base_exp() if factor != 1 else (x, sp.S.Zero)
+            raised = factor if exponent.has(x) else base ** (exponent + 1)
+            if exponent == -1 and _proportional(self._values(base.diff(x) / base), wanted):
+                yield sp.log(base)
+            choices = dict.fromkeys((sp.S.One, raised, factor))
+            options.append([(c, self._values(c), self._values(c.diff(x) / c)) for c in choices])
+        for combination in product(*options):
+            parts, values, log_slopes = zip(*combination, strict=True)
+            sizes, rates = zip(*values, strict=True), zip(*log_slopes, strict=True)
+            slopes = [math.prod(size) * sum(rate) for size, rate in zip(sizes, rates, strict=True)]
+            if _proportional(slopes, wanted) and sp.Mul(*parts).has(x):
+                yield sp.Mul(*parts)
+
+    def _special_function(self, f: sp.Expr) -> sp.Expr | None:
+        """The incomplete gamma function and the error function."""
+        x = self._x
+        constant, rest = split_powers(f).as_independent(x, as_Add=False)
+        powers = [factor.as_base_exp() for factor in sp.Mul.make_args(rest)]
+        if not all(b is sp.E or (b == x and not e.has(x)) for b, e in powers):
+            return None
+        order = 1 + sp.Add(*(e for b, e in powers if b == x))
+        exponent = sp.expand(sp.Add(*(e for b, e in powers if b is sp.E)), power_exp=False)
+        if order == 1 and exponent.is_polynomial(x) and sp.degree(exponent, x) == 2:
+            a, b, c = sp.Poly(exponent, x).all_coeffs()
+            falling = self._values(a)[0] < 0
+            root, function = (sp.sqrt(-a), sp.erf) if falling else (sp.sqrt(a), sp.erfi)
+            height = sp.simplify(constant * sp.exp(c - b**2 / (4 * a)))
+            return height * sp.sqrt(sp.pi) / (2 * root) * function(root * (x + sp.cancel(b / (2 * a))))
+        offset, varying = exponent.as_independent(x, as_Add=True)
+        rate, power = (-sp.factor_terms(varying)).as_independent(x, as_Add=False)
+        base, shape = sp.powsimp(power).as_base_exp()
+        if base != x or shape.has(x) or not self._values(rate)[0] > 0:
+            return None
+        index = sp.cancel(order / shape)
+        if not self._values(index)[0] > 0:
+            return None
+        rising = self._values(shape)[0] > 0
+        tail = sp.lowergamma(index, rate * power) if rising else -sp.uppergamma(index, rate * power)
+        return constant * sp.exp(offset) * tail / (shape * rate**index)
+
+    def _rational(self, f: sp.Expr) -> sp.Expr | None:
+        if f.is_polynomial(self._x) or not f.is_rational_function(self._x):
+            return None
+        # SymPy's partial fractions need polynomial coefficients, so a^b is hidden behind a name.
+        hidden = {
+            part: sp.Dummy(positive=True) if part.is_positive else sp.Dummy(real=True)
+            for part in f.atoms(sp.Pow, sp.Function)
+            if not part.has(self._x) and not (part.is_Pow and part.exp.is_Integer)
+        }
+        found = sp.S.Zero
+        for term in sp.Add.make_args(sp.apart(f.xreplace(hidden), self._x)):
+            constant, term = term.as_independent(self._x, as_Add=False)
+            found += constant * _simple_fraction(term, self._x)
+        found = found.xreplace({name: part for part, name in hidden.items()})
+        return None if found.has(sp.RootSum) else found
+
+    def _substitute(self, f: sp.Expr) -> sp.Expr | None:
+        if self._depth >= _MAX_SUBSTITUTIONS:
+            return None
+        x, changes = self._x, []
+        for inner in _inner_functions(f, x):
+            values = self._values(inner)
+            if not all(map(math.isfinite, values)):
+                continue
+            u = sp.Dummy("u", positive=True) if min(values) > 0 else sp.Dummy("u", real=True)
+            changed = _change_variable(f, x, inner, u)
+            if changed is None:
+                continue
+            size = _size(changed, u)
+            if size < _size(f, x) or (self._depth == 0 and size < 2 * _size(f, x)):
+                probes = [p | {u: value} for p, value in zip(self._probes, values, strict=True)]
+                changes.append((size, len(changes), changed, u, inner, probes))
+        for _, _, changed, u, inner, probes in sorted(changes)[: 4 - self._depth]:
+            found = Integrator(u, probes, self._ask_sympy, self._depth + 1).integrate(changed)
+            if found is not None:
+                return found.xreplace({u: inner})
+        return None
+
+    def _multiply_out(self, f: sp.Expr) -> sp.Expr | None:
+        if f.is_Add:
+            return None
+        sums, others = [], []
+        for factor in sp.Mul.make_args(f):
+            base, exponent = factor.as_base_exp()
+            if isinstance(base, sp.sinh | sp.cosh):
+                base = base.rewrite(sp.exp, deep=False)
+            if base.is_Add and exponent.is_Integer and 0 < exponent <= 12:
+                sums += [base.args] * int(exponent)
+            else:
+                others.append(factor)
+        if not sums or math.prod(map(len, sums)) > 4096:
+            return None
+        terms = [sp.S.One]
+        for choices in sums:
+            terms = list(sp.Add.make_args(sp.Add(*(a * b for a in terms for b in choices))))
+        return self.integrate(sp.Add(*(sp.powsimp(term * sp.Mul(*others)) for term in terms)))
+
+    def _by_parts(self, f: sp.Expr) -> sp.Expr | None:
+        """Differentiate away a logarithm or a whole power of the variable."""
+        x = self._x
+        if self._depth >= 2 * _MAX_SUBSTITUTIONS:
+            return None
+        deeper = Integrator(x, self._probes, False, max(self._depth + 1, _MAX_SUBSTITUTIONS))
+        for factor in sp.Mul.make_args(f):
+            base, exponent = factor.as_base_exp()
+            simple = base == x or isinstance(base, sp.log | sp.atan)
+            if simple and exponent.is_Integer and exponent > 0:
+                other = deeper.integrate(f / factor)
+                rest = None if other is None else deeper.integrate(sp.powsimp(other * factor.diff(x)))
+                if rest is not None:
+                    return factor * other - rest
+        return None
+
+    def _sympy(self, f: sp.Expr) -> sp.Expr | None:
+        if not self._ask_sympy:
+            return None
+        found = sp.integrate(f, self._x, conds="none")
+        if found.has(sp.Integral, sp.nan, sp.zoo, sp.oo, sp.RootSum, sp.meijerg):
+            return None
+        return sp.gammasimp(found.replace(sp.exp_polar, sp.exp))
+
+
+def split_powers(expr: sp.Expr) -> sp.Expr:
+    """Write (t/a)^(b - 1) as t^(b - 1) * a^(1 - b), and gather the powers of each base."""
+    expr = sp.expand_log(sp.expand_power_base(sp.powdenest(expr)))
+    return sp.powsimp(expr, combine="exp", deep=True)
+
+
+def _proportional(left: list[float], right: list[float]) -> bool:
+    ratios = [a / b for a, b in zip(left, right, strict=True)]
+    return 0 < abs(ratios[0]) < math.inf and all(math.isclose(r, ratios[0], rel_tol=1e-10) for r in ratios)
+
+
+def _without(x: sp.Symbol, constant: sp.Expr, probe: Point) -> sp.Expr | None:
+    """Rewrite an expression that is constant in x so that x does not appear."""
+    forms = (
+        split_powers,
+        lambda e: split_powers(sp.factor_terms(sp.together(split_powers(e)))),
+        lambda e: sp.powsimp(sp.factor(sp.expand(split_powers(e)))),
+        sp.simplify,
+    )
+    for form in forms:
+        if not (found := form(constant)).has(x):
+            return found
+    value = real_value(constant, probe)
+    if math.isclose(abs(value), 1, rel_tol=1e-13):
+        return sp.Integer(round(value))
+    found = sp.simplify(constant.xreplace({x: sp.S.One}))
+    return None if found.has(sp.nan, sp.zoo) else found
+
+
+def _simple_fraction(term: sp.Expr, x: sp.Symbol) -> sp.Expr:
+    base, exponent = term.as_base_exp()
+    if exponent == -1 and sp.degree(base, x) == 2:
+        a, b, c = sp.Poly(base, x).all_coeffs()
+        root = sp.sqrt(4 * a * c - b**2)
+        if not root.has(sp.I):
+            return 2 * sp.atan((2 * a * x + b) / root) / root
+    return ratint(term, x, real=True)
+
+
+def _size(expr: sp.Expr, x: sp.Symbol) -> int:
+    """Count the operations on the variable; functions and general powers count for more."""
+    expr = expr.as_independent(x, as_Add=False)[1]
+    parts = (part for part in sp.preorder_traversal(expr) if part.has(x))
+    return sum(4 if p.is_Function or (p.is_Pow and not p.exp.is_Integer) else 1 for p in parts)
+
+
+def _inner_functions(f: sp.Expr, x: sp.Symbol) -> list[sp.Expr]:
+    found = []
+    for part in sp.preorder_traversal(f):
+        if part is f or part == x or not isinstance(part, sp.Expr) or not part.has(x):
+            continue
+        found.append(part)
+        if part.is_Pow and part.exp.is_Rational and not part.exp.is_Integer:
+            found.append(part.base ** sp.Rational(1, part.exp.q))
+    return list(dict.fromkeys(found))[:24]
+
+
+def _change_variable(f: sp.Expr, x: sp.Symbol, inner: sp.Expr, u: sp.Symbol) -> sp.Expr | None:
+    changed = (f / inner.diff(x)).xreplace({inner: u})
+    inverse = isolate(inner, x, u)
+    if inverse is not None:
+        changed = changed.xreplace({x: inverse})
+    changed = split_powers(split_powers(changed))
+    changed = changed.replace(lambda e: e.is_Pow and not e.exp.is_Number, lambda e: e.base ** sp.cancel(e.exp))
+    if changed.has(x):
+        changed = split_powers(sp.factor_terms(changed))
+    return None if changed.has(x, sp.nan, sp.zoo) else changed

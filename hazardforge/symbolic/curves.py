@@ -1,0 +1,197 @@
+"""A model's functions as numbers, accurate in both tails."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import sympy as sp
+from numpy.typing import ArrayLike
+
+from hazardforge.errors import DerivationError
+from hazardforge.numeric.arrays import ArrayFunction
+from hazardforge.numeric.landmarks import landmarks
+from hazardforge.numeric.precise import real_value
+from hazardforge.symbolic.lifetime import Lifetime
+from hazardforge.symbolic.margins import LOG_AGE, in_log_age
+from hazardforge.symbolic.space import Floats
+
+# Log ages that stand for 0 and infinity when a limit is wanted.
+_EXTREME = 1e15
+_LADDER = np.concatenate([np.arange(0.0, 48, 1.5), 48 * 1.6 ** np.arange(6), [700.0], 1e3 * 10.0 ** np.arange(13)])
+_LADDER = np.concatenate([-_LADDER[:0:-1], _LADDER])
+
+
+class Functions:
+    """Array functions of a model, by name, in time or in log age; each is built on first use."""
+
+    def __init__(self, lifetime: Lifetime) -> None:
+        self.lifetime = lifetime
+        self._built: dict[tuple[str, bool], ArrayFunction] = {}
+
+    def get(self, name: str, of_log_age: bool = False) -> ArrayFunction:
+        if (name, of_log_age) not in self._built:
+            space, form = self.lifetime.space, self._stable_form(name)
+            leading = [] if name in ("start", "end") else [LOG_AGE if of_log_age else space.time]
+            self._built[name, of_log_age] = space.function(in_log_age(form, space) if of_log_age else form, *leading)
+        return self._built[name, of_log_age]
+
+    def _stable_form(self, name: str) -> sp.Expr:
+        lifetime, space = self.lifetime, self.lifetime.space
+        if name == "log_density":
+            return space.stable.log(lifetime.hazard) - space.stable.value(lifetime.cumulative)
+        rewrite = space.stable.log if name.startswith("log_") else space.stable.value
+        plain = name.removeprefix("log_")
+        return rewrite(getattr(space if plain in ("start", "end") else lifetime, plain))
+
+
+@dataclass(frozen=True)
+class Curves:
+    """A model at one valid point of its parameters."""
+
+    functions: Functions
+    values: tuple[float, ...]
+
+    @cached_property
+    def start(self) -> float:
+        return float(self.functions.get("start")(*self.values))
+
+    @cached_property
+    def end(self) -> float:
+        return float(self.functions.get("end")(*self.values))
+
+    @cached_property
+    def total_hazard(self) -> float:
+        """The limit of H: finite if some units never fail."""
+        if self.end < math.inf:
+            return math.inf
+        _, log_cumulative = self._table
+        with np.errstate(all="ignore"):
+            earlier, last = np.exp(log_cumulative[-2:])
+        return float(last) if math.isclose(earlier, last, rel_tol=1e-10) else math.inf
+
+    def cumulative(self, time: ArrayLike) -> Floats:
+        return self._over_time("cumulative", time, (0.0, 0.0), lambda: self.total_hazard)
+
+    def log_cumulative(self, time: ArrayLike) -> Floats:
+        return self._over_time("log_cumulative", time, (-np.inf, -np.inf), lambda: math.log(self.total_hazard))
+
+    def log_hazard(self, time: ArrayLike) -> Floats:
+        def at_the_end() -> float:
+            return math.inf if self.end < math.inf else self.log_hazard_limit(1)
+
+        return self._over_time("log_hazard", time, (-np.inf, None), at_the_end)
+
+    def log_density(self, time: ArrayLike) -> Floats:
+        return self._over_time("log_density", time, (-np.inf, None), lambda: -math.inf)
+
+    def log_hazard_limit(self, side: int) -> float:
+        """Return the limit of log h at the start of the support (side -1) or at infinity (1)."""
+        function = self.functions.get("log_hazard", of_log_age=True)
+        for ages in ([_EXTREME / 10, _EXTREME], [20.0, 30.0, 40.0]):
+            *_, near, far = function(side * np.array(ages), *self.values, floor=1.0)
+            if not math.isnan(near + far) or (near == far):
+                steady = near == far or abs(far - near) < 1e-9
+                return float(far) if steady else math.copysign(math.inf, far - near if near > -math.inf else far)
+        return math.nan
+
+    def at_log_age(self, name: str, log_age: Floats) -> Floats:
+        """Return a function at the start of the support plus exp(log_age)."""
+        floor = 1.0 if name.startswith("log_") else 1e-300
+        return self.functions.get(name, of_log_age=True)(log_age, *self.values, floor=floor)
+
+    def log_cumulative_roughly(self, log_age: Floats) -> Floats:
+        """Return log H where a quadrature needs it: what is tiny or huge may be inaccurate."""
+        function = self.functions.get("log_cumulative", of_log_age=True)
+        heights, errors = function.bounded(log_age, *self.values)
+        doubtful = ~(errors <= 1e-10) & ~(abs(heights) - errors > 30) & ~np.isinf(heights)
+        if function.expr.has(sp.Integral):
+            return np.where(doubtful & ~(errors < 1e-7), np.nan, heights)
+        heights[doubtful] = function(log_age[doubtful], *self.values, floor=1.0)
+        return heights
+
+    @cached_property
+    def log_landmarks(self) -> Floats:
+        """The log ages at which the hazard may jump or peak."""
+        space = self.functions.lifetime.space
+        marks = landmarks(self.functions.lifetime.hazard, space.time)
+        times = np.array([real_value(mark, space.point(self.values)) for mark in marks])
+        return np.log(times[times > self.start] - self.start)
+
+    def time_at(self, log_cumulative: Floats) -> Floats:
+        """Return the times at which log H takes the given values."""
+        with np.errstate(all="ignore"):
+            return np.minimum(self.start + np.exp(self.log_age_at(log_cumulative)), self.end)
+
+    def log_age_at(self, targets: Floats) -> Floats:
+        """Invert log H by Newton's method inside a bracket, for all the targets at once."""
+        ages, heights = self._table
+        flat = targets.ravel()
+        above = np.searchsorted(heights, flat)
+        result = np.where(above == 0, -np.inf, np.where(np.isnan(flat), np.nan, np.inf))
+        active = np.flatnonzero((above > 0) & (above < len(ages)) & (flat < math.log(self.total_hazard)))
+        low, high, wanted = ages[above[active] - 1], ages[above[active]], flat[active]
+        with np.errstate(all="ignore"):
+            guess = np.interp(wanted, np.clip(heights, -1e300, 1e300), ages)
+            guess = np.where((low < guess) & (guess < high), guess, (low + high) / 2)
+            previous = high - low
+            for _ in range(200):
+                if not active.size:
+                    return result.reshape(targets.shape)
+                height = self._log_cumulative_inside(guess)
+                log_rate = self.functions.get("log_hazard", True).bounded(guess, *self.values)[0]
+                low, high = np.where(height < wanted, guess, low), np.where(height < wanted, high, guess)
+                step = (wanted - height) * np.exp(height - log_rate - guess)
+                tolerance = 1e-13 + 4e-16 * abs(guess)
+                converged = (abs(step) <= tolerance) & (abs(wanted - height) < 1e-3)
+                sound = (low < guess + step) & (guess + step < high) & (abs(step) < previous / 2)
+                moved = np.where(sound | converged, guess + step, (low + high) / 2)
+                done = converged | (high - low <= tolerance)
+                result[active[done]] = moved[done]
+                active, guess, low, high, wanted, previous = (
+                    a[~done] for a in (active, moved, low, high, wanted, 2 * abs(moved - guess))
+                )
+        raise DerivationError("the quantile did not converge at these parameter values.")
+
+    def _log_cumulative_inside(self, log_ages: Floats) -> Floats:
+        inside = log_ages < math.log(self.end - self.start)
+        heights = np.full(log_ages.shape, np.inf)
+        heights[inside] = self.at_log_age("log_cumulative", log_ages[inside])
+        return heights
+
+    @cached_property
+    def _table(self) -> tuple[Floats, Floats]:
+        """Log ages over the whole support, and log H there, which never falls."""
+        ages, width = _LADDER, math.log(self.end - self.start)
+        if width < math.inf:
+            ages = np.r_[ages[ages < width], width]
+        function = self.functions.get("log_cumulative", of_log_age=True)
+        heights, errors = function.bounded(ages, *self.values)
+        with np.errstate(all="ignore"):
+            doubtful = ~(errors <= 1e-9 * np.maximum(1, abs(heights))) & ~(abs(heights) == np.inf) & (ages < width)
+        if function.expr.has(sp.Integral):
+            doubtful &= abs(ages) < 10
+        heights[doubtful] = function(ages[doubtful], *self.values, floor=1.0)
+        heights[ages >= width] = np.inf
+        known = ~np.isnan(heights)
+        return ages[known], np.maximum.accumulate(heights[known])
+
+    def _over_time(
+        self, name: str, time: ArrayLike, before: tuple[float, float | None], at_the_end: Callable[[], float]
+    ) -> Floats:
+        """Evaluate inside the support. `before` is the value below its start, and at it."""
+        times = np.asarray(time, float)
+        inside = (times > self.start) & (times < self.end)
+        function, floor = self.functions.get(name), 1.0 if name.startswith("log_") else 1e-300
+        result = np.where(times < self.start, before[0], np.nan)
+        if inside.any():
+            result[inside] = values = function(times[inside], *self.values, floor=floor)
+            if np.isnan(values).any():
+                place = times[inside][np.isnan(values)][0]
+                raise DerivationError(f"the model cannot be evaluated accurately at time {place:g}.")
+        if (times == self.start).any():
+            result[times == self.start] = self.log_hazard_limit(-1) if before[1] is None else before[1]
+        if (times >= self.end).any():
+            result[times >= self.end] = at_the_end()
+        return result

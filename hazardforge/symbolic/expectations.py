@@ -1,0 +1,102 @@
+"""Moments and other expectations as numbers, by quadrature over log time; inf where they diverge."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from hazardforge.errors import DerivationError
+from hazardforge.numeric.quadrature import running_integral
+from hazardforge.numeric.special import log_add_exp, log_cdf
+from hazardforge.symbolic.curves import Curves
+from hazardforge.symbolic.space import Floats
+
+# A log weight as a function of log time.
+LogWeight = Callable[[Floats], Floats]
+
+_MESH_HEIGHTS = np.array([-30, -20, -12, -7, -4, -2, -1, 0, 0.7, 1.4, 2, 2.6, 3.2, 3.8, 4.6, 6])
+_OUTWARDS = np.concatenate([2.0 ** np.arange(0, 14), 4.0 ** np.arange(7, 19)])
+_NEGLIGIBLE = 45.0
+
+
+def raw_moment(curves: Curves, order: float) -> float:
+    """Return E[T^order], for any real order."""
+    if order == 0:
+        return 1.0
+    if order < 0:
+        tail = weighted_tail(curves, lambda x: (order - 1) * x, curves.end, side=-1)
+        return -order * tail + curves.end**order
+    return order * weighted_tail(curves, lambda x: (order - 1) * x, curves.start) + curves.start**order
+
+
+def central_moment(curves: Curves, order: int) -> float:
+    """Return E[(T - mean)^order], computed about the mean so that nothing cancels."""
+    mean = raw_moment(curves, 1)
+    if math.isinf(mean):
+        return math.inf
+    log_mean = math.log(mean)
+
+    def log_weight(x: Floats) -> Floats:
+        gap = np.maximum(x, log_mean) + np.log(-np.expm1(-abs(x - log_mean)))
+        return (order - 1) * gap
+
+    below = weighted_tail(curves, log_weight, mean, side=-1)
+    return order * (weighted_tail(curves, log_weight, mean) + (-1) ** order * below)
+
+
+def weighted_tail(curves: Curves, log_weight: LogWeight, edge: float, side: int = 1, offset: float = 0.0) -> float:
+    """Integrate weight*R from `edge` up (side 1), or weight*F up to `edge` (side -1).
+
+    The result is multiplied by exp(offset) before it can underflow.
+    """
+    with np.errstate(all="ignore"):
+        cut = float(np.log(edge - curves.start))
+        low, high = (cut, math.log(curves.end - curves.start)) if side > 0 else (-math.inf, cut)
+        integrand = _log_integrand(curves, log_weight, side, offset)
+        mesh = _mesh(curves, low, high, offset)
+        heights = integrand(mesh)
+        known = ~np.isnan(heights)
+        mesh, heights = mesh[known], heights[known] + np.log1p(abs(mesh[known]))
+        peak = heights.max()
+        if peak == -np.inf:
+            return 0.0
+        open_ends = [h for h, end in ((heights[0], low), (heights[-1], high)) if math.isinf(end)]
+        if peak == np.inf or any(height > peak - _NEGLIGIBLE / 2 for height in open_ends):
+            return math.inf
+        first, *_, last = np.flatnonzero(np.repeat(heights > peak - _NEGLIGIBLE, 2)) // 2
+        low = mesh[first - 1] if first > 0 else low
+        high = mesh[last + 1] if last + 1 < len(mesh) else high
+        edges = np.r_[low, mesh[(mesh > low) & (mesh < high)], high]
+
+        def scaled(x: Floats, _: object) -> Floats:
+            values = np.zeros(x.shape)
+            values[x > low] = np.exp(integrand(x[x > low]) - peak)
+            return values[None]
+
+        totals, errors = running_integral(scaled, edges[None], curves.log_landmarks[None])
+        total = totals[0, 0, -1]
+        if not errors[0, -1] <= 1e-7 * total:
+            raise DerivationError("the integral did not converge at these parameter values.")
+        return float(np.exp(np.log(total) + peak))
+
+
+def _log_integrand(curves: Curves, log_weight: LogWeight, side: int, offset: float) -> LogWeight:
+    log_start = np.log(curves.start)
+
+    def integrand(x: Floats) -> Floats:
+        log_cumulative = curves.log_cumulative_roughly(x)
+        log_tail = -np.exp(log_cumulative) if side > 0 else log_cdf(log_cumulative)
+        return log_weight(log_add_exp(x, log_start)) + x + log_tail + offset
+
+    return integrand
+
+
+def _mesh(curves: Curves, low: float, high: float, offset: float) -> Floats:
+    """Log ages inside (low, high): quantiles for the bulk, and steps far out into both tails."""
+    bulk = curves.log_age_at(log_add_exp(_MESH_HEIGHTS, np.log(offset)))
+    bulk = np.r_[bulk, low, high]
+    bulk = bulk[np.isfinite(bulk)] if np.isfinite(bulk).any() else np.zeros(1)
+    mesh = np.r_[bulk, bulk.min() - _OUTWARDS, bulk.max() + _OUTWARDS]
+    if math.isfinite(low) and math.isfinite(high):
+        mesh = np.r_[mesh, (low + high) / 2]
+    return np.unique(mesh[(mesh > low) & (mesh < high)])

@@ -1,0 +1,237 @@
+"""The integral of a hazard or density from the start of the support: closed if that checks out."""
+
+import math
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+import sympy as sp
+
+from hazardforge.numeric.landmarks import isolate, switches
+from hazardforge.numeric.precise import evaluate, holds, real_value
+from hazardforge.numeric.table import unsupported_functions
+from hazardforge.symbolic.antiderivative import Integrator
+from hazardforge.symbolic.checks import agree
+from hazardforge.symbolic.space import Floats, Point, Space
+from hazardforge.symbolic.worker import attempt
+
+_OWN_SECONDS = 5
+_SYMPY_SECONDS = 4
+_NOT_FINITE = (sp.nan, sp.zoo, sp.oo, -sp.oo, sp.AccumBounds)
+
+
+@dataclass(frozen=True)
+class Integrated:
+    """One integral in two forms."""
+
+    shown: sp.Expr
+    computed: sp.Expr  # the same, unless arrays cannot evaluate it; then an Integral
+
+
+def integrate_from_start(f: sp.Expr, space: Space, points: Floats) -> Integrated:
+    """Integrate f from the start of the support to t. `points` are valid parameter values."""
+    found = attempt(_closed_form, f, space, points, False, seconds=_OWN_SECONDS)
+    found = found or attempt(_closed_form, f, space, points, True, seconds=_SYMPY_SECONDS)
+    return found or Integrated(unevaluated(f, space), unevaluated(f, space))
+
+
+def unevaluated(f: sp.Expr, space: Space, onwards: bool = False) -> sp.Integral:
+    """Return the integral of f up to t, or from t on."""
+    variable = bound_variable(space)
+    limits = (space.time, space.end) if onwards else (space.start, space.time)
+    return sp.Integral(f.xreplace({space.time: variable}), (variable, *limits))
+
+
+def bound_variable(space: Space, names: str = "uvwyz") -> sp.Symbol:
+    """Return a variable whose name the model does not use."""
+    taken = {space.time.name, *space.names}
+    candidates = (letter + suffix for suffix in ("", *map(str, range(len(taken)))) for letter in names)
+    return sp.Symbol(next(name for name in candidates if name not in taken), positive=True)
+
+
+def _closed_form(f: sp.Expr, space: Space, points: Floats, ask_sympy: bool) -> Integrated | None:
+    closed = _with_special_values(f, space, points, ask_sympy)
+    if closed is None:
+        return None
+    return Integrated(closed, closed if _arrays_agree(closed, space, points) else unevaluated(f, space))
+
+
+def _with_special_values(f: sp.Expr, space: Space, points: Floats, ask_sympy: bool) -> sp.Expr | None:
+    """Integrate, and again for each parameter value at which the result divides by zero."""
+    general = _definite(f, space, space.point(points[0]), ask_sympy)
+    if general is None or not _is_integral_of(general, f, space, points):
+        return None
+    cases = []
+    for symbol, value in singular_values(general, space):
+        special = f.xreplace({symbol: value})
+        moved = move_to(symbol, value, space, points)
+        if special.has(*_NOT_FINITE) or not len(moved):
+            continue
+        edges = {name: getattr(space, name).xreplace({symbol: value}) for name in ("start", "end")}
+        found = _with_special_values(special, replace(space, **edges), moved, ask_sympy)
+        cases.append((unevaluated(special, space) if found is None else found, sp.Eq(symbol, value)))
+    return sp.Piecewise(*cases, (general, True)) if cases else general
+
+
+def singular_values(expr: sp.Expr, space: Space) -> list[tuple[sp.Symbol, sp.Expr]]:
+    """Return the (parameter, value) pairs that may make a denominator zero."""
+    found = {}
+    for power in sorted(expr.atoms(sp.Pow), key=sp.default_sort_key):
+        if not (power.exp.is_negative or power.exp.could_extract_minus_sign()):
+            continue
+        for factor in sp.Mul.make_args(sp.factor(power.base) if power.base.is_Add else power.base):
+            factor = factor.as_base_exp()[0]
+            symbols = [symbol for symbol in space.symbols if factor.has(symbol)]
+            if factor.is_nonzero or factor.free_symbols != set(symbols):
+                continue
+            roots = ((symbol, isolate(factor, symbol, sp.S.Zero)) for symbol in reversed(symbols))
+            found[factor] = next(((s, root) for s, root in roots if root is not None), None)
+    return list(dict.fromkeys(filter(None, found.values())))
+
+
+def move_to(symbol: sp.Symbol, value: sp.Expr, space: Space, points: Floats) -> Floats:
+    """Set one parameter of the points to an expression of the others, where its domain allows."""
+    index, moved = space.symbols.index(symbol), points.copy()
+    moved[:, index] = [real_value(value, space.point(row)) for row in points]
+    return moved[[number in space.parameters[index].domain for number in moved[:, index]]]
+
+
+def _definite(f: sp.Expr, space: Space, point: Point, ask_sympy: bool) -> sp.Expr | None:
+    time = space.time
+    pieces = _pieces(f, space, point)
+    if pieces is None:
+        return None
+    branches, so_far, lower = [], sp.S.Zero, space.start
+    for value, upper in pieces:
+        times = replace(space, start=lower, end=upper).times(point)
+        probes = [point | {time: t} for t in (times if times[0] < times[1] else space.times(point))]
+        primitive = Integrator(time, probes, ask_sympy).integrate(value)
+        part = None if primitive is None else _from(primitive, time, lower, space)
+        if part is None:
+            return None
+        branches.append((so_far + part, time < upper if upper != space.end else True))
+        if upper != space.end:
+            so_far, lower = so_far + part.xreplace({time: upper}), upper
+    return sp.Piecewise(*branches)
+
+
+def _pieces(f: sp.Expr, space: Space, point: Point) -> list[tuple[sp.Expr, sp.Expr]] | None:
+    """Split f at its change points into (value, upper end) pairs."""
+    time = space.time
+    roots = [isolate(switch, time, sp.S.Zero) for switch in switches(f) if switch.has(time)]
+    if None in roots:
+        return None
+    roots = [r for r in dict.fromkeys(roots) if not r.is_nonpositive and r not in (space.start, space.end)]
+    if not roots:
+        return [(f, space.end)]
+    folded = sp.piecewise_fold(f.rewrite(sp.Abs, sp.Min, sp.Max, sp.Piecewise))
+    if not folded.is_Piecewise:
+        return None
+    conditions = [piece.cond for piece in folded.args[:-1]]
+    if all(c.is_Relational and c.rel_op not in ("==", "!=") and c.lts == time for c in conditions):
+        # In a chain t < c1, t < c2, ... a change point that is out of order leaves its piece empty.
+        edges = [sp.Max(space.start, *(c.gts for c in conditions[: i + 1])) for i in range(len(conditions))]
+        return list(zip((piece.expr for piece in folded.args), [*edges, space.end], strict=True))
+    edges = [space.start, *sorted(roots, key=lambda root: real_value(root, point)), space.end]
+    pieces = []
+    for lower, upper in pairwise(edges):
+        inside = point | {time: replace(space, start=lower, end=upper).times(point)[1]}
+        pieces.append((next(v for v, when in folded.args if holds(when, inside)), upper))
+    return pieces
+
+
+def _from(primitive: sp.Expr, time: sp.Symbol, lower: sp.Expr, space: Space) -> sp.Expr | None:
+    """Subtract the value at the lower limit, term by term so that each difference stays visible."""
+    if lower != 0 and primitive.is_polynomial(time):
+        step = sp.Dummy(positive=True)
+        shifted = sp.Poly(primitive.xreplace({time: lower + step}), step)
+        return sp.Add(*(c * (time - lower) ** n for (n,), c in shifted.terms() if n))
+    constant, rest = primitive.as_independent(time, as_Add=False)
+    terms = sp.Add.make_args(rest)
+    starts = [_limit_from_above(term, time, lower) for term in terms]
+    if any(start is None for start in starts):
+        terms, starts = (rest,), [_limit_from_above(rest, time, lower)]
+    if starts[0] is None:
+        return None
+    parts = []
+    for term, start in zip(terms, starts, strict=True):
+        factor, varying = term.as_independent(time, as_Add=False)
+        start = sp.powsimp(start / factor)
+        difference = varying - start
+        if isinstance(varying, sp.log) and start != 0:
+            difference = _log_ratio(varying.args[0], sp.exp(start))
+        if factor.could_extract_minus_sign() and difference.is_Add:
+            factor, difference = -factor, -difference
+        parts.append(sp.powsimp(constant * factor) * difference)
+    return sp.Add(*parts)
+
+
+def _log_ratio(value: sp.Expr, initial: sp.Expr) -> sp.Expr:
+    """Unlike log(value) - log(initial), this is real whatever the sign that the two share."""
+    rise = sp.factor_terms(sp.expand_mul(value - initial))
+    forms = (1 + rise / initial, value / initial, sp.expand_mul(value / initial))
+    return sp.expand_log(sp.log(min(forms, key=sp.count_ops)))
+
+
+def _limit_from_above(expr: sp.Expr, time: sp.Symbol, lower: sp.Expr) -> sp.Expr | None:
+    # The integral converges, so an exponent of 0 whose sign SymPy cannot see is positive.
+    value = expr.xreplace({time: lower}).replace(lambda e: e.is_Pow and e.base == 0, lambda _: sp.S.Zero)
+    if not value.has(*_NOT_FINITE):
+        return value
+    far = sp.Dummy(positive=True)
+    moved = sp.expand_log(sp.expand_power_base(expr.xreplace({time: lower + sp.exp(-far)})))
+    value = moved.xreplace({far: sp.oo})
+    if value.has(*_NOT_FINITE):
+        try:
+            value = sp.limit(sp.powdenest(moved), far, sp.oo)
+        except (NotImplementedError, ValueError, TypeError, sp.PoleError):
+            return None
+    return None if value.has(*_NOT_FINITE, sp.Limit) else value
+
+
+def _is_integral_of(closed: sp.Expr, f: sp.Expr, space: Space, points: Floats) -> bool:
+    """Check by differentiation and by two quadratures, one of them in mpmath."""
+    time, slope, integral = space.time, closed.diff(space.time), unevaluated(f, space)
+    quadrature = space.function(space.stable.value(integral), time)
+    compared = 0
+    for index, values in enumerate(points):
+        point = space.point(values)
+        times = _test_times(f, space, point)
+        numeric, error = quadrature.bounded(times, *values)
+        for t, expected, bound in zip(times, numeric, error, strict=True):
+            at = point | {time: t}
+            if not (1e-200 < expected < 1e200 and bound < 1e-9 * expected):
+                continue
+            if not math.isclose(real_value(closed, at), expected, rel_tol=1e-8):
+                return False
+            if agree(slope, f, at) is False:
+                return False
+            compared += 1
+        at = point | {time: times[-1]}
+        if index < 2 and abs(evaluate(integral, at, 14) / evaluate(closed, at) - 1) > 1e-10:
+            return False
+    return compared > 0
+
+
+def _test_times(f: sp.Expr, space: Space, point: Point) -> list[float]:
+    """Some times in the support, with one on each side of every change point."""
+    start, end = space.ends(point)
+    roots = (isolate(s, space.time, sp.S.Zero) for s in switches(f) if s.has(space.time))
+    near = [real_value(root, point) * side for root in roots if root for side in (0.93, 1.07)]
+    return [t for t in near if start < t < end] + space.times(point, (0.02, 9.0, 1.3))
+
+
+def _arrays_agree(closed: sp.Expr, space: Space, points: Floats) -> bool:
+    """Whether double precision can evaluate the closed form wherever it has a moderate value."""
+    stable_form = space.stable.value(closed)
+    if unsupported_functions(stable_form):
+        return False
+    function = space.function(stable_form, space.time)
+    for values in points:
+        point = space.point(values)
+        times = space.times(point)
+        for t, value, error in zip(times, *function.bounded(times, *values), strict=True):
+            exact = real_value(closed, point | {space.time: t})
+            if 1e-6 < exact < 1e6 and not np.isclose(value, exact, rtol=1e-9, atol=min(error, 1e-9)):
+                return False
+    return True

@@ -1,0 +1,223 @@
+"""From one declared function to all five: h, H, R, F and f."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import sympy as sp
+
+from hazardforge.errors import ModelError
+from hazardforge.formula.declaration import Declaration, Kind
+from hazardforge.formula.printing import readable
+from hazardforge.numeric.landmarks import isolate, switches
+from hazardforge.numeric.precise import real_value
+from hazardforge.numeric.table import unsupported_functions
+from hazardforge.symbolic.checks import tidy
+from hazardforge.symbolic.integration import integrate_from_start, unevaluated
+from hazardforge.symbolic.space import Floats, Space, describe_point
+from hazardforge.symbolic.support import find_support, restrict, total_mass
+from hazardforge.symbolic.validity import Subject, Validity, establish
+
+
+@dataclass(frozen=True, kw_only=True)
+class Lifetime:
+    """A valid model. Its formulas hold inside the support."""
+
+    declaration: Declaration
+    validity: Validity
+    formulas: dict[Kind, sp.Expr]
+    # The forms of h and H that numbers are computed from.
+    hazard: sp.Expr
+    cumulative: sp.Expr
+
+    @property
+    def space(self) -> Space:
+        return self.validity.region.space
+
+    @property
+    def points(self) -> Floats:
+        return self.validity.points
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What the user should know about how the formula was read."""
+        space, notes = self.space, [*self.declaration.notes, *self.validity.notes]
+        if space.start != 0:
+            notes.append(f"Nothing fails before the threshold {space.time} = {readable(space.start)}.")
+        if space.end is not sp.oo:
+            notes.append(f"Everything has failed by {space.time} = {readable(space.end)}.")
+        return tuple(notes)
+
+    def everywhere(self, kind: Kind) -> sp.Expr:
+        """Return a formula that holds outside the support too."""
+        before = int(kind is Kind.RELIABILITY)
+        after = {Kind.RELIABILITY: 0, Kind.CDF: 1, Kind.DENSITY: 0}.get(kind, sp.oo)
+        return extend(self.formulas[kind], self.space, before, after)
+
+
+def extend(inside: sp.Expr, space: Space, before: sp.Expr, after: sp.Expr) -> sp.Expr:
+    """Give a formula its values before and after the support."""
+    pieces = []
+    for edge, value, beyond in ((space.start, before, sp.Lt), (space.end, after, sp.Ge)):
+        if edge not in (0, sp.oo):
+            place, when = edge.args[0].args if edge.is_Piecewise else (edge, sp.true)
+            pieces.append((value, sp.And(when, beyond(space.time, place))))
+    return sp.Piecewise(*pieces, (inside, True)) if pieces else inside
+
+
+def derive_lifetime(declaration: Declaration) -> Lifetime:
+    """Check a declaration and derive the other four functions, or raise `ModelError`."""
+    kind, space = declaration.kind, Space(declaration.time, declaration.parameters)
+    if unknown := unsupported_functions(space.stable.value(declaration.expr)):
+        raise ModelError(
+            f"the formula uses {', '.join(sorted(unknown))}, which cannot be evaluated on arrays. "
+            "Write it with the functions of the formula language."
+        )
+    space = find_support(kind, declaration.expr, space)
+    formula = restrict(declaration.expr, space)
+    validity = establish(_subject(kind, formula, space), space)
+    space, points = validity.region.space, validity.points
+    _refuse_if_nothing_fails(validity)
+    if kind is Kind.HAZARD:
+        integral = integrate_from_start(formula, space, points)
+        formulas = _from_cumulative(formula, integral.shown)
+        hazard, cumulative = formula, integral.computed
+    elif kind is Kind.DENSITY:
+        formulas, hazard, cumulative = _from_density(formula, space, points)
+    else:
+        _refuse_jumps(validity)
+        formulas = _by_differentiation(kind, formula, space, points)
+        hazard, cumulative = formulas[Kind.HAZARD], formulas[Kind.CUMULATIVE_HAZARD]
+    return Lifetime(
+        declaration=declaration,
+        validity=validity,
+        formulas={each: formula if each is kind else formulas[each] for each in Kind},
+        hazard=hazard,
+        cumulative=cumulative,
+    )
+
+
+def derivative(expr: sp.Expr, *symbols: sp.Symbol) -> sp.Expr:
+    """Differentiate piece by piece, so that no Heaviside or sign function appears."""
+    return sp.diff(expr.rewrite(sp.Abs, sp.Min, sp.Max, sp.Piecewise), *symbols)
+
+
+def logarithm(expr: sp.Expr, space: Space) -> sp.Expr:
+    """Return the log of a positive expression, with products and powers taken apart."""
+    if expr.is_Piecewise:
+        return sp.Piecewise(*((logarithm(value, space), when) for value, when in expr.args))
+    parts, doubtful = [], sp.S.One
+    for factor in sp.Mul.make_args(expr):
+        base, exponent = factor.as_base_exp()
+        if space.signs.sign(base) > 0 or not (exponent.is_integer or base.is_number):
+            parts.append(exponent * sp.log(base))
+        else:
+            doubtful *= factor
+    return sp.Add(*parts, sp.log(doubtful))
+
+
+def _subject(kind: Kind, formula: sp.Expr, space: Space) -> Subject:
+    if kind in (Kind.HAZARD, Kind.DENSITY):
+        return Subject(kind, formula, formula, None)
+    rising = 1 - formula if kind is Kind.RELIABILITY else formula
+    return Subject(kind, formula, sp.factor_terms(derivative(rising, space.time)), rising)
+
+
+def _exponential_of_minus(cumulative: sp.Expr) -> sp.Expr:
+    """exp(-H), with each c*log(u) in H turned into a power of u."""
+    if cumulative.is_Piecewise:
+        return sp.Piecewise(*((_exponential_of_minus(v), when) for v, when in cumulative.args))
+    powers, rest = sp.S.One, sp.S.Zero
+    for term in sp.Add.make_args(cumulative):
+        logs = [factor for factor in sp.Mul.make_args(term) if isinstance(factor, sp.log)]
+        if len(logs) == 1 and not (term / logs[0]).has(sp.log):
+            powers *= logs[0].args[0] ** (-term / logs[0])
+        else:
+            rest += term
+    return powers * sp.exp(-rest)
+
+
+def _from_cumulative(hazard: sp.Expr, cumulative: sp.Expr) -> dict[Kind, sp.Expr]:
+    reliability = _exponential_of_minus(cumulative)
+    return _five(hazard, cumulative, reliability, hazard * reliability)
+
+
+def _five(hazard: sp.Expr, cumulative: sp.Expr, reliability: sp.Expr, density: sp.Expr) -> dict[Kind, sp.Expr]:
+    return dict(zip(Kind, (hazard, cumulative, reliability, 1 - reliability, density), strict=True))
+
+
+def _by_differentiation(kind: Kind, formula: sp.Expr, space: Space, points: Floats) -> dict[Kind, sp.Expr]:
+    if kind is Kind.CUMULATIVE_HAZARD:
+        return _from_cumulative(_gathered(derivative(formula, space.time)), formula)
+    reliability = formula if kind is Kind.RELIABILITY else 1 - formula
+    if reliability.has(sp.Piecewise) and not reliability.is_Piecewise:
+        reliability = sp.piecewise_fold(reliability)
+    cumulative = -logarithm(reliability, space)
+    hazard = _gathered(derivative(cumulative, space.time))
+    if space.signs.sign(hazard) <= 0 and hazard.is_Add:
+        hazard = tidy(hazard, space, points)
+    return _five(hazard, cumulative, reliability, _gathered(hazard * reliability))
+
+
+def _gathered(expr: sp.Expr) -> sp.Expr:
+    """Join equal bases, as in t^k/t, where that shortens the formula."""
+    return min(expr, sp.powsimp(expr, combine="exp"), sp.factor_terms(expr), key=sp.count_ops)
+
+
+def _from_density(density: sp.Expr, space: Space, points: Floats) -> tuple[dict[Kind, sp.Expr], sp.Expr, sp.Expr]:
+    _refuse_unless_normalised(density, space, points)
+    integral = integrate_from_start(density, space, points)
+    if isinstance(integral.shown, sp.Integral):
+        reliability = unevaluated(density, space, onwards=True)
+    else:
+        reliability = tidy(sp.piecewise_fold(1 - integral.shown), space, points)
+    hazard = tidy(density / reliability, space, points)
+    formulas = _five(hazard, -logarithm(reliability, space), reliability, density)
+    if isinstance(integral.shown, sp.Integral):
+        formulas[Kind.CDF] = integral.shown
+    if not isinstance(integral.computed, sp.Integral):
+        return formulas, hazard, formulas[Kind.CUMULATIVE_HAZARD]
+    # Each tail is accurate only as an integral of its own.
+    cdf = integral.computed
+    tail = unevaluated(density, space, onwards=True) if space.end is sp.oo else 1 - cdf
+    log_reliability = sp.Piecewise((sp.log(1 - cdf), cdf < sp.S.Half), (sp.log(tail), True))
+    return formulas, density * sp.exp(-log_reliability), -log_reliability
+
+
+def _refuse_unless_normalised(density: sp.Expr, space: Space, points: Floats) -> None:
+    masses, errors = total_mass(density, space, points)
+    for index, (values, mass, error) in enumerate(zip(points, masses, errors, strict=False)):
+        # At extreme parameter values the mass may lie where the quadrature does not look.
+        if index < 4 and not abs(mass - 1) <= 1e-7 + error or (mass > 1 + 1e-6 + error):
+            given = f" when {describe_point(space.point(values))}" if len(values) else ""
+            total = f"{mass:.6g}" if error < 1e-3 * mass < math.inf else "infinity"
+            raise ModelError(
+                f"the density {readable(density)} integrates to {total}{given}, not to 1.\nDivide "
+                "it by its integral, or give its range with piecewise(...). If some units never "
+                "fail, declare the cdf instead."
+            )
+
+
+def _refuse_if_nothing_fails(validity: Validity) -> None:
+    subject = validity.subject
+    if subject.rate == 0:
+        raise ModelError(
+            f"the {subject.kind.label} {readable(subject.formula)} means that nothing ever fails. "
+            "A hazard must be positive at some time."
+        )
+
+
+def _refuse_jumps(validity: Validity) -> None:
+    subject, space = validity.subject, validity.region.space
+    time, gap = space.time, sp.Rational(1, 10**40)
+    roots = (isolate(s, time, sp.S.Zero) for s in switches(subject.formula) if s.has(time))
+    for root in filter(None, roots):
+        for point in map(space.point, validity.points):
+            start, end = space.ends(point)
+            sides = [real_value(subject.formula, point | {time: root * (1 + d)}) for d in (-gap, gap)]
+            if start < real_value(root, point) < end and abs(np.diff(sides)[0]) > 1e-9 * max(sides):
+                raise ModelError(
+                    f"the {subject.kind.label} jumps from {sides[0]:.6g} to {sides[1]:.6g} at "
+                    f"{time} = {readable(root)}, so it has no hazard there.\nMake the pieces meet, "
+                    "or declare the hazard in pieces instead."
+                )

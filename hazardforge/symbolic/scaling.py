@@ -1,0 +1,106 @@
+"""Dimensional analysis: how each parameter changes with the unit of time."""
+
+from dataclasses import dataclass
+from itertools import islice, product
+
+import sympy as sp
+
+from hazardforge.formula.declaration import Declaration, Kind
+
+
+@dataclass(frozen=True)
+class Scaling:
+    """When times are multiplied by c, a parameter is multiplied by c^power, or rises by shift*log c."""
+
+    power: sp.Expr
+    shift: sp.Expr
+
+
+def time_scaling(declaration: Declaration) -> dict[sp.Symbol, Scaling] | None:
+    """Return each parameter's scaling, or None if the family is tied to one unit of time.
+
+    >>> from hazardforge.formula.declaration import declare
+    >>> {str(p): s.power for p, s in time_scaling(declare("H = a*t^b")).items()}
+    {'a': -b, 'b': 0}
+    """
+    symbols = [parameter.symbol for parameter in declaration.parameters]
+    modes = [(False, True) if symbol.is_positive is None and symbol.is_nonnegative is None else (False,) for symbol in symbols]
+    for shifts in islice(product(*modes), 16):
+        unknowns = [sp.Dummy() for _ in symbols]
+        laws = {
+            symbol: Scaling(sp.S.Zero, unknown) if shifted else Scaling(unknown, sp.S.Zero)
+            for symbol, unknown, shifted in zip(symbols, unknowns, shifts, strict=True)
+        }
+        if (solution := _solve(declaration, laws, unknowns)) is not None:
+            return {
+                symbol: Scaling(law.power.xreplace(solution), law.shift.xreplace(solution))
+                for symbol, law in laws.items()
+            }
+    return None
+
+
+def _solve(
+    declaration: Declaration, laws: dict[sp.Symbol, Scaling], unknowns: list[sp.Symbol]
+) -> dict[sp.Symbol, sp.Expr] | None:
+    analysis = _Analysis(laws | {declaration.time: Scaling(sp.S.One, sp.S.Zero)})
+    whole = analysis.of(declaration.expr)
+    is_rate = declaration.kind in (Kind.HAZARD, Kind.DENSITY)
+    equations = [*analysis.equations, whole.power + int(is_rate), whole.shift]
+    # Coefficients are hidden behind names, which keeps the elimination quick.
+    hidden: dict[sp.Expr, sp.Dummy] = {}
+    for equation in equations:
+        for part in equation.atoms(sp.Function, sp.Pow, sp.Min, sp.Max):
+            if not (part.is_Pow and part.exp.is_Integer):
+                hidden.setdefault(part, sp.Dummy())
+    rows = [e.xreplace(hidden) for e in dict.fromkeys(equations) if e != 0]
+    solutions = sp.linsolve(rows, unknowns) if unknowns and rows else None
+    if not solutions:
+        return None
+    free = dict.fromkeys(unknowns, sp.S.Zero)
+    shown = {name: part for part, name in hidden.items()}
+    values = [value.xreplace(free).xreplace(shown) for value in next(iter(solutions))]
+    scaled = [symbol for symbol, value in zip(laws, values, strict=True) if value != 0]
+    if any(value.has(declaration.time, *scaled) for value in values):
+        return None
+    return dict(zip(unknowns, values, strict=True))
+
+
+class _Analysis:
+    """Walks a formula, collecting the equations under which its units agree."""
+
+    def __init__(self, laws: dict[sp.Symbol, Scaling]) -> None:
+        self._laws = laws
+        self.equations: list[sp.Expr] = []
+
+    def of(self, expr: sp.Basic) -> Scaling:
+        zero = sp.S.Zero
+        if expr.is_Atom or not expr.free_symbols:
+            return self._laws.get(expr, Scaling(zero, zero))
+        if expr.is_Piecewise:
+            for _, when in expr.args:
+                for relation in when.atoms(sp.core.relational.Relational):
+                    self._alike(relation.args)
+            return self._alike([value for value, _ in expr.args])
+        if isinstance(expr, sp.Min | sp.Max | sp.Abs):
+            return self._alike(expr.args)
+        parts = [self.of(argument) for argument in expr.args]
+        if expr.is_Add:
+            self.equations += [part.power - parts[0].power for part in parts]
+            return Scaling(parts[0].power, sp.Add(*(part.shift for part in parts)))
+        if expr.is_Mul:
+            shifts = (p.shift * expr / factor for p, factor in zip(parts, expr.args, strict=True))
+            return Scaling(sp.Add(*(part.power for part in parts)), sp.Add(*shifts))
+        if expr.is_Pow:
+            self.equations += [parts[0].shift, parts[1].power, parts[1].shift]
+            return Scaling(parts[0].power * expr.exp, zero)
+        if isinstance(expr, sp.exp | sp.log):
+            is_log = isinstance(expr, sp.log)
+            self.equations.append(parts[0].shift if is_log else parts[0].power)
+            return Scaling(zero, parts[0].power) if is_log else Scaling(parts[0].shift, zero)
+        self.equations += [e for part in parts for e in (part.power, part.shift)]
+        return Scaling(zero, zero)
+
+    def _alike(self, alternatives: "list[sp.Basic] | tuple[sp.Basic, ...]") -> Scaling:
+        first, *others = [self.of(value) for value in alternatives if value != 0]
+        self.equations += [e for o in others for e in (o.power - first.power, o.shift - first.shift)]
+        return first

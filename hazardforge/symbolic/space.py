@@ -1,0 +1,93 @@
+"""Where a formula lives: the domains of its parameters, and the times that it covers."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import sympy as sp
+from numpy.typing import NDArray
+
+from hazardforge.formula.domains import Domain, Parameter
+from hazardforge.numeric.arrays import ArrayFunction
+from hazardforge.numeric.precise import real_value
+from hazardforge.numeric.signs import Range, Signs
+from hazardforge.numeric.stable import Stabiliser
+
+Floats = NDArray[np.float64]
+Point = dict[sp.Symbol, float]
+
+
+@dataclass(frozen=True)
+class Space:
+    """The parameters, and the support (start, end) of the time variable."""
+
+    time: sp.Symbol
+    parameters: tuple[Parameter, ...]
+    start: sp.Expr = sp.S.Zero
+    end: sp.Expr = sp.oo
+
+    @property
+    def symbols(self) -> tuple[sp.Symbol, ...]:
+        return tuple(parameter.symbol for parameter in self.parameters)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(parameter.name for parameter in self.parameters)
+
+    @property
+    def ranges(self) -> dict[sp.Expr, Range]:
+        return {parameter.symbol: parameter.domain.ends for parameter in self.parameters}
+
+    @cached_property
+    def signs(self) -> Signs:
+        return Signs(self.ranges)
+
+    @cached_property
+    def stable(self) -> Stabiliser:
+        return Stabiliser(self.ranges, self.time)
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        return Space, (self.time, self.parameters, self.start, self.end)
+
+    def function(self, stable_form: sp.Expr, *leading: sp.Symbol) -> ArrayFunction:
+        """Return an array function of the `leading` symbols and then the parameters."""
+        return ArrayFunction(stable_form, (*leading, *self.symbols))
+
+    def point(self, values: Sequence[float] | Floats) -> Point:
+        return dict(zip(self.symbols, map(float, values), strict=True))
+
+    def sample(self, count: int, spread: float = 1.0, seed: int = 0) -> Floats:
+        """Return repeatable points (count, parameters); `spread` is in units of log size."""
+        generator = np.random.default_rng(seed)
+        columns = [draw(p.domain, generator, count, spread) for p in self.parameters]
+        return np.array(columns).reshape(len(columns), count).T
+
+    def ends(self, point: Point) -> tuple[float, float]:
+        return real_value(self.start, point), real_value(self.end, point)
+
+    def times(self, point: Point, offsets: Sequence[float] = (0.37, 1.3, 3.1)) -> list[float]:
+        """Return some times inside the support."""
+        start, end = self.ends(point)
+        if math.isinf(end):
+            return [start + offset * max(1.0, start) for offset in offsets]
+        return [start + (end - start) * offset / (1 + offset) for offset in offsets]
+
+
+def draw(domain: Domain, generator: np.random.Generator, count: int, spread: float) -> Floats:
+    """Draw values of a domain, with every order of magnitude of distance from its ends."""
+    lower, upper = domain.ends
+    size = np.exp(spread * generator.uniform(-1, 1, count))
+    if math.isfinite(lower) and math.isfinite(upper):
+        return lower + (upper - lower) * size / (1 + size)
+    if math.isfinite(lower):
+        return lower + size * max(1.0, abs(lower))
+    if math.isfinite(upper):
+        return upper - size * max(1.0, abs(upper))
+    return size * generator.choice([-1, 1], count)
+
+
+def describe_point(point: Point) -> str:
+    """Return `a = 0.5, b = 2`."""
+    return ", ".join(f"{symbol} = {value:.6g}" for symbol, value in point.items())

@@ -1,0 +1,158 @@
+"""Time limits for symbolic steps, which run in a process that can be ended.
+
+Signals do not work in threads or on Windows, and `multiprocessing` would run an unguarded script
+again, so the worker is a plain subprocess that is spoken to through pipes.
+"""
+
+import atexit
+import contextlib
+import faulthandler
+import logging
+import os
+import pickle
+import queue
+import subprocess
+import sys
+import threading
+import traceback
+from collections.abc import Callable
+from typing import IO, Any, TypeVar
+
+from hazardforge.errors import DerivationError
+
+T = TypeVar("T")
+
+_BOOTSTRAP = (
+    "import pickle, sys; sys.path[:] = pickle.load(sys.stdin.buffer); "
+    "from hazardforge.symbolic.worker import serve; serve()"
+)
+_MAX_IDLE = 4
+_log = logging.getLogger("hazardforge")
+_idle: list["_Worker"] = []
+_running: set["_Worker"] = set()
+
+
+def attempt(step: Callable[..., T], *arguments: Any, seconds: float) -> T | None:
+    """Return `step(*arguments)`, or None if it raises or is still running after `seconds`."""
+    request = pickle.dumps((step, arguments))
+    worker = _take_worker()
+    try:
+        succeeded, answer = worker.ask(seconds, request)
+    except (EOFError, OSError, pickle.UnpicklingError):
+        worker.stop()
+        _log.debug("%s(%s) ran past %s s", step.__name__, arguments[:1], seconds)
+        return None
+    except BaseException:
+        worker.stop()
+        raise
+    if len(_idle) < _MAX_IDLE:
+        _idle.append(worker)
+    else:
+        worker.stop()
+    if not succeeded:
+        _log.debug("%s(%s) raised:\n%s", step.__name__, arguments[:1], answer)
+    return pickle.loads(answer) if succeeded else None
+
+
+class _Worker:
+    def __init__(self) -> None:
+        # A fixed hash seed makes SymPy's choices, and so the form of a result, repeatable.
+        settings = {"PYTHONHASHSEED": "0", "OPENBLAS_NUM_THREADS": "1"}
+        try:
+            self.process = subprocess.Popen(
+                [sys.executable, "-P", "-c", _BOOTSTRAP],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.DEVNULL,
+                env=os.environ | settings,
+            )
+            _running.add(self)
+            self._exchange(sys.path)
+        except (OSError, EOFError, pickle.UnpicklingError) as error:
+            raise DerivationError(
+                f"cannot start {sys.executable!r} to run SymPy under a time limit ({error!r}). "
+                "Check that this Python can import hazardforge."
+            ) from None
+
+    def ask(self, seconds: float, request: bytes) -> tuple[bool, Any]:
+        return self._exchange((seconds, request))
+
+    def stop(self) -> None:
+        _running.discard(self)
+        self.process.kill()
+        self.process.wait()
+        for pipe in self._pipes():
+            with contextlib.suppress(OSError):
+                pipe.close()
+
+    def _pipes(self) -> list[IO[bytes]]:
+        return [pipe for pipe in (self.process.stdin, self.process.stdout) if pipe]
+
+    def _exchange(self, message: object) -> Any:
+        to_worker, from_worker = self._pipes()
+        pickle.dump(message, to_worker)
+        to_worker.flush()
+        return pickle.load(from_worker)
+
+
+def _take_worker() -> _Worker:
+    while True:
+        try:
+            worker = _idle.pop()
+        except IndexError:
+            return _Worker()
+        if worker.process.poll() is None:
+            return worker
+        worker.stop()
+
+
+@atexit.register
+def _stop_all() -> None:
+    for worker in list(_running):
+        worker.process.kill()
+        worker.process.wait()
+    while _idle:
+        _idle.pop().stop()
+
+
+def _disown_after_fork() -> None:
+    for worker in _running:
+        worker.process.returncode = 0  # it is the parent's to end
+    _idle.clear()
+    _running.clear()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_disown_after_fork)
+
+
+def serve() -> None:
+    """Answer requests until the parent closes the pipe or dies."""
+    replies = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)
+    requests: queue.SimpleQueue[tuple[float, bytes]] = queue.SimpleQueue()
+
+    def listen() -> None:
+        try:
+            while True:
+                requests.put(pickle.load(sys.stdin.buffer))
+        finally:
+            os._exit(0)
+
+    # On Windows, loading NumPy's libraries blocks while another thread reads standard input.
+    import hazardforge.numeric.arrays  # noqa: F401
+
+    threading.Thread(target=listen, daemon=True).start()
+    reply: tuple[bool, Any] = (True, None)
+    while True:
+        pickle.dump(reply, replies)
+        replies.flush()
+        seconds, request = requests.get()
+        # This watchdog is a C thread: it ends the process even while the interpreter is stuck.
+        faulthandler.dump_traceback_later(seconds, exit=True)
+        try:
+            step, arguments = pickle.loads(request)
+            reply = (True, pickle.dumps(step(*arguments)))
+        except Exception:
+            reply = (False, traceback.format_exc())
+        faulthandler.cancel_dump_traceback_later()
