@@ -172,7 +172,7 @@ class _Builder:
             raise self._error(token, f"{name} needs real arguments. Check their signs.") from None
 
     def _piecewise(self, pieces: tuple[Node, ...]) -> sp.Expr:
-        pairs = []
+        pairs: list[tuple[sp.Expr, sp.Basic]] = []
         for piece in pieces:
             if piece.data != "group" or len(piece.children) != 2:
                 message = f"a piece is a value and a condition. {_PIECEWISE_FORM}"

@@ -145,7 +145,9 @@ def _integral(integral: LogTimeIntegral) -> tuple[Callable[..., Bounded], Sequen
         values = [value for value, _ in others]
         marks, arguments = values[: len(integral.landmarks)], values[len(integral.landmarks) :]
         shape = np.broadcast_shapes(*map(np.shape, (limit[0], *values)))
-        by_rows = all(np.size(v) == 1 or (len(shape) == 2 and np.shape(v)[1:] == (1,)) for v in values)
+        by_rows = all(
+            np.size(v) == 1 or (len(shape) == 2 and np.shape(v)[1:] == (1,)) for v in values
+        )
         if by_rows and len(shape) == 2:
             ends = limit[0]
         else:

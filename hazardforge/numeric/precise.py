@@ -27,7 +27,13 @@ _MAX_BITS = 5000
 # Past this argument exp() would take hours, and no use is made of anything so large.
 _HUGE = 1e18
 _MPMATH_NAMES = {"Abs": "fabs", "Ei": "ei", "LambertW": "lambertw", "Si": "si", "Ci": "ci"}
-_FAILURES = (ArithmeticError, ValueError, TypeError, NotImplementedError, mpmath.libmp.NoConvergence)
+_FAILURES = (
+    ArithmeticError,
+    ValueError,
+    TypeError,
+    NotImplementedError,
+    mpmath.libmp.NoConvergence,
+)
 
 _local = threading.local()
 

@@ -10,7 +10,9 @@ _FARTHEST = 1e9
 _MAX_PANELS = 300
 
 
-def integrate(mp: Any, f: Callable[[Number], Number], lower: Number, upper: Number, marks: list[Number]) -> Number:
+def integrate(
+    mp: Any, f: Callable[[Number], Number], lower: Number, upper: Number, marks: list[Number]
+) -> Number:
     """Integrate to the context's precision, or return NaN. `marks` are times to cut at."""
     if upper <= lower:
         return mp.zero if upper == lower else -integrate(mp, f, upper, lower, marks)
@@ -27,11 +29,13 @@ def integrate(mp: Any, f: Callable[[Number], Number], lower: Number, upper: Numb
 
     inside = [mark for mark in marks if lower < mark < upper]
     places = [mp.log((m - lower) / (1 if mp.isinf(upper) else upper - m)) for m in inside]
-    cuts = sorted({mp.mpf(-3), mp.zero, mp.mpf(3)} | {x + d for x in places for d in (-0.1, 0, 0.1)})
+    cuts = sorted(
+        {mp.mpf(-3), mp.zero, mp.mpf(3)} | {x + d for x in places for d in (-0.1, 0, 0.1)}
+    )
     tolerance = mp.eps * 1000
     scale = max(abs(integrand(cut + 0.01)) for cut in cuts)
     for side in (0, -1):
-        reach = 5
+        reach = 5.0
         while True:
             cuts.insert(len(cuts) if side else 0, cuts[side] + (reach if side else -reach))
             size = abs(integrand(cuts[side]))
@@ -45,7 +49,11 @@ def integrate(mp: Any, f: Callable[[Number], Number], lower: Number, upper: Numb
 
 
 def _over_panels(
-    mp: Any, integrand: Callable[[Number], Number], panels: list[Any], scale: Number, tolerance: Number
+    mp: Any,
+    integrand: Callable[[Number], Number],
+    panels: list[Any],
+    scale: Number,
+    tolerance: Number,
 ) -> Number:
     total = mp.zero
     for _ in range(_MAX_PANELS):
@@ -54,7 +62,11 @@ def _over_panels(
         left, right = panels.pop()
         # mpmath's tolerance is absolute, so the integrand is brought near 1.
         part, error = mp.quad(
-            lambda x: integrand(x) / scale, [left, right], method="gauss-legendre", maxdegree=4, error=True
+            lambda x, unit=scale: integrand(x) / unit,
+            [left, right],
+            method="gauss-legendre",
+            maxdegree=4,
+            error=True,
         )
         if not mp.isfinite(part):
             break

@@ -26,7 +26,9 @@ _TAIL = np.concatenate([np.arange(1, 8) / 4, 2.0 ** np.arange(1, 7), 4.0 ** np.a
 _AROUND_A_LANDMARK = np.outer([-1, 1], np.r_[0, 8.0 ** -np.arange(1, 10)]).ravel()[1:]
 
 
-def running_integral(integrand: Integrand, ends: Floats, landmarks: Floats) -> tuple[Floats, Floats]:
+def running_integral(
+    integrand: Integrand, ends: Floats, landmarks: Floats
+) -> tuple[Floats, Floats]:
     """Integrate from minus infinity to each of `ends` (rows, points), row by row.
 
     The mesh is refined around `landmarks` (rows, any). Returns the integrals (components, rows,
@@ -68,7 +70,9 @@ def integral_over_log_time(
     shape = np.broadcast_shapes(*map(np.shape, (limit, *landmarks, *arguments)))
     grid = np.broadcast_shapes(shape, (1, 1))
     columns = [np.broadcast_to(value, (grid[0], 1)) for value in arguments]
-    marks = np.hstack([np.empty((grid[0], 0)), *(np.broadcast_to(m, (grid[0], 1)) for m in landmarks)])
+    marks = np.hstack(
+        [np.empty((grid[0], 0)), *(np.broadcast_to(m, (grid[0], 1)) for m in landmarks)]
+    )
     totals, error = running_integral(
         lambda x, rows: integrand(-side * x, *(column[rows] for column in columns)),
         -side * np.broadcast_to(limit, grid),
@@ -97,7 +101,9 @@ def _panel_integrals(integrand: Integrand, edges: Floats) -> tuple[Floats, Float
             total += np.bincount(origin[~split], component[~split], rows * width)
         # The difference of the rules is the error of the coarse one; the fine one is far better.
         settled = error <= _TOLERANCE * so_far[origin]
-        errors += np.bincount(origin[~split], np.where(settled, error / 100, error)[~split], rows * width)
+        errors += np.bincount(
+            origin[~split], np.where(settled, error / 100, error)[~split], rows * width
+        )
         if not split.any():
             break
         middle = (left[split] + right[split]) / 2

@@ -109,7 +109,7 @@ def _quadrature(shape: Floats, x: Floats, side: Floats) -> tuple[Floats, Floats,
     return _moments(np.exp(shape * v - x * np.expm1(v)) * _WEIGHTS[:, None] * abs(reach) / 2, v)
 
 
-def _moments(weights: Floats, values: Floats) -> tuple[Floats, Floats, Floats]:
+def _moments(weights: Any, values: Floats) -> tuple[Floats, Floats, Floats]:
     total = weights.sum(axis=0)
     mean = (weights * values).sum(axis=0) / total
     return np.log(total), mean, (weights * (values - mean) ** 2).sum(axis=0) / total

@@ -96,7 +96,10 @@ class Stabiliser:
             return relation.func(*map(self.value, relation.args), evaluate=False)
 
         return sp.Piecewise(
-            *((rewrite(v), when.replace(lambda e: e.is_Relational, stable)) for v, when in expr.args)
+            *(
+                (rewrite(v), when.replace(lambda e: e.is_Relational, stable))
+                for v, when in expr.args
+            )
         )
 
     def _integral(self, expr: sp.Integral) -> sp.Expr:
@@ -107,7 +110,9 @@ class Stabiliser:
     def _product(self, expr: sp.Mul) -> sp.Expr:
         coefficient, factors = expr.as_coeff_mul()
         positive = [factor for factor in factors if self._sign(factor) > 0]
-        if expr.has(*self._times) and not any(_is_exponential(f) for f in positive if f.has(*self._times)):
+        if expr.has(*self._times) and not any(
+            _is_exponential(f) for f in positive if f.has(*self._times)
+        ):
             constant, varying = expr.as_independent(*self._times, as_Add=False)
             return self.value(constant) * sp.Mul(*map(self.value, sp.Mul.make_args(varying)))
         if len(positive) < 2 or not any(map(_is_exponential, positive)):

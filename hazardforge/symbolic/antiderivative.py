@@ -120,7 +120,9 @@ class Integrator:
             falling = self._values(a)[0] < 0
             root, function = (sp.sqrt(-a), sp.erf) if falling else (sp.sqrt(a), sp.erfi)
             height = sp.simplify(constant * sp.exp(c - b**2 / (4 * a)))
-            return height * sp.sqrt(sp.pi) / (2 * root) * function(root * (x + sp.cancel(b / (2 * a))))
+            return (
+                height * sp.sqrt(sp.pi) / (2 * root) * function(root * (x + sp.cancel(b / (2 * a))))
+            )
         offset, varying = exponent.as_independent(x, as_Add=True)
         rate, power = (-sp.factor_terms(varying)).as_independent(x, as_Add=False)
         base, shape = sp.powsimp(power).as_base_exp()
@@ -152,7 +154,8 @@ class Integrator:
     def _substitute(self, f: sp.Expr) -> sp.Expr | None:
         if self._depth >= _MAX_SUBSTITUTIONS:
             return None
-        x, changes = self._x, []
+        x = self._x
+        changes: list[tuple[int, int, sp.Expr, sp.Symbol, sp.Expr, list[Point]]] = []
         for inner in _inner_functions(f, x):
             values = self._values(inner)
             if not all(map(math.isfinite, values)):
@@ -201,7 +204,9 @@ class Integrator:
             simple = base == x or isinstance(base, sp.log | sp.atan)
             if simple and exponent.is_Integer and exponent > 0:
                 other = deeper.integrate(f / factor)
-                rest = None if other is None else deeper.integrate(sp.powsimp(other * factor.diff(x)))
+                rest = (
+                    None if other is None else deeper.integrate(sp.powsimp(other * factor.diff(x)))
+                )
                 if rest is not None:
                     return factor * other - rest
         return None
@@ -223,7 +228,9 @@ def split_powers(expr: sp.Expr) -> sp.Expr:
 
 def _proportional(left: list[float], right: list[float]) -> bool:
     ratios = [a / b for a, b in zip(left, right, strict=True)]
-    return 0 < abs(ratios[0]) < math.inf and all(math.isclose(r, ratios[0], rel_tol=1e-10) for r in ratios)
+    return 0 < abs(ratios[0]) < math.inf and all(
+        math.isclose(r, ratios[0], rel_tol=1e-10) for r in ratios
+    )
 
 
 def _without(x: sp.Symbol, constant: sp.Expr, probe: Point) -> sp.Expr | None:
@@ -278,7 +285,9 @@ def _change_variable(f: sp.Expr, x: sp.Symbol, inner: sp.Expr, u: sp.Symbol) -> 
     if inverse is not None:
         changed = changed.xreplace({x: inverse})
     changed = split_powers(split_powers(changed))
-    changed = changed.replace(lambda e: e.is_Pow and not e.exp.is_Number, lambda e: e.base ** sp.cancel(e.exp))
+    changed = changed.replace(
+        lambda e: e.is_Pow and not e.exp.is_Number, lambda e: e.base ** sp.cancel(e.exp)
+    )
     if changed.has(x):
         changed = split_powers(sp.factor_terms(changed))
     return None if changed.has(x, sp.nan, sp.zoo) else changed

@@ -19,7 +19,9 @@ from hazardforge.symbolic.space import Floats
 
 # Log ages that stand for 0 and infinity when a limit is wanted.
 _EXTREME = 1e15
-_LADDER = np.concatenate([np.arange(0.0, 48, 1.5), 48 * 1.6 ** np.arange(6), [700.0], 1e3 * 10.0 ** np.arange(13)])
+_LADDER = np.concatenate(
+    [np.arange(0.0, 48, 1.5), 48 * 1.6 ** np.arange(6), [700.0], 1e3 * 10.0 ** np.arange(13)]
+)
 _LADDER = np.concatenate([-_LADDER[:0:-1], _LADDER])
 
 
@@ -34,7 +36,9 @@ class Functions:
         if (name, of_log_age) not in self._built:
             space, form = self.lifetime.space, self._stable_form(name)
             leading = [] if name in ("start", "end") else [LOG_AGE if of_log_age else space.time]
-            self._built[name, of_log_age] = space.function(in_log_age(form, space) if of_log_age else form, *leading)
+            self._built[name, of_log_age] = space.function(
+                in_log_age(form, space) if of_log_age else form, *leading
+            )
         return self._built[name, of_log_age]
 
     def _stable_form(self, name: str) -> sp.Expr:
@@ -75,7 +79,9 @@ class Curves:
         return self._over_time("cumulative", time, (0.0, 0.0), lambda: self.total_hazard)
 
     def log_cumulative(self, time: ArrayLike) -> Floats:
-        return self._over_time("log_cumulative", time, (-np.inf, -np.inf), lambda: math.log(self.total_hazard))
+        return self._over_time(
+            "log_cumulative", time, (-np.inf, -np.inf), lambda: math.log(self.total_hazard)
+        )
 
     def log_hazard(self, time: ArrayLike) -> Floats:
         def at_the_end() -> float:
@@ -93,7 +99,11 @@ class Curves:
             *_, near, far = function(side * np.array(ages), *self.values, floor=1.0)
             if not math.isnan(near + far) or (near == far):
                 steady = near == far or abs(far - near) < 1e-9
-                return float(far) if steady else math.copysign(math.inf, far - near if near > -math.inf else far)
+                return (
+                    float(far)
+                    if steady
+                    else math.copysign(math.inf, far - near if near > -math.inf else far)
+                )
         return math.nan
 
     def at_log_age(self, name: str, log_age: Floats) -> Floats:
@@ -130,7 +140,9 @@ class Curves:
         flat = targets.ravel()
         above = np.searchsorted(heights, flat)
         result = np.where(above == 0, -np.inf, np.where(np.isnan(flat), np.nan, np.inf))
-        active = np.flatnonzero((above > 0) & (above < len(ages)) & (flat < math.log(self.total_hazard)))
+        active = np.flatnonzero(
+            (above > 0) & (above < len(ages)) & (flat < math.log(self.total_hazard))
+        )
         low, high, wanted = ages[above[active] - 1], ages[above[active]], flat[active]
         with np.errstate(all="ignore"):
             guess = np.interp(wanted, np.clip(heights, -1e300, 1e300), ages)
@@ -141,7 +153,10 @@ class Curves:
                     return result.reshape(targets.shape)
                 height = self._log_cumulative_inside(guess)
                 log_rate = self.functions.get("log_hazard", True).bounded(guess, *self.values)[0]
-                low, high = np.where(height < wanted, guess, low), np.where(height < wanted, high, guess)
+                low, high = (
+                    np.where(height < wanted, guess, low),
+                    np.where(height < wanted, high, guess),
+                )
                 step = (wanted - height) * np.exp(height - log_rate - guess)
                 tolerance = 1e-13 + 4e-16 * abs(guess)
                 converged = (abs(step) <= tolerance) & (abs(wanted - height) < 1e-3)
@@ -149,9 +164,8 @@ class Curves:
                 moved = np.where(sound | converged, guess + step, (low + high) / 2)
                 done = converged | (high - low <= tolerance)
                 result[active[done]] = moved[done]
-                active, guess, low, high, wanted, previous = (
-                    a[~done] for a in (active, moved, low, high, wanted, 2 * abs(moved - guess))
-                )
+                active, previous = active[~done], 2 * abs(moved - guess)[~done]
+                guess, low, high, wanted = np.array([moved, low, high, wanted])[:, ~done]
         raise DerivationError("the quantile did not converge at these parameter values.")
 
     def _log_cumulative_inside(self, log_ages: Floats) -> Floats:
@@ -169,7 +183,11 @@ class Curves:
         function = self.functions.get("log_cumulative", of_log_age=True)
         heights, errors = function.bounded(ages, *self.values)
         with np.errstate(all="ignore"):
-            doubtful = ~(errors <= 1e-9 * np.maximum(1, abs(heights))) & ~(abs(heights) == np.inf) & (ages < width)
+            doubtful = (
+                ~(errors <= 1e-9 * np.maximum(1, abs(heights)))
+                & ~(abs(heights) == np.inf)
+                & (ages < width)
+            )
         if function.expr.has(sp.Integral):
             doubtful &= abs(ages) < 10
         heights[doubtful] = function(ages[doubtful], *self.values, floor=1.0)
@@ -178,7 +196,11 @@ class Curves:
         return ages[known], np.maximum.accumulate(heights[known])
 
     def _over_time(
-        self, name: str, time: ArrayLike, before: tuple[float, float | None], at_the_end: Callable[[], float]
+        self,
+        name: str,
+        time: ArrayLike,
+        before: tuple[float, float | None],
+        at_the_end: Callable[[], float],
     ) -> Floats:
         """Evaluate inside the support. `before` is the value below its start, and at it."""
         times = np.asarray(time, float)
@@ -189,9 +211,13 @@ class Curves:
             result[inside] = values = function(times[inside], *self.values, floor=floor)
             if np.isnan(values).any():
                 place = times[inside][np.isnan(values)][0]
-                raise DerivationError(f"the model cannot be evaluated accurately at time {place:g}.")
+                raise DerivationError(
+                    f"the model cannot be evaluated accurately at time {place:g}."
+                )
         if (times == self.start).any():
-            result[times == self.start] = self.log_hazard_limit(-1) if before[1] is None else before[1]
+            result[times == self.start] = (
+                self.log_hazard_limit(-1) if before[1] is None else before[1]
+            )
         if (times >= self.end).any():
             result[times >= self.end] = at_the_end()
         return result

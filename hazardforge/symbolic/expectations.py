@@ -1,4 +1,4 @@
-"""Moments and other expectations as numbers, by quadrature over log time; inf where they diverge."""
+"""Expectations as numbers, by quadrature over log time; inf where they diverge."""
 
 import math
 from collections.abc import Callable
@@ -26,7 +26,9 @@ def raw_moment(curves: Curves, order: float) -> float:
     if order < 0:
         tail = weighted_tail(curves, lambda x: (order - 1) * x, curves.end, side=-1)
         return -order * tail + curves.end**order
-    return order * weighted_tail(curves, lambda x: (order - 1) * x, curves.start) + curves.start**order
+    return (
+        order * weighted_tail(curves, lambda x: (order - 1) * x, curves.start) + curves.start**order
+    )
 
 
 def central_moment(curves: Curves, order: int) -> float:
@@ -44,7 +46,9 @@ def central_moment(curves: Curves, order: int) -> float:
     return order * (weighted_tail(curves, log_weight, mean) + (-1) ** order * below)
 
 
-def weighted_tail(curves: Curves, log_weight: LogWeight, edge: float, side: int = 1, offset: float = 0.0) -> float:
+def weighted_tail(
+    curves: Curves, log_weight: LogWeight, edge: float, side: int = 1, offset: float = 0.0
+) -> float:
     """Integrate weight*R from `edge` up (side 1), or weight*F up to `edge` (side -1).
 
     The result is multiplied by exp(offset) before it can underflow.

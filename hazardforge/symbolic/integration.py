@@ -45,7 +45,9 @@ def unevaluated(f: sp.Expr, space: Space, onwards: bool = False) -> sp.Integral:
 def bound_variable(space: Space, names: str = "uvwyz") -> sp.Symbol:
     """Return a variable whose name the model does not use."""
     taken = {space.time.name, *space.names}
-    candidates = (letter + suffix for suffix in ("", *map(str, range(len(taken)))) for letter in names)
+    candidates = (
+        letter + suffix for suffix in ("", *map(str, range(len(taken)))) for letter in names
+    )
     return sp.Symbol(next(name for name in candidates if name not in taken), positive=True)
 
 
@@ -53,10 +55,15 @@ def _closed_form(f: sp.Expr, space: Space, points: Floats, ask_sympy: bool) -> I
     closed = _with_special_values(f, space, points, ask_sympy)
     if closed is None:
         return None
-    return Integrated(closed, closed if _arrays_agree(closed, space, points) else unevaluated(f, space))
+    integral = unevaluated(f, space)
+    return Integrated(
+        closed, closed if _arrays_agree(closed, integral, space, points) else integral
+    )
 
 
-def _with_special_values(f: sp.Expr, space: Space, points: Floats, ask_sympy: bool) -> sp.Expr | None:
+def _with_special_values(
+    f: sp.Expr, space: Space, points: Floats, ask_sympy: bool
+) -> sp.Expr | None:
     """Integrate, and again for each parameter value at which the result divides by zero."""
     general = _definite(f, space, space.point(points[0]), ask_sympy)
     if general is None or not _is_integral_of(general, f, space, points):
@@ -69,7 +76,9 @@ def _with_special_values(f: sp.Expr, space: Space, points: Floats, ask_sympy: bo
             continue
         edges = {name: getattr(space, name).xreplace({symbol: value}) for name in ("start", "end")}
         found = _with_special_values(special, replace(space, **edges), moved, ask_sympy)
-        cases.append((unevaluated(special, space) if found is None else found, sp.Eq(symbol, value)))
+        cases.append(
+            (unevaluated(special, space) if found is None else found, sp.Eq(symbol, value))
+        )
     return sp.Piecewise(*cases, (general, True)) if cases else general
 
 
@@ -118,10 +127,16 @@ def _definite(f: sp.Expr, space: Space, point: Point, ask_sympy: bool) -> sp.Exp
 def _pieces(f: sp.Expr, space: Space, point: Point) -> list[tuple[sp.Expr, sp.Expr]] | None:
     """Split f at its change points into (value, upper end) pairs."""
     time = space.time
-    roots = [isolate(switch, time, sp.S.Zero) for switch in switches(f) if switch.has(time)]
+    roots: list[sp.Expr] = [
+        isolate(switch, time, sp.S.Zero) for switch in switches(f) if switch.has(time)
+    ]
     if None in roots:
         return None
-    roots = [r for r in dict.fromkeys(roots) if not r.is_nonpositive and r not in (space.start, space.end)]
+    roots = [
+        r
+        for r in dict.fromkeys(roots)
+        if not r.is_nonpositive and r not in (space.start, space.end)
+    ]
     if not roots:
         return [(f, space.end)]
     folded = sp.piecewise_fold(f.rewrite(sp.Abs, sp.Min, sp.Max, sp.Piecewise))
@@ -130,7 +145,10 @@ def _pieces(f: sp.Expr, space: Space, point: Point) -> list[tuple[sp.Expr, sp.Ex
     conditions = [piece.cond for piece in folded.args[:-1]]
     if all(c.is_Relational and c.rel_op not in ("==", "!=") and c.lts == time for c in conditions):
         # In a chain t < c1, t < c2, ... a change point that is out of order leaves its piece empty.
-        edges = [sp.Max(space.start, *(c.gts for c in conditions[: i + 1])) for i in range(len(conditions))]
+        edges = [
+            sp.Max(space.start, *(c.gts for c in conditions[: i + 1]))
+            for i in range(len(conditions))
+        ]
         return list(zip((piece.expr for piece in folded.args), [*edges, space.end], strict=True))
     edges = [space.start, *sorted(roots, key=lambda root: real_value(root, point)), space.end]
     pieces = []
@@ -169,13 +187,20 @@ def _from(primitive: sp.Expr, time: sp.Symbol, lower: sp.Expr, space: Space) -> 
 def _log_ratio(value: sp.Expr, initial: sp.Expr) -> sp.Expr:
     """Unlike log(value) - log(initial), this is real whatever the sign that the two share."""
     rise = sp.factor_terms(sp.expand_mul(value - initial))
-    forms = (1 + rise / initial, value / initial, sp.expand_mul(value / initial))
+    forms = (
+        1 + rise / initial,
+        value / initial,
+        sp.expand_mul(value / initial),
+        sp.cancel(value / initial),
+    )
     return sp.expand_log(sp.log(min(forms, key=sp.count_ops)))
 
 
 def _limit_from_above(expr: sp.Expr, time: sp.Symbol, lower: sp.Expr) -> sp.Expr | None:
     # The integral converges, so an exponent of 0 whose sign SymPy cannot see is positive.
-    value = expr.xreplace({time: lower}).replace(lambda e: e.is_Pow and e.base == 0, lambda _: sp.S.Zero)
+    value = expr.xreplace({time: lower}).replace(
+        lambda e: e.is_Pow and e.base == 0, lambda _: sp.S.Zero
+    )
     if not value.has(*_NOT_FINITE):
         return value
     far = sp.Dummy(positive=True)
@@ -202,9 +227,13 @@ def _is_integral_of(closed: sp.Expr, f: sp.Expr, space: Space, points: Floats) -
             at = point | {time: t}
             if not (1e-200 < expected < 1e200 and bound < 1e-9 * expected):
                 continue
-            if not math.isclose(real_value(closed, at), expected, rel_tol=1e-8):
+            # Far in a tail only the stable form keeps any digits, even in mpmath.
+            forms = (space.stable.value(closed), closed)
+            if not any(
+                math.isclose(real_value(form, at), expected, rel_tol=1e-8) for form in forms
+            ):
                 return False
-            if agree(slope, f, at) is False:
+            if expected < 300 and agree(slope, f, at) is False:
                 return False
             compared += 1
         at = point | {time: times[-1]}
@@ -221,17 +250,14 @@ def _test_times(f: sp.Expr, space: Space, point: Point) -> list[float]:
     return [t for t in near if start < t < end] + space.times(point, (0.02, 9.0, 1.3))
 
 
-def _arrays_agree(closed: sp.Expr, space: Space, points: Floats) -> bool:
+def _arrays_agree(closed: sp.Expr, integral: sp.Integral, space: Space, points: Floats) -> bool:
     """Whether double precision can evaluate the closed form wherever it has a moderate value."""
-    stable_form = space.stable.value(closed)
-    if unsupported_functions(stable_form):
+    forms = [space.stable.value(form) for form in (closed, integral)]
+    if unsupported_functions(forms[0]):
         return False
-    function = space.function(stable_form, space.time)
-    for values in points:
-        point = space.point(values)
-        times = space.times(point)
-        for t, value, error in zip(times, *function.bounded(times, *values), strict=True):
-            exact = real_value(closed, point | {space.time: t})
-            if 1e-6 < exact < 1e6 and not np.isclose(value, exact, rtol=1e-9, atol=min(error, 1e-9)):
-                return False
-    return True
+    times = np.array([space.times(space.point(values)) for values in points])
+    (value, _), (expected, error) = (
+        space.function(form, space.time).bounded(times, *points.T[:, :, None]) for form in forms
+    )
+    moderate = (expected > 1e-4) & (expected < 1e6) & (error < 1e-9 * expected)
+    return bool(np.allclose(value[moderate], expected[moderate], rtol=1e-7, atol=0))

@@ -43,7 +43,9 @@ class Lifetime:
         """What the user should know about how the formula was read."""
         space, notes = self.space, [*self.declaration.notes, *self.validity.notes]
         if space.start != 0:
-            notes.append(f"Nothing fails before the threshold {space.time} = {readable(space.start)}.")
+            notes.append(
+                f"Nothing fails before the threshold {space.time} = {readable(space.start)}."
+            )
         if space.end is not sp.oo:
             notes.append(f"Everything has failed by {space.time} = {readable(space.end)}.")
         return tuple(notes)
@@ -142,11 +144,15 @@ def _from_cumulative(hazard: sp.Expr, cumulative: sp.Expr) -> dict[Kind, sp.Expr
     return _five(hazard, cumulative, reliability, hazard * reliability)
 
 
-def _five(hazard: sp.Expr, cumulative: sp.Expr, reliability: sp.Expr, density: sp.Expr) -> dict[Kind, sp.Expr]:
+def _five(
+    hazard: sp.Expr, cumulative: sp.Expr, reliability: sp.Expr, density: sp.Expr
+) -> dict[Kind, sp.Expr]:
     return dict(zip(Kind, (hazard, cumulative, reliability, 1 - reliability, density), strict=True))
 
 
-def _by_differentiation(kind: Kind, formula: sp.Expr, space: Space, points: Floats) -> dict[Kind, sp.Expr]:
+def _by_differentiation(
+    kind: Kind, formula: sp.Expr, space: Space, points: Floats
+) -> dict[Kind, sp.Expr]:
     if kind is Kind.CUMULATIVE_HAZARD:
         return _from_cumulative(_gathered(derivative(formula, space.time)), formula)
     reliability = formula if kind is Kind.RELIABILITY else 1 - formula
@@ -164,7 +170,9 @@ def _gathered(expr: sp.Expr) -> sp.Expr:
     return min(expr, sp.powsimp(expr, combine="exp"), sp.factor_terms(expr), key=sp.count_ops)
 
 
-def _from_density(density: sp.Expr, space: Space, points: Floats) -> tuple[dict[Kind, sp.Expr], sp.Expr, sp.Expr]:
+def _from_density(
+    density: sp.Expr, space: Space, points: Floats
+) -> tuple[dict[Kind, sp.Expr], sp.Expr, sp.Expr]:
     _refuse_unless_normalised(density, space, points)
     integral = integrate_from_start(density, space, points)
     if isinstance(integral.shown, sp.Integral):
@@ -188,7 +196,7 @@ def _refuse_unless_normalised(density: sp.Expr, space: Space, points: Floats) ->
     masses, errors = total_mass(density, space, points)
     for index, (values, mass, error) in enumerate(zip(points, masses, errors, strict=False)):
         # At extreme parameter values the mass may lie where the quadrature does not look.
-        if index < 4 and not abs(mass - 1) <= 1e-7 + error or (mass > 1 + 1e-6 + error):
+        if (index < 4 and not abs(mass - 1) <= 1e-7 + error) or (mass > 1 + 1e-6 + error):
             given = f" when {describe_point(space.point(values))}" if len(values) else ""
             total = f"{mass:.6g}" if error < 1e-3 * mass < math.inf else "infinity"
             raise ModelError(
@@ -214,7 +222,9 @@ def _refuse_jumps(validity: Validity) -> None:
     for root in filter(None, roots):
         for point in map(space.point, validity.points):
             start, end = space.ends(point)
-            sides = [real_value(subject.formula, point | {time: root * (1 + d)}) for d in (-gap, gap)]
+            sides = [
+                real_value(subject.formula, point | {time: root * (1 + d)}) for d in (-gap, gap)
+            ]
             if start < real_value(root, point) < end and abs(np.diff(sides)[0]) > 1e-9 * max(sides):
                 raise ModelError(
                     f"the {subject.kind.label} jumps from {sides[0]:.6g} to {sides[1]:.6g} at "

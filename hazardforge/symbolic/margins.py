@@ -65,7 +65,9 @@ class Region:
 
     def contains(self, points: Floats) -> NDArray[np.bool_]:
         """Return which of the points (count, parameters) are valid."""
-        return self.starts_well(points) & self.has_support(points) & (self.lowest(points).margin >= 0)
+        return (
+            self.starts_well(points) & self.has_support(points) & (self.lowest(points).margin >= 0)
+        )
 
     def has_support(self, points: Floats) -> NDArray[np.bool_]:
         return np.broadcast_to(self._width.bounded(*points.T)[0] > 0, len(points))
@@ -76,7 +78,9 @@ class Region:
             return np.ones(len(points), bool)
         ages = np.array([[-1e12, -600.0, -300.0]])
         value, error = self._vanishing.bounded(ages, *points.T[:, :, None])
-        size = np.broadcast_to(np.where(np.isinf(value), np.inf, abs(value) - 4 * error), (len(points), 3))
+        size = np.broadcast_to(
+            np.where(np.isinf(value), np.inf, abs(value) - 4 * error), (len(points), 3)
+        )
         falling = ~(size[:, 1] >= size[:, 2] * (1 - 1e-6)) | (size[:, 1] <= 1e-300)
         return np.where(np.isnan(size[:, 0]), falling, size[:, 0] <= 1e-300)
 

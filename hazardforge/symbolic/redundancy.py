@@ -21,7 +21,9 @@ def redundant_parameters(lifetime: Lifetime, held: Mapping[str, float] | None = 
     formula = lifetime.formulas[lifetime.declaration.kind]
     # A parameter that moves an end or a change point shows itself there, with no derivative.
     visible = {edge for edge in (space.start, space.end) if edge.is_Symbol}
-    visible |= {s for switch in switches(formula) if switch.has(space.time) for s in switch.free_symbols}
+    visible |= {
+        s for switch in switches(formula) if switch.has(space.time) for s in switch.free_symbols
+    }
     free = [s for s in space.symbols if s.name not in held and s not in visible]
     if not free or formula.has(sp.Integral):
         return []
@@ -34,7 +36,9 @@ def redundant_parameters(lifetime: Lifetime, held: Mapping[str, float] | None = 
     return [symbol.name for symbol in free if symbol in found]
 
 
-def _in_null_space(formula: sp.Expr, free: list[sp.Symbol], point: Point, lifetime: Lifetime) -> set[sp.Symbol]:
+def _in_null_space(
+    formula: sp.Expr, free: list[sp.Symbol], point: Point, lifetime: Lifetime
+) -> set[sp.Symbol]:
     mp, space = context(), lifetime.space
     count = 4 * len(free) + (24 if switches(formula) else 0)
     times = space.times(point, [0.02 * 400 ** (i / count) for i in range(count)])

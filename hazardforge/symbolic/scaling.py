@@ -10,7 +10,7 @@ from hazardforge.formula.declaration import Declaration, Kind
 
 @dataclass(frozen=True)
 class Scaling:
-    """When times are multiplied by c, a parameter is multiplied by c^power, or rises by shift*log c."""
+    """Multiplying times by c multiplies a parameter by c^power, or adds shift*log(c) to it."""
 
     power: sp.Expr
     shift: sp.Expr
@@ -24,7 +24,10 @@ def time_scaling(declaration: Declaration) -> dict[sp.Symbol, Scaling] | None:
     {'a': -b, 'b': 0}
     """
     symbols = [parameter.symbol for parameter in declaration.parameters]
-    modes = [(False, True) if symbol.is_positive is None and symbol.is_nonnegative is None else (False,) for symbol in symbols]
+    modes = [
+        (False, True) if symbol.is_positive is None and symbol.is_nonnegative is None else (False,)
+        for symbol in symbols
+    ]
     for shifts in islice(product(*modes), 16):
         unknowns = [sp.Dummy() for _ in symbols]
         laws = {
@@ -102,5 +105,7 @@ class _Analysis:
 
     def _alike(self, alternatives: "list[sp.Basic] | tuple[sp.Basic, ...]") -> Scaling:
         first, *others = [self.of(value) for value in alternatives if value != 0]
-        self.equations += [e for o in others for e in (o.power - first.power, o.shift - first.shift)]
+        self.equations += [
+            e for o in others for e in (o.power - first.power, o.shift - first.shift)
+        ]
         return first

@@ -75,7 +75,9 @@ class Space:
         return [start + (end - start) * offset / (1 + offset) for offset in offsets]
 
 
-def draw(domain: Domain, generator: np.random.Generator, count: int, spread: float) -> Floats:
+def draw(
+    domain: Domain, generator: np.random.Generator, count: int, spread: float | Floats
+) -> Floats:
     """Draw values of a domain, with every order of magnitude of distance from its ends."""
     lower, upper = domain.ends
     size = np.exp(spread * generator.uniform(-1, 1, count))

@@ -61,7 +61,9 @@ class Validity:
         if self.region.is_everything or self.region.contains(values[None])[0]:
             return None
         fault, _ = _fault(self.subject, self.region, values)
-        return fault + (f" It needs {readable(self.condition)}." if self.condition is not None else "")
+        return fault + (
+            f" It needs {readable(self.condition)}." if self.condition is not None else ""
+        )
 
 
 def establish(subject: Subject, space: Space) -> Validity:
@@ -85,7 +87,9 @@ def establish(subject: Subject, space: Space) -> Validity:
         ]
         space = replace(space, parameters=narrowed)
         region = subject.region(space)
-        inside = np.array([all(v in p.domain for v, p in zip(row, narrowed, strict=True)) for row in points])
+        inside = np.array(
+            [all(v in p.domain for v, p in zip(row, narrowed, strict=True)) for row in points]
+        )
         points, valid = points[inside], valid[inside]
     condition = None
     if region.starts_well(points).all():
@@ -216,9 +220,15 @@ def _fault(subject: Subject, region: Region, values: Floats) -> tuple[str, str]:
         if not failed.is_hazard:
             part = readable(failed.subject)
             fault = f"{name} is not defined{place}, where {part} is negative."
-            if kind in (Kind.RELIABILITY, Kind.CDF) and failed.subject in (subject.formula, 1 - subject.formula):
+            if kind in (Kind.RELIABILITY, Kind.CDF) and failed.subject in (
+                subject.formula,
+                1 - subject.formula,
+            ):
                 fault = f"{name} is not between 0 and 1{place}."
-            return fault, "Check its signs, or give other times their own piece with piecewise(...)."
+            return (
+                fault,
+                "Check its signs, or give other times their own piece with piecewise(...).",
+            )
         wrong = {Kind.RELIABILITY: "rises", Kind.HAZARD: "is negative", Kind.DENSITY: "is negative"}
         return (
             f"{name} {wrong.get(kind, 'falls')}{place}.",
@@ -248,8 +258,10 @@ def _place(region: Region, margin: sp.Expr, values: Floats, log_age: float) -> s
     candidates = np.array([t for t in powers + times if start < t < end])
     value, error = space.function(margin, LOG_AGE).bounded(np.log(candidates - start), *values)
     negative = candidates[value + error < 0]
-    shown = f"{negative[0]:.6g}" if len(negative) else f"{start + age:.12g}"
-    return f" at {space.time} = {shown if abs(log_age) < 700 or len(negative) else f'exp({log_age:.3g})'}"
+    if len(negative):
+        return f" at {space.time} = {negative[0]:.6g}"
+    shown = f"{start + age:.12g}" if abs(log_age) < 700 else f"exp({log_age:.3g})"
+    return f" at {space.time} = {shown}"
 
 
 def _joint_condition(region: Region, points: Floats, valid: NDArray[np.bool_]) -> sp.Basic | None:
@@ -281,7 +293,9 @@ def _extreme_conditions(subjects: list[sp.Expr], space: Space) -> list[sp.Basic]
     if space.start != 0 and space.end is not sp.oo:
         found.append(space.start < space.end)
     for subject in subjects:
-        found += [not_negative(power.exp + 1) for power in subject.atoms(sp.Pow) if power.base.has(time)]
+        found += [
+            not_negative(power.exp + 1) for power in subject.atoms(sp.Pow) if power.base.has(time)
+        ]
         values = [subject.xreplace({time: space.start}), subject.replace(sp.sin, lambda _: -1)]
         values += [subject.replace(sp.cos, lambda _: -1), subject.xreplace({time: sp.oo})]
         found += [

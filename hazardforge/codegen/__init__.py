@@ -1,0 +1,1 @@
+"""Generating NumPy kernels for a log-likelihood and its derivatives."""

@@ -1,0 +1,251 @@
+"""Exact first and second derivatives of a stable form, written into a `Program`.
+
+SymPy differentiates one operation at a time and the chain rule joins them, so the value, the
+gradient and the Hessian share their subexpressions and the code grows only linearly.
+"""
+
+from collections.abc import Sequence
+from functools import reduce
+from itertools import combinations_with_replacement
+from typing import Any
+
+import sympy as sp
+
+from hazardforge.codegen.program import Level, Program
+from hazardforge.numeric.integrals import LogTimeIntegral
+from hazardforge.numeric.primitives import IfNegative
+from hazardforge.numeric.table import ARRAY_FUNCTIONS
+
+# Keyed by the variables differentiated in: () is the value, (0,) and (0, 1) are derivatives.
+Jet = dict[tuple[int, ...], sp.Expr]
+
+_ZERO = sp.S.Zero
+
+
+def jet_keys(count: int) -> list[tuple[int, ...]]:
+    """The order in which generated code returns a value, its gradient and its Hessian."""
+    return [key for order in range(3) for key in combinations_with_replacement(range(count), order)]
+
+
+def function_name(function: type) -> str:
+    """The name under which generated code finds an array function."""
+    return ARRAY_FUNCTIONS[function].__name__
+
+
+class Jets:
+    """Differentiates in `variables`, which become u0, u1, ...; `constants` become c0, c1, ...."""
+
+    def __init__(
+        self,
+        variables: Sequence[sp.Symbol],
+        constants: Sequence[sp.Symbol],
+        data: Sequence[sp.Symbol],
+    ) -> None:
+        self.program = Program()
+        self.helpers: list[str] = []  # the source of functions that the program calls
+        self._variables, self._constants = tuple(variables), tuple(constants)
+        self._keys = jet_keys(len(variables))
+        self._values: dict[sp.Basic, sp.Expr] = {}
+        self._jets: dict[sp.Basic, Jet] = {}
+        groups = (
+            ("u", variables, Level.PARAMETERS),
+            ("c", constants, Level.PARAMETERS),
+            ("t", data, Level.DATA),
+        )
+        for prefix, symbols, level in groups:
+            for index, symbol in enumerate(symbols):
+                self._values[symbol] = self.program.argument(f"{prefix}{index}", level)
+        self.parameter_names = [str(self._values[s]) for s in (*variables, *constants)]
+        self.data_names = [str(self._values[symbol]) for symbol in data]
+
+    def outputs(self, expr: sp.Expr) -> list[sp.Expr]:
+        """Return the value and derivatives of an expression, in the order of `jet_keys`."""
+        jet = self._jet(expr)
+        return [jet.get(key, _ZERO) for key in self._keys]
+
+    def _value(self, expr: Any) -> sp.Expr:
+        if expr not in self._values:
+            self._values[expr] = self._compute_value(expr)
+        return self._values[expr]
+
+    def _compute_value(self, expr: Any) -> sp.Expr:
+        program = self.program
+        if expr.is_Atom:
+            return expr
+        if isinstance(expr, sp.Integral):
+            return self._integral(expr)[()]
+        if isinstance(expr, sp.Piecewise | IfNegative):
+            return self._choose([(self._value(value), when) for value, when in self._cases(expr)])
+        values = [self._value(argument) for argument in expr.args]
+        if expr.is_Add:
+            return sp.Add(*values)
+        if expr.is_Mul:
+            return reduce(program.multiply, values)
+        if expr.is_Pow:
+            return program.bind(program.bind(values[0]) ** program.bind(values[1]))
+        return program.call(
+            f"{function_name(expr.func)}({', '.join(['{}'] * len(values))})", *values
+        )
+
+    def _jet(self, expr: Any) -> Jet:
+        if expr not in self._jets:
+            jet = self._derivatives(expr) if expr.has(*self._variables) else {}
+            self._jets[expr] = {k: v for k, v in jet.items() if v != 0} | {(): self._value(expr)}
+        return self._jets[expr]
+
+    def _derivatives(self, expr: Any) -> Jet:
+        if expr.is_Symbol:
+            return {(self._variables.index(expr),): sp.S.One}
+        if isinstance(expr, sp.Integral):
+            return self._integral(expr)
+        if isinstance(expr, sp.Piecewise | IfNegative):
+            cases = [(self._jet(value), when) for value, when in self._cases(expr)]
+            return {
+                k: self._choose([(jet.get(k, _ZERO), w) for jet, w in cases]) for k in self._keys
+            }
+        if expr.is_Add:
+            jets = [self._jet(term) for term in expr.args]
+            return {key: sp.Add(*(jet.get(key, _ZERO) for jet in jets)) for key in self._keys}
+        if expr.is_Mul:
+            return reduce(self._product_rule, map(self._jet, expr.args))
+        return self._chain_rule(expr)
+
+    def _product_rule(self, a: Jet, b: Jet) -> Jet:
+        def term(left: tuple[int, ...], right: tuple[int, ...]) -> sp.Expr:
+            return self.program.multiply(a.get(left, _ZERO), b.get(right, _ZERO))
+
+        jet = {key: term(key, ()) + (term((), key) if key else 0) for key in self._keys}
+        for key in (key for key in self._keys if len(key) == 2):
+            jet[key] += term(key[:1], key[1:]) + term(key[1:], key[:1])
+        return jet
+
+    def _chain_rule(self, expr: Any) -> Jet:
+        inner = {
+            sp.Dummy(real=True): a for a in dict.fromkeys(expr.args) if a.has(*self._variables)
+        }
+        outer = expr.func(*(next((d for d, b in inner.items() if b == a), a) for a in expr.args))
+
+        def partial(*dummies: sp.Dummy) -> sp.Expr:
+            slope = outer.diff(*dummies).replace(sp.DiracDelta, lambda *_: _ZERO)
+            # Bound first, so that a derivative is written in values that are already computed.
+            names = {dummy: self._standing_for(argument) for dummy, argument in inner.items()}
+            return self._value(slope.xreplace(names))
+
+        jet = dict.fromkeys(self._keys[1:], _ZERO)
+        for first in inner:
+            self._add_chained(jet, partial(first), self._jet(inner[first]))
+            for second in inner:
+                self._add_outer(
+                    jet, partial(first, second), self._jet(inner[first]), self._jet(inner[second])
+                )
+        return jet
+
+    def _standing_for(self, expr: sp.Expr) -> sp.Expr:
+        return self.program.bind(self._value(expr))
+
+    def _add_chained(self, jet: Jet, slope: sp.Expr, inner: Jet) -> None:
+        for key in jet.keys() & inner.keys() - {()}:
+            jet[key] += self.program.multiply(slope, inner[key])
+
+    def _add_outer(self, jet: Jet, curvature: sp.Expr, a: Jet, b: Jet) -> None:
+        multiply = self.program.multiply
+        for key in (key for key in self._keys if len(key) == 2):
+            if key[:1] in a and key[1:] in b:
+                jet[key] += multiply(multiply(curvature, a[key[:1]]), b[key[1:]])
+
+    def _cases(self, expr: Any) -> list[tuple[sp.Expr, sp.Basic]]:
+        if isinstance(expr, IfNegative):
+            test, negative, other = expr.args
+            return [(negative, sp.Lt(test, 0, evaluate=False)), (other, sp.true)]
+        # A special value of a free parameter is a single point, which has no derivative of its own.
+        return [
+            (value, when)
+            for value, when in expr.args
+            if not (isinstance(when, sp.Eq) and when.has(*self._variables))
+        ]
+
+    def _choose(self, cases: list[tuple[sp.Expr, sp.Basic]]) -> sp.Expr:
+        result = cases[-1][0] if cases[-1][1] is sp.true else sp.nan
+        for value, when in reversed(cases):
+            if value != result:
+                result = self.program.call(
+                    "where({}, {}, {})", self._condition(when), value, result
+                )
+        return result
+
+    def _condition(self, when: Any) -> sp.Expr:
+        if when in (sp.true, sp.false):
+            return sp.Integer(bool(when))
+        if when.is_Relational:
+            return self.program.call(f"{{}} {when.rel_op} {{}}", *map(self._value, when.args))
+        if isinstance(when, sp.And | sp.Or):
+            sign = " & " if isinstance(when, sp.And) else " | "
+            return self.program.call(
+                sign.join(["{}"] * len(when.args)), *map(self._condition, when.args)
+            )
+        return self._condition(when.to_nnf(simplify=False))
+
+    def _integral(self, expr: sp.Integral) -> Jet:
+        """Differentiate under the integral sign, and by Leibniz's rule in the limit."""
+        integral, program = LogTimeIntegral.of(expr), self.program
+        source = pointwise_source(
+            "{name}", integral.integrand, self._variables, self._constants, [integral.variable]
+        )
+        if source not in self.helpers:
+            self.helpers.append(source)
+        limit = self._jet(integral.log_limit)
+        marks = ", ".join(program.name(self._value(mark)) for mark in integral.landmarks)
+        arguments = [
+            f"integrand{self.helpers.index(source)}",
+            program.name(limit[()]),
+            str(integral.side),
+        ]
+        level = program.level(limit[()]) | Level.PARAMETERS
+        stack = program.define(
+            f"integral({', '.join([*arguments, f'[{marks}]', *self.parameter_names])})", level
+        )
+        jet = {key: program.define(f"{stack}[{i}]", level) for i, key in enumerate(self._keys)}
+        if len(limit) > 1:
+            edge = -integral.side * integral.integrand
+
+            def at_limit(function: sp.Expr) -> sp.Expr:
+                return function.xreplace(
+                    {integral.variable: self._standing_for(integral.log_limit)}
+                )
+
+            # With the limit bound to a name, this jet holds the partial derivatives.
+            partials, one = self._jet(at_limit(edge)), sp.S.One
+            self._add_chained(jet, partials[()], limit)
+            self._add_outer(jet, one, partials, limit)
+            self._add_outer(jet, one, limit, partials)
+            slope = Jets((integral.variable,), (), ())
+            slope.program, slope._values = (
+                program,
+                self._values | {integral.variable: self._standing_for(integral.log_limit)},
+            )
+            self._add_outer(jet, slope._jet(edge).get((0,), _ZERO), limit, limit)
+        return jet
+
+
+def pointwise_source(
+    name: str,
+    expr: sp.Expr,
+    variables: Sequence[sp.Symbol],
+    constants: Sequence[sp.Symbol],
+    data: Sequence[sp.Symbol],
+) -> str:
+    """Return a function of (data, variables, constants) that stacks the jet of an expression."""
+    jets = Jets(variables, constants, data)
+    results = [jets.program.name(output) for output in jets.outputs(expr)]
+    arguments = [*jets.data_names, *jets.parameter_names]
+    body = [
+        *(line for source in helper_sources(jets) for line in source.splitlines()),
+        *(line for level in range(4) for line in jets.program.statements[Level(level)]),
+        f"return stack([{', '.join(results)}], {', '.join(arguments)})",
+    ]
+    return "\n    ".join([f"def {name}({', '.join(arguments)}):", *body])
+
+
+def helper_sources(jets: Jets) -> list[str]:
+    """Return the integrands that a program calls, each under its name."""
+    return [source.replace("{name}", f"integrand{i}", 1) for i, source in enumerate(jets.helpers)]

@@ -1,0 +1,119 @@
+"""Straight-line NumPy code in which each value is computed once, and as early as it can be."""
+
+from enum import IntFlag
+from functools import reduce
+from operator import or_
+
+import sympy as sp
+
+
+class Level(IntFlag):
+    """What a value depends on."""
+
+    CONSTANT = 0
+    PARAMETERS = 1  # once an evaluation
+    DATA = 2  # once a fit
+    ROWS = 3  # both: in the inner loop
+
+
+class Program:
+    """Statements by level. Values are polynomials in the symbols that the statements define.
+
+    Every name in the code is generated here, so no text of the user's reaches it.
+    """
+
+    def __init__(self) -> None:
+        self.statements: dict[Level, list[str]] = {Level(n): [] for n in range(4)}
+        self._levels: dict[sp.Symbol, Level] = {}
+        self._by_code: dict[str, sp.Symbol] = {}
+
+    def argument(self, name: str, level: Level) -> sp.Symbol:
+        symbol = sp.Symbol(name)
+        self._levels[symbol] = level
+        return symbol
+
+    def level(self, *values: sp.Expr) -> Level:
+        levels = (self._levels[symbol] for value in values for symbol in value.free_symbols)
+        return reduce(or_, levels, Level.CONSTANT)
+
+    def define(self, code: str, level: Level) -> sp.Symbol:
+        """Return the symbol that holds the value of `code`."""
+        if code not in self._by_code:
+            symbol = self.argument(f"{'kpdv'[level]}{len(self._by_code)}", level)
+            self._by_code[code] = symbol
+            self.statements[level].append(f"{symbol} = {code}")
+        return self._by_code[code]
+
+    def call(self, template: str, *values: sp.Expr) -> sp.Symbol:
+        """Define `template` with the values in its `{}` places."""
+        return self.define(template.format(*map(self.name, values)), self.level(*values))
+
+    def name(self, value: sp.Expr) -> str:
+        """Return a variable or a literal that holds the value."""
+        return self.code(self.bind(value))
+
+    def bind(self, value: sp.Expr) -> sp.Expr:
+        return value if value.is_Atom else self.define(self.code(value), self.level(value))
+
+    def multiply(self, left: sp.Expr, right: sp.Expr) -> sp.Expr:
+        """Multiply, keeping factors of the parameters outside, where a sum over rows needs them."""
+        if left == 0 or right == 0:
+            return sp.S.Zero
+        if self.level(left) & Level.DATA:
+            left, right = right, left
+        left = self.bind(left) if left.is_Add else left
+        if self.level(right) & Level.DATA and not self.level(left) & Level.DATA:
+            return sp.Add(*(left * term for term in sp.Add.make_args(right)))
+        return left * (self.bind(right) if right.is_Add else right)
+
+    def split(self, value: sp.Expr) -> dict[sp.Expr, sp.Expr]:
+        """Write a value as {factor that varies over the rows: its coefficient}."""
+        parts: dict[sp.Expr, sp.Expr] = {}
+        for term in sp.Add.make_args(value):
+            varying = sp.Mul(*(f for f in sp.Mul.make_args(term) if self.level(f) & Level.DATA))
+            coefficient = sp.Mul(
+                *(f for f in sp.Mul.make_args(term) if not self.level(f) & Level.DATA)
+            )
+            parts[varying] = parts.get(varying, sp.S.Zero) + coefficient
+        return parts
+
+    def code(self, value: sp.Expr) -> str:
+        """Return the code of a polynomial, with its parts of a lower level moved out."""
+        if value.is_Symbol:
+            return value.name
+        if value.is_Atom:
+            return "nan" if value is sp.zoo else repr(float(value))
+        if value.is_Pow:
+            return self._product([value])
+        if value.is_Mul:
+            return self._product(self._hoisted(value))
+        terms = list(value.args)
+        if (level := self.level(value)) == Level.ROWS:
+            parts = self.split(sp.Add(*self._hoisted(value))).items()
+            terms = [varying * self.bind(coefficient) for varying, coefficient in parts]
+        terms.sort(key=lambda term: (term.could_extract_minus_sign(), str(term)))
+        codes = (self.code(t) if self.level(t) == level else self.name(t) for t in terms)
+        return " + ".join(codes).replace("+ -", "- ")
+
+    def _hoisted(self, value: sp.Expr) -> list[sp.Expr]:
+        if self.level(value) != Level.ROWS:
+            return list(value.args)
+        groups: dict[Level, list[sp.Expr]] = {Level.PARAMETERS: [], Level.DATA: [], Level.ROWS: []}
+        for part in value.args:
+            groups[self.level(part) or Level.PARAMETERS].append(part)
+        early = (groups[level] for level in (Level.PARAMETERS, Level.DATA))
+        return [*(self.bind(value.func(*group)) for group in early if group), *groups[Level.ROWS]]
+
+    def _product(self, factors: list[sp.Expr]) -> str:
+        sign = ""
+        above: list[str] = []
+        below: list[str] = []
+        for factor in factors:
+            base, exponent = factor.args if factor.is_Pow else (factor, sp.S.One)
+            if factor == -1:
+                sign = "-"
+            elif exponent.is_Integer and abs(exponent) <= 2:
+                (above if exponent > 0 else below).extend([self.name(base)] * abs(int(exponent)))
+            else:
+                above.append(f"power({self.name(base)}, {self.name(exponent)})")
+        return sign + " / ".join([" * ".join(above) or "1.0", *below])

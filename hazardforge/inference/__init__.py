@@ -1,0 +1,1 @@
+"""Start values, the optimiser, and the status of a fit."""

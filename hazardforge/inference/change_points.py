@@ -1,0 +1,151 @@
+"""Unknown change points, at which a likelihood jumps or bends, so that Newton cannot move them.
+
+Between two neighbouring times in the data the likelihood is smooth in a change point. Every such
+cell, and both of its ends, is searched.
+"""
+
+import math
+from collections.abc import Callable
+from itertools import product
+
+import numpy as np
+import sympy as sp
+
+from hazardforge.codegen.terms import Link, Slot, Terms
+from hazardforge.data.lifedata import Group
+from hazardforge.errors import DataError, ModelError
+from hazardforge.inference.coordinates import Axis, Coordinates
+from hazardforge.inference.finding import Finding
+from hazardforge.inference.likelihood import Likelihood
+from hazardforge.inference.newton import Floats, ascend
+from hazardforge.inference.starts import FAILURE_KINDS
+from hazardforge.numeric.landmarks import isolate, switches
+from hazardforge.symbolic.lifetime import Lifetime
+
+# With one failure, a piece can shrink around it and the likelihood has no bound.
+FEWEST_FAILURES = 2
+_MAX_WORK = 3e7  # placements times rows
+
+
+def change_parameters(lifetime: Lifetime) -> list[str]:
+    """Return the parameters that decide where the hazard changes from one piece to the next."""
+    space, names = lifetime.space, []
+    for switch in switches(lifetime.formulas[lifetime.declaration.kind]):
+        if switch.has(space.time):
+            names += [p.name for p in space.parameters if switch.has(p.symbol)]
+    return list(dict.fromkeys(names))
+
+
+def locate_changes(
+    lifetime: Lifetime,
+    names: list[str],
+    coordinates: Coordinates,
+    groups: tuple[Group, ...],
+    terms_for: Callable[[Coordinates], Terms],
+    search: Callable[[Coordinates], Finding],
+) -> Coordinates:
+    """Return the coordinates with the change points held at their best places."""
+    _require_plain(lifetime, names)
+    cells = _placements(lifetime, names, groups)
+    parameters = {parameter.name: parameter for parameter in lifetime.space.parameters}
+
+    def held_at(places: Floats) -> Coordinates:
+        held = coordinates
+        for name, place in zip(names, places, strict=True):
+            held = held.with_axis(Axis.held(parameters[name], float(place)))
+        return held
+
+    moving = coordinates
+    for name in names:
+        moving = moving.with_axis(Axis(name, Slot(Link.BETWEEN)))
+    terms = terms_for(moving)
+    likelihood = Likelihood(terms, moving, groups)
+    likelihood.constants = np.repeat(likelihood.constants, len(cells), axis=0)
+    for column, (index, which) in zip(likelihood.constants.T, terms.constant_places, strict=True):
+        if moving.axes[index].name in names:
+            column[:] = cells[:, names.index(moving.axes[index].name), which]
+    free = [axis.name for axis in moving.free]
+    changes = [free.index(name) for name in names]
+    others = [index for index in range(len(free)) if index not in changes]
+    starts = np.zeros((len(cells), len(free)))
+    first = search(held_at(cells[len(cells) // 2, :, 0])).climb
+    # A parameter that ran to a limit there may be needed elsewhere, so it starts further in.
+    starts[:, others] = np.clip(first.point, first.path[0] - 4, first.path[0] + 4)
+    movable = np.ones(starts.shape, bool)
+    movable[:, changes] = cells[:, :, 1] > 0
+    climbs = ascend(likelihood, starts, iterations=40, movable=movable)
+    values = np.array([climb.value for climb in climbs])
+    shares = 1 / (1 + np.exp(-np.array([climb.point[changes] for climb in climbs])))
+    places = cells[:, :, 0] + cells[:, :, 1] * shares
+    valid = lifetime.validity.region
+    # Of equal heights, a time of the data itself is preferred: those placements come first.
+    for best in np.argsort(-np.round(values, 9), kind="stable"):
+        point = moving.values(climbs[best].point[None])
+        point[0, [lifetime.space.names.index(name) for name in names]] = places[best]
+        if valid.is_everything or valid.contains(point)[0]:
+            return held_at(places[best])
+    raise _cannot_estimate(names, "the hazard is negative at every candidate")
+
+
+def _cannot_estimate(names: list[str], reason: str) -> ModelError:
+    return ModelError(
+        f"cannot estimate the change point {', '.join(names)}: {reason}.\nHold it at a known "
+        f'value with --fix {names[0]}=VALUE, or fixed={{"{names[0]}": VALUE}}.'
+    )
+
+
+def _require_plain(lifetime: Lifetime, names: list[str]) -> None:
+    time = lifetime.space.time
+    for switch in switches(lifetime.formulas[lifetime.declaration.kind]):
+        used = [symbol.name for symbol in switch.free_symbols if symbol.name in names]
+        if (
+            used
+            and switch.has(time)
+            and not isinstance(isolate(switch, time, sp.S.Zero), sp.Symbol)
+        ):
+            raise _cannot_estimate(sorted(used), f"its condition is not of the form {time} < c")
+    if lifetime.cumulative.has(sp.Integral):
+        raise _cannot_estimate(names, "the cumulative hazard has no closed form")
+
+
+def _placements(lifetime: Lifetime, names: list[str], groups: tuple[Group, ...]) -> Floats:
+    """Return (placements, change points, 2): the left end and the width of each one's cell."""
+    times = np.unique(np.concatenate([column for group in groups for column in group.columns]))
+    places = np.concatenate([times, np.nextafter(times, np.inf), np.nextafter(times, 0)])
+    cells = np.vstack([np.c_[places, 0 * places], np.c_[times[:-1], np.diff(times)]])
+    rows = sum(map(len, groups))
+    if math.comb(len(cells), len(names)) * rows > _MAX_WORK:
+        raise _cannot_estimate(names, f"{len(times):,} distinct times are too many to search")
+    middles = cells[:, 0] + cells[:, 1] / 2
+    domains = {parameter.name: parameter.domain for parameter in lifetime.space.parameters}
+    allowed = [
+        np.flatnonzero([a in domains[n] and a + b in domains[n] for a, b in cells]) for n in names
+    ]
+    chosen = np.array(list(product(*allowed)), np.intp).reshape(-1, len(names))
+    before, after = _failures_either_side(middles, groups)
+    total = sum(group.total for group in groups if group.kind in FAILURE_KINDS)
+    upto = np.c_[before[chosen], np.full(len(chosen), total)]
+    passed = np.c_[np.zeros(len(chosen)), total - after[chosen]]
+    ordered = (np.diff(middles[chosen], axis=1) > 0).all(axis=1)
+    chosen = chosen[ordered & (upto - passed >= FEWEST_FAILURES).all(axis=1)]
+    if not len(chosen):
+        raise DataError(
+            f"too few failures to place the change point {', '.join(names)}: each piece needs "
+            f"{FEWEST_FAILURES}. Hold it with --fix {names[0]}=VALUE, or use fewer pieces."
+        )
+    return cells[chosen]
+
+
+def _failures_either_side(places: Floats, groups: tuple[Group, ...]) -> tuple[Floats, Floats]:
+    """Count the failures that are certainly before each place, and certainly after it."""
+    before, after = np.zeros(len(places)), np.zeros(len(places))
+    for group in (group for group in groups if group.kind in FAILURE_KINDS):
+        weights = np.ones(len(group)) if group.weights is None else group.weights
+        if group.kind == "exact":
+            # A failure at the place itself counts for neither; the places beside it cover that.
+            before += (group.columns[0] < places[:, None]) @ weights
+            after += (group.columns[0] > places[:, None]) @ weights
+        else:
+            before += (group.columns[-1] <= places[:, None]) @ weights
+            after += (group.columns[0] >= places[:, None]) @ weights * (group.kind == "interval")
+    return before, after

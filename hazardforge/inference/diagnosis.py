@@ -1,0 +1,150 @@
+"""Deciding what a set of climbs has found: a maximum, a limit, a ridge, or no bound at all."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hazardforge.inference.finding import Finding, Status
+from hazardforge.inference.march import march
+from hazardforge.inference.newton import Climb, Floats, Objective, Stop, ascend, distinct, tolerance
+
+_NEAR = np.array([-2.0, 2.0, -0.3, 0.3])
+_AROUND_CENTRE = np.array([-9.0, -4.0, 0.0, 4.0, 9.0])
+_MODERATE = 8.0
+_ROUNDS = 4
+_ESCAPES_FOLLOWED = 6
+
+
+def diagnose(
+    objective: Objective, climbs: list[Climb], centre: Floats, trusted: Callable[[Climb], bool]
+) -> Finding:
+    """Judge the climbs. `centre` is a moderate point; `trusted` checks a climb's value."""
+    peaks = [peak for peak in distinct([c for c in climbs if c.stop is Stop.PEAK]) if trusted(peak)]
+    explorer = _Explorer(objective, centre, trusted, climbs)
+    found: list[Finding] = []
+    for escape in distinct([climb for climb in climbs if climb.stop is not Stop.PEAK]):
+        settled = [f.value for f in found if f.status not in (Status.UNBOUNDED, Status.FAILED)]
+        best = max([*settled, *(peak.value for peak in peaks)], default=-np.inf)
+        # A climb that was still going may yet be on a spike, however low it is.
+        unfinished = escape.stop is not Stop.FLAT and abs(escape.point - centre).max() > 12
+        if escape.value <= best + tolerance(best) and not (unfinished and not found):
+            continue
+        if len(found) < _ESCAPES_FOLLOWED and not any(explorer.explains(f, escape) for f in found):
+            found.append(explorer.follow(escape))
+    peaks = distinct(peaks + [f.climb for f in found if f.status is Status.CONVERGED])
+    return _verdict(peaks, found) or Finding(Status.FAILED, (distinct(climbs) or climbs)[0])
+
+
+def _verdict(peaks: list[Climb], found: list[Finding]) -> Finding | None:
+    def best(*statuses: Status) -> Finding | None:
+        return max((f for f in found if f.status in statuses), key=lambda f: f.value, default=None)
+
+    spike, unresolved = best(Status.UNBOUNDED), best(Status.FAILED)
+    if spike and not peaks:
+        return spike
+    verdict = Finding(Status.CONVERGED, peaks[0], other_peaks=tuple(peaks[1:])) if peaks else None
+    limit = best(Status.BOUNDARY, Status.NOT_IDENTIFIABLE)
+    if limit and (not verdict or limit.value > verdict.value + tolerance(verdict.value)):
+        verdict = replace(limit, other_peaks=tuple(peaks))
+    if unresolved and (
+        not verdict or unresolved.value > verdict.value + 10 * tolerance(verdict.value)
+    ):
+        verdict = replace(unresolved, other_peaks=tuple(peaks))
+    return verdict and replace(verdict, spike=spike)
+
+
+@dataclass(frozen=True)
+class _Explorer:
+    """Works out where a climb that found no peak was going."""
+
+    objective: Objective
+    centre: Floats
+    trusted: Callable[[Climb], bool]
+    climbs: list[Climb]
+
+    def explains(self, finding: Finding, climb: Climb) -> bool:
+        """Whether a climb went up a spike that is already known."""
+        offsets = climb.point - self.centre
+        return finding.status is Status.UNBOUNDED and all(
+            offsets[index] * direction > _MODERATE / 2
+            for index, direction in finding.runaways.items()
+        )
+
+    def follow(self, climb: Climb) -> Finding:
+        for _ in range(_ROUNDS):
+            if climb.stop is Stop.PEAK and self.trusted(climb):
+                return Finding(Status.CONVERGED, climb)
+            if (climb.stop is not Stop.FLAT or not self.trusted(climb)) and (
+                found := self._march(climb)
+            ):
+                return found
+            places, probes = self._profiles(climb.point)
+            best = max((probe for row in probes for probe in row), key=lambda probe: probe.value)
+            if best.value <= climb.value + tolerance(climb.value):
+                if climb.stop is not Stop.CLIMBING and self.trusted(climb):
+                    return self._read_profiles(climb, places, probes)
+                best = climb
+            (more,) = ascend(self.objective, best.point[None], iterations=300)
+            climb = replace(more, path=np.vstack([climb.path, more.path]))
+        if climb.stop is Stop.PEAK and self.trusted(climb):
+            return Finding(Status.CONVERGED, climb)
+        return self._march(climb) or Finding(Status.FAILED, self._last_trusted(climb))
+
+    def _march(self, climb: Climb) -> Finding | None:
+        """The coordinate that has gone least far is the one in which the ridge is straightest."""
+        distances = abs(climb.point - self.centre)
+        slack = 1e-3 if self.trusted(climb) else np.inf
+        for index in (int(i) for i in np.argsort(distances) if distances[i] > 3):
+            found = march(self.objective, climb, index, self.centre, self.trusted)
+            if found and (found.status is Status.UNBOUNDED or found.value > climb.value - slack):
+                return found
+        return None
+
+    def _last_trusted(self, climb: Climb) -> Climb:
+        """Go back along the path to where rounding errors had not yet taken over."""
+        for point in climb.path[:: -max(1, len(climb.path) // 20)]:
+            (visited,) = ascend(self.objective, point[None], iterations=0)
+            if self.trusted(visited):
+                return visited
+        return replace(climb, value=-np.inf)
+
+    def _profiles(self, point: Floats) -> tuple[Floats, list[list[Climb]]]:
+        """Hold each coordinate at several places in turn, and maximise over the others."""
+        size = len(point)
+        places = np.hstack([point[:, None] + _NEAR, self.centre[:, None] + _AROUND_CENTRE])
+        width = places.shape[1]
+        held = np.repeat(np.eye(size, dtype=bool), width, axis=0)
+        starts = np.where(held, places.reshape(-1, 1), point)
+        probes = ascend(self.objective, starts, iterations=60, movable=~held)
+        return places, [probes[i * width : (i + 1) * width] for i in range(size)]
+
+    def _read_profiles(self, climb: Climb, places: Floats, probes: list[list[Climb]]) -> Finding:
+        """A profile that is level on one side only runs to that limit; on both, it is a ridge."""
+        runaways, undetermined = {}, []
+        for index, row in enumerate(probes):
+            level = np.array([probe.value for probe in row]) > climb.value - 10 * tolerance(
+                climb.value
+            )
+            offsets = places[index] - climb.point[index]
+            open_below, open_above = level[offsets < 0].all(), level[offsets > 0].all()
+            if open_below != open_above:
+                runaways[index] = 1 if open_above else -1
+            elif level[: len(_NEAR)].any():
+                undetermined.append(index)
+        ties = (
+            c
+            for c in [climb, *self.climbs]
+            if abs(c.value - climb.value) < tolerance(climb.value) / 10
+        )
+        moderate = next((c for c in ties if abs(c.point - self.centre).max() < _MODERATE), None)
+        if undetermined and moderate:
+            ridge = tuple(sorted([*undetermined, *runaways]))
+            return Finding(Status.NOT_IDENTIFIABLE, moderate, undetermined=ridge)
+        if not runaways:
+            offsets = climb.point - self.centre
+            runaways = {
+                i: int(np.sign(offsets[i])) for i in undetermined if abs(offsets[i]) >= _MODERATE
+            }
+        loose = tuple(index for index in undetermined if index not in runaways)
+        return Finding(Status.BOUNDARY if runaways else Status.FAILED, climb, runaways, loose)

@@ -1,0 +1,37 @@
+"""What a search can establish about a likelihood."""
+
+from dataclasses import dataclass, field
+from enum import StrEnum
+
+from hazardforge.inference.newton import Climb
+
+
+class Status(StrEnum):
+    """What a fit established."""
+
+    CONVERGED = "converged"
+    BOUNDARY = "boundary"
+    UNBOUNDED = "unbounded"
+    NOT_IDENTIFIABLE = "not_identifiable"
+    FAILED = "failed"
+
+    def __repr__(self) -> str:
+        return repr(self.value)
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A status and its evidence. Coordinates are named by their index."""
+
+    status: Status
+    climb: Climb
+    runaways: dict[int, int] = field(default_factory=dict)  # the direction in which each goes
+    undetermined: tuple[int, ...] = ()
+    remainder: float = 0.0  # what is still to be gained between the climb's end and the limit
+    other_peaks: tuple[Climb, ...] = ()
+    spike: "Finding | None" = None
+    touches_zero: bool = False  # the constraint that the hazard is not negative is active
+
+    @property
+    def value(self) -> float:
+        return self.climb.value + self.remainder

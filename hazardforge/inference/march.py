@@ -1,0 +1,91 @@
+"""Following a ridge outwards, to learn whether the likelihood levels off or grows without bound.
+
+One coordinate moves in equal steps while the others are maximised. Gains that shrink by a
+constant factor add up to a finite supremum; gains that do not shrink mean that there is none.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from hazardforge.inference.finding import Finding, Status
+from hazardforge.inference.newton import Climb, Floats, Objective, Stop, ascend, tolerance
+
+_STEP = 0.7
+_MAX_STEPS = 45
+_SETS_OUT_AT = 2.0  # distance from the centre
+_STEADY_STEPS = 8
+_UNBOUNDED_BEYOND = 12.0
+
+
+def march(
+    objective: Objective, climb: Climb, index: int, centre: Floats, trusted: Callable[[Climb], bool]
+) -> Finding | None:
+    """March along coordinate `index`, the way that `climb` went; None if that decides nothing."""
+    direction = np.sign(climb.point[index] - centre[index])
+    distances = (climb.path[:, index] - centre[index]) * direction
+    near = np.flatnonzero(distances <= max(_SETS_OUT_AT, distances[-1] - 20))
+    guess = climb.path[min(near[-1] + 1, len(distances) - 1) if near.size else 0]
+    movable = np.arange(len(centre))[None] != index
+    ridge: list[Climb] = []
+    for _ in range(_MAX_STEPS):
+        starts = np.array([guess] if not ridge else _predictions(ridge, index, direction))
+        ends = ascend(objective, starts, iterations=60, movable=movable.repeat(len(starts), axis=0))
+        end = max(ends, key=lambda climb: climb.value)
+        if end.stop not in (Stop.PEAK, Stop.FLAT) or not trusted(end):
+            break
+        if ridge and end.value < ridge[-1].value - tolerance(end.value):
+            if end.value < climb.value and (climb.point - end.point)[index] * direction > _STEP:
+                ridge = [end]  # a lesser summit on the way to where the climb went
+                continue
+            (peak,) = ascend(objective, ridge[-1].point[None])
+            return Finding(Status.CONVERGED, peak) if peak.stop is Stop.PEAK else None
+        ridge.append(end)
+        gains = np.diff([step.value for step in ridge])
+        if _is_steady(gains) and abs(end.point[index] - centre[index]) > 20:
+            break
+        if len(gains) > 3 and 0 <= _remainder(gains) < tolerance(end.value) / 10:
+            break
+    return _verdict(ridge, index, centre)
+
+
+def _predictions(ridge: list[Climb], index: int, direction: float) -> list[Floats]:
+    """Guess the next point: no change, the same move again, and a move that keeps growing."""
+    last = ridge[-1].point
+    moves = np.diff([step.point for step in ridge[-3:]], axis=0)
+    guesses = [last.copy(), *(last + move for move in moves[-1:])]
+    if len(moves) == 2:
+        guesses.append(last + moves[1] * np.clip(np.nan_to_num(moves[1] / moves[0]), 0, 4))
+    for guess in guesses:
+        guess[index] = last[index] + _STEP * direction
+    return guesses
+
+
+def _is_steady(gains: Floats) -> bool:
+    recent = gains[-_STEADY_STEPS:]
+    return len(recent) == _STEADY_STEPS and recent.min() > 0.01 and recent[-1] > 0.9 * recent[0]
+
+
+def _remainder(gains: Floats) -> float:
+    """Sum the gains still to come, if they go on shrinking as the last two did."""
+    if abs(gains[-1]) < 1e-9 and abs(gains[-2]) < 1e-8:
+        return 0.0
+    ratio = gains[-1] / gains[-2]
+    return float(gains[-1] * ratio / (1 - ratio)) if 0 < ratio < 0.9 else np.inf
+
+
+def _verdict(ridge: list[Climb], index: int, centre: Floats) -> Finding | None:
+    if len(ridge) < 5:
+        return None
+    gains = np.diff([step.value for step in ridge])
+    before, move = np.diff([step.point for step in ridge[-3:]], axis=0)
+    still_moving = (abs(move) > 0.05) & (move / before > 0.85)
+    runaways = {int(i): int(np.sign(move[i])) for i in np.flatnonzero(still_moving)}
+    end = replace(ridge[-1], stop=Stop.FLAT)
+    if _is_steady(gains) and abs(end.point[index] - centre[index]) > _UNBOUNDED_BEYOND:
+        return Finding(Status.UNBOUNDED, end, runaways)
+    remainder = _remainder(gains)
+    if abs(gains[-1] + remainder - _remainder(gains[:-1])) < 1e-4 and remainder < 0.05:
+        return Finding(Status.BOUNDARY, end, runaways, remainder=remainder)
+    return None

@@ -1,0 +1,109 @@
+"""The search for the maximum: many starts on a summary of the data, then the best on all of it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hazardforge.codegen.terms import Terms
+from hazardforge.data.lifedata import Group
+from hazardforge.inference.barrier import Barrier
+from hazardforge.inference.coordinates import Coordinates
+from hazardforge.inference.diagnosis import diagnose
+from hazardforge.inference.finding import Finding, Status
+from hazardforge.inference.likelihood import Likelihood
+from hazardforge.inference.newton import Climb, Floats, Objective, Stop, ascend, distinct
+from hazardforge.inference.starts import TRIES_A_START
+from hazardforge.symbolic.validity import Validity
+
+_POLISHED = 4
+
+
+def start_count(size: int) -> int:
+    """Return how many climbs a search over `size` parameters makes."""
+    return {0: 1, 1: 3, 2: 6}.get(size, 20 * size)
+
+
+class Search:
+    """One model, one set of free parameters, one data set."""
+
+    def __init__(
+        self,
+        validity: Validity,
+        terms: Terms,
+        coordinates: Coordinates,
+        groups: tuple[Group, ...],
+        summary: tuple[Group, ...],
+    ) -> None:
+        self._validity, self._terms, self._coordinates = validity, terms, coordinates
+        self._full = Likelihood(terms, coordinates, groups)
+        self._quick = self._full if summary is groups else Likelihood(terms, coordinates, summary)
+
+    def run(self, candidates: Floats, given: Floats | None) -> Finding:
+        """Search from the best of each few `candidates`, and from the `given` point."""
+        centre = candidates[0]
+        starts = self._screen(candidates)
+        if given is not None:
+            starts = np.vstack([given, starts])
+        climbs = ascend(self._quick, starts)
+        if self._quick is not self._full:
+            climbs = self._polish(climbs, centre)
+        finding = diagnose(self._full, climbs, centre, self._is_trusted)
+        if self._is_valid(finding.climb.point[None])[0] and not (
+            finding.status is Status.FAILED and self._validity.is_restricted
+        ):
+            return self._without_invalid_asides(finding)
+        return self._constrained(starts[:12], centre)
+
+    def _is_valid(self, points: Floats) -> np.ndarray:
+        region = self._validity.region
+        if region.is_everything:
+            return np.ones(len(points), bool)
+        return region.contains(self._coordinates.values(points))
+
+    def _is_trusted(self, climb: Climb) -> bool:
+        value = climb.value
+        if self._quick is not self._full:
+            value = self._quick(climb.point[None], np.zeros(1, np.intp))[0][0]
+        return self._quick.confirms(climb.point, value)
+
+    def _screen(self, candidates: Floats) -> Floats:
+        values, gradients, _ = self._quick(candidates, np.zeros(len(candidates), np.intp))
+        usable = np.isfinite(values + gradients.sum(axis=1))
+        if self._validity.is_restricted:
+            usable &= self._is_valid(candidates)
+        scores = np.where(usable, values, -np.inf).reshape(-1, TRIES_A_START)
+        best = scores.argmax(axis=1) + TRIES_A_START * np.arange(len(scores))
+        return candidates[best[usable[best]] if usable.any() else [0]]
+
+    def _polish(self, climbs: list[Climb], centre: Floats) -> list[Climb]:
+        peaks = distinct([climb for climb in climbs if climb.stop is Stop.PEAK])
+        escapes = distinct([climb for climb in climbs if climb.stop is not Stop.PEAK])
+        points = [climb.point for climb in peaks[:_POLISHED]]
+        # The summary may put at a limit what all the data put near it, so those step back first.
+        for climb in escapes[:_POLISHED]:
+            moderate = abs(climb.path - centre).max(axis=1, initial=0.0) < 5
+            points += [
+                climb.point,
+                climb.path[np.flatnonzero(moderate)[-1] if moderate.any() else 0],
+            ]
+        return ascend(self._full, np.array(points or [centre]))
+
+    def _without_invalid_asides(self, finding: Finding) -> Finding:
+        peaks = tuple(c for c in finding.other_peaks if self._is_valid(c.point[None])[0])
+        spike = finding.spike
+        if spike and not self._is_valid(spike.climb.point[None])[0]:
+            spike = None
+        return replace(finding, other_peaks=peaks, spike=spike)
+
+    def _constrained(self, starts: Floats, centre: Floats) -> Finding:
+        barrier = Barrier(self._validity.region, self._terms, self._coordinates)
+        climbs = barrier.climb(self._quick, self._full, starts)
+        best = max(climbs, key=lambda climb: climb.value)
+        if best.stop is not Stop.UNDEFINED and barrier.is_touched(best.point):
+            settled = best.stop is not Stop.CLIMBING and self._is_trusted(best)
+            return Finding(
+                Status.BOUNDARY if settled else Status.FAILED, best, touches_zero=settled
+            )
+        walled: Objective = barrier.walled(self._full)
+        points = np.array([climb.point for climb in climbs])
+        return diagnose(walled, ascend(walled, points), centre, self._is_trusted)
