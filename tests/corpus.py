@@ -89,7 +89,12 @@ CORPUS = [
     ("Mukherjee and Islam", "p*t^(p-1)/(theta^p - t^p)", {}, True),
     ("Kumaraswamy", "a*b*t^(a-1)/(1 - t^a)", {}, True),
     ("de Moivre", "1/(omega - x)", {}, True),
-    ("Haupt and Schabe", "(1 + 2*b)/(2*T*sqrt(b^2 + (1+2*b)*t/T)*(1 + b - sqrt(b^2 + (1+2*b)*t/T)))", {}, True),
+    (
+        "Haupt and Schabe",
+        "(1 + 2*b)/(2*T*sqrt(b^2 + (1+2*b)*t/T)*(1 + b - sqrt(b^2 + (1+2*b)*t/T)))",
+        {},
+        True,
+    ),
     ("two constant pieces", "piecewise((l1, t < T0), (l2, otherwise))", {}, True),
     ("three constant pieces", "piecewise((a, t < c1), (b, t < c2), (c, otherwise))", {}, True),
     ("wear-out after an age", "a + b*max(0, t - c)", {}, True),

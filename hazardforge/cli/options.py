@@ -1,0 +1,81 @@
+"""Arguments that several commands share."""
+
+import argparse
+import re
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+from hazardforge.errors import ParameterError
+
+if TYPE_CHECKING:
+    from hazardforge.model import Model
+
+Commands = Any  # what `add_subparsers` returns, whose class argparse keeps private
+
+# Words joined by - or _, with no time variable: "weibul" is a misspelt name, not a constant hazard.
+_NAME = re.compile(r"(?!lambda\d*$)[A-Za-z]{3,}\d*([-_ ](?![tx]\b)[A-Za-z0-9]+)*")
+
+
+def add_model(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "model",
+        metavar="MODEL",
+        help='a catalog name, a .toml file, or a formula: "h = a + b*t", "H = ...", "R = ...", '
+        '"F = ..." or "f = ..."',
+    )
+    parser.add_argument(
+        "--param",
+        action="append",
+        default=[],
+        metavar="DOMAIN",
+        help='declare a domain: "theta > 1", "p in (0, 1)", "mu real"; the default is positive',
+    )
+    parser.add_argument("--variable", metavar="NAME", help="the name of time, if not t or x")
+    parser.add_argument(
+        "--fix",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="hold a parameter: shape=4/3",
+    )
+
+
+def add_output(parser: argparse.ArgumentParser, latex: bool = True) -> None:
+    formats = parser.add_mutually_exclusive_group()
+    formats.add_argument("--json", action="store_true", help="print JSON")
+    if latex:
+        formats.add_argument("--latex", action="store_true", help="print LaTeX")
+
+
+def load_model(text: str, declarations: Iterable[str] = (), variable: str | None = None) -> "Model":
+    """Turn a MODEL argument and its --param declarations into a model."""
+    from hazardforge.catalog import model
+    from hazardforge.formula.domains import split_declaration
+    from hazardforge.model import Model
+
+    params = _once_each(map(split_declaration, declarations), "--param")
+    if not (text.lower().endswith(".toml") or _NAME.fullmatch(text.strip())):
+        return Model(text, params=params, variable=variable)
+    if variable is not None:
+        raise ParameterError("--variable goes with a formula; a model file names its own.")
+    return model(text, params)
+
+
+def assignments(texts: Iterable[str], flag: str) -> dict[str, str]:
+    """Read NAME=VALUE arguments."""
+    pairs = []
+    for text in texts:
+        name, sign, value = text.partition("=")
+        if not (sign and name.strip() and value.strip()):
+            raise ParameterError(f"cannot read {flag} {text!r}. Write it like {flag} shape=4/3.")
+        pairs.append((name.strip(), value.strip()))
+    return _once_each(pairs, flag)
+
+
+def _once_each(pairs: Iterable[tuple[str, str]], flag: str) -> dict[str, str]:
+    found: dict[str, str] = {}
+    for name, value in pairs:
+        if name in found:
+            raise ParameterError(f"{flag} is given twice for {name}. Give it once.")
+        found[name] = value
+    return found

@@ -1,0 +1,140 @@
+"""A fit as text, LaTeX and JSON."""
+
+import math
+from typing import Any
+
+import sympy as sp
+
+from hazardforge.formula.declaration import Kind
+from hazardforge.formula.printing import latex, readable
+from hazardforge.inference.finding import Status
+from hazardforge.inference.result import Fit
+from hazardforge.report.text import latex_comment, note_lines, strict, table
+
+_DIGITS = 6
+
+
+def fit_as_text(fit: Fit) -> str:
+    lines = [f"Model:  {fit.model}", f"Data:   {fit.data}", f"Status: {fit.status}", ""]
+    if fit.params:
+        lines += [*table([("parameter", _heading(fit), "std. error"), *_rows(fit)]), ""]
+    if (reliability := fitted_reliability(fit)) is not None:
+        lines += [f"  R({_time(fit)}) = {readable(reliability)}", ""]
+    if math.isfinite(fit.loglik):
+        lines.append(f"Log-likelihood {fit.loglik:.6f}   AIC {fit.aic:.3f}   BIC {fit.bic:.3f}")
+    return "\n".join(lines + note_lines(fit.notes)).rstrip()
+
+
+def fit_as_latex(fit: Fit) -> str:
+    lines = [latex_comment(text) for text in (fit.model, str(fit.data), *fit.notes)]
+    lines += [r"\begin{tabular}{lrr}", rf"parameter & {_heading(fit)} & std.\ error \\", r"\hline"]
+    for name, *cells in _rows(fit):
+        lines.append(" & ".join([f"${latex(sp.Symbol(name))}$", *map(_latex_cell, cells)]) + r" \\")
+    lines += [r"\hline", rf"log-likelihood & {_latex_cell(f'{fit.loglik:.6f}')} & \\"]
+    lines += [rf"status & {fit.status.replace('_', ' ')} & \\", r"\end{tabular}"]
+    if (reliability := fitted_reliability(fit)) is not None:
+        lines.append(rf"\[ R({latex(_time(fit))}) = {latex(reliability)} \]")
+    return "\n".join(lines)
+
+
+def fit_as_dict(fit: Fit) -> dict[str, Any]:
+    reliability = fitted_reliability(fit)
+    keys = (
+        "model",
+        "status",
+        "params",
+        "se",
+        "loglik",
+        "aic",
+        "bic",
+        "n",
+        "events",
+        "fixed",
+        "notes",
+    )
+    return strict(
+        {key: getattr(fit, key) for key in keys}
+        | {
+            "status": str(fit.status),
+            "cov": None if fit.cov is None else fit.cov.tolist(),
+            "reliability": None if reliability is None else readable(reliability),
+        }
+    )
+
+
+def fitted_reliability(fit: Fit) -> sp.Expr | None:
+    """Return R(t) with the estimates in it, or None if the fit has none that can be written."""
+    if fit.status in (Status.UNBOUNDED, Status.FAILED):
+        return None
+    lifetime = fit._family.lifetime
+    formula = lifetime.everywhere(Kind.RELIABILITY)
+    values = {symbol: fit.params[symbol.name] for symbol in lifetime.space.symbols}
+    searched = dict(zip(values, fit._point, strict=True))
+    exact = {s: sp.Integer(v) for s, v in values.items() if v in (0, 1)}
+    limits = {s: v for s, v in values.items() if v != searched[s]}
+    if len(limits) > 1 or not all(map(math.isfinite, limits.values())):
+        # Parameters that run off together have a limit that their separate ones do not give.
+        return None
+    if formula.xreplace(exact).has(sp.nan, sp.zoo):
+        exact, values = {}, searched
+    formula = _settled(formula.xreplace(exact), values)
+    # Numbers go in as names, so that SymPy does not multiply (t/scale)^shape out.
+    return formula.xreplace(
+        {s: _Number(_rounded(v, lifetime.space.ranges[s])) for s, v in values.items()}
+    )
+
+
+class _Number(sp.Symbol):
+    """A number that keeps its place in a formula."""
+
+    @classmethod
+    def class_key(cls) -> tuple[int, int, str]:
+        return 1, 1, cls.__name__  # printed before the symbols of a product, as numbers are
+
+    def _sympystr(self, _: object) -> str:
+        return f"({self.name})" if self.name.startswith("-") else self.name
+
+    def _latex(self, _: object) -> str:
+        text = _latex_number(self.name)
+        return rf"\left({text}\right)" if self.name.startswith("-") or "e" in self.name else text
+
+
+def _settled(formula: sp.Expr, values: dict[sp.Symbol, float]) -> sp.Expr:
+    """Decide the conditions that concern the parameters alone."""
+    relations = formula.atoms(sp.core.relational.Relational)
+    return formula.xreplace(
+        {r: r.xreplace(values) for r in relations if r.free_symbols <= values.keys()}
+    )
+
+
+def _rounded(value: float, ends: tuple[float, float]) -> str:
+    """Keep six digits of the distance from a bound: all of ln(1.000056) is in its last two."""
+    gap = min(abs(value - end) for end in ends)
+    extra = round(math.log10(abs(value) / gap)) if 0 < gap < abs(value) else 0
+    return f"{value:.{min(_DIGITS + extra, 17)}g}"
+
+
+def _time(fit: Fit) -> sp.Symbol:
+    return fit._family.lifetime.space.time
+
+
+def _heading(fit: Fit) -> str:
+    return "last value" if fit.status in (Status.UNBOUNDED, Status.FAILED) else "estimate"
+
+
+def _rows(fit: Fit) -> list[tuple[str, str, str]]:
+    rows = []
+    for parameter in fit._family.lifetime.space.parameters:
+        name, error = parameter.name, fit.se[parameter.name]
+        spread = "held" if name in fit.fixed else "-" if error is None else f"{error:.4g}"
+        rows.append((name, _rounded(fit.params[name], parameter.domain.ends), spread))
+    return rows
+
+
+def _latex_number(text: str) -> str:
+    digits, _, exponent = text.replace("inf", r"\infty").partition("e")
+    return rf"{digits} \times 10^{{{int(exponent)}}}" if exponent else digits
+
+
+def _latex_cell(text: str) -> str:
+    return {"held": "held", "-": "--"}.get(text) or f"${_latex_number(text)}$"
