@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from hazardforge.catalog import model
+    from hazardforge.combining import equivalent, k_out_of_n, mixture, parallel, piecewise, series
     from hazardforge.data.lifedata import LifeData
     from hazardforge.data.reading import dataset, read
     from hazardforge.errors import HazardForgeError
@@ -28,8 +29,14 @@ __all__ = [
     "LifeData",
     "Model",
     "dataset",
+    "equivalent",
+    "k_out_of_n",
+    "mixture",
     "model",
+    "parallel",
+    "piecewise",
     "read",
+    "series",
 ]
 
 # Each name is imported on first use, so that `hazardforge --help` does not wait for SymPy.
@@ -40,6 +47,12 @@ _HOMES = {
     "LifeData": "data.lifedata",
     "Model": "model",
     "dataset": "data.reading",
+    "equivalent": "combining",
+    "k_out_of_n": "combining",
+    "mixture": "combining",
+    "parallel": "combining",
+    "piecewise": "combining",
+    "series": "combining",
     "model": "catalog",
     "read": "data.reading",
 }

@@ -1,6 +1,7 @@
 """Models from the catalog and from model files."""
 
 import os
+import re
 from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
@@ -13,6 +14,8 @@ from hazardforge.formula.names import canonical_name
 from hazardforge.model import Model
 
 FORMAT = 1
+# Words joined by - or _, with no time variable: "weibul" is a misspelt name, not a constant hazard.
+_NAME = re.compile(r"(?!lambda\d*$)[A-Za-z]{3,}\d*([-_ ](?![tx]\b)[A-Za-z0-9]+)*")
 _TEXT_KEYS = (*Kind, "catalog", "variable", "name", "description", "source")
 
 
@@ -23,6 +26,18 @@ def model(name: str | os.PathLike[str], params: Mapping[str, str] | None = None)
     if isinstance(name, os.PathLike) or name.lower().endswith(".toml"):
         return _from_file(Path(name), params)
     return _from_file(_catalog_path(name), params) if params else _shipped(name)
+
+
+def as_model(given: Model | str) -> Model:
+    """Accept a model, a catalog name, a path to a model file, or a formula."""
+    if isinstance(given, Model):
+        return given
+    return model(given) if not isinstance(given, str) or is_name(given) else Model(given)
+
+
+def is_name(text: str) -> bool:
+    """Whether text is meant as a catalog name or a file, even a misspelt one, and not a formula."""
+    return text.lower().endswith(".toml") or _NAME.fullmatch(text.strip()) is not None
 
 
 def model_from_table(

@@ -10,19 +10,20 @@ from numpy.typing import ArrayLike
 from hazardforge.data.files import catalog_files
 from hazardforge.data.lifedata import LifeData
 from hazardforge.errors import DataError, ModelError
-from hazardforge.formula.declaration import Kind, declare
+from hazardforge.formula.declaration import Declaration, Kind, declare
 from hazardforge.formula.names import canonical_name
 from hazardforge.formula.printing import readable
 from hazardforge.inference.distribution import Distribution, Family
 from hazardforge.inference.fitter import Fitter
 from hazardforge.inference.result import Fit
+from hazardforge.symbolic import systems
+from hazardforge.symbolic.formulas import Formulas
 from hazardforge.symbolic.lifetime import Lifetime, derive_lifetime
-from hazardforge.symbolic.samples import Sample
 
 Formula = Any  # text in the formula language, or a SymPy expression
 
 
-class Model:
+class Model(Formulas):
     """A failure-time model, declared by any one of its five functions.
 
     A bare `formula` is a hazard, unless it begins with `H =`, `R =`, `F =` or `f =`. Parameters
@@ -56,12 +57,21 @@ class Model:
                 f'entry, or "h = {formula}" for a constant hazard.'
             )
         ((kind, form),) = given
-        declaration = declare(form, kind, params, variable)
-        written = f"{declaration.kind.letter} = {readable(declaration.expr)}"
-        self._family = Family(name or written, derive_lifetime(declaration))
+        self._derive(declare(form, kind, params, variable), name)
         # Results are given in the caller's own symbols.
         symbols = form.free_symbols if isinstance(form, sp.Expr) else ()
         self._callers_symbols = {canonical_name(symbol.name): symbol for symbol in symbols}
+
+    @classmethod
+    def _declared_as(cls, declaration: Declaration, name: str | None = None) -> "Model":
+        model = cls.__new__(cls)
+        model._derive(declaration, name)
+        model._callers_symbols = {}
+        return model
+
+    def _derive(self, declaration: Declaration, name: str | None) -> None:
+        written = f"{declaration.kind.letter} = {readable(declaration.expr)}"
+        self._family = Family(name or written, derive_lifetime(declaration))
 
     def __getstate__(self) -> dict[str, Any]:
         return {"_family": self._family, "_callers_symbols": self._callers_symbols}
@@ -85,48 +95,23 @@ class Model:
         return {p.name: str(p.domain) for p in self._lifetime.space.parameters}
 
     @property
-    def symbols(self) -> dict[str, sp.Symbol]:
-        """The parameters' symbols, for substituting in the formulas."""
-        return {p.name: self._shown(p.symbol) for p in self._lifetime.space.parameters}
-
-    @property
-    def variable(self) -> sp.Symbol:
-        """The symbol of time."""
-        return self._shown(self._lifetime.space.time)
-
-    @property
     def notes(self) -> tuple[str, ...]:
-        """How the formula was read and restricted."""
-        return self._family.notes
+        """How the formula was read and restricted, and which of its parameters are redundant."""
+        loose = ", ".join(self.redundant)
+        remark = f"No data can tell {loose} apart: they act only together. Hold or remove one."
+        return (*self._family.notes, *([remark] if loose else []))
 
-    @property
-    def hazard(self) -> sp.Expr:
-        return self._function(Kind.HAZARD)
+    def substitute(self, /, params: Mapping[str, str] | None = None, **values: Formula) -> "Model":
+        """Return the model with numbers or formulas in place of parameters.
 
-    @property
-    def cumulative_hazard(self) -> sp.Expr:
-        return self._function(Kind.CUMULATIVE_HAZARD)
+        New names in a formula are new parameters, with domains from `params`.
+        """
+        parts = systems.Parts.of([self._lifetime])
+        return Model._declared_as(systems.substituted(parts, values, params))
 
-    @property
-    def reliability(self) -> sp.Expr:
-        return self._function(Kind.RELIABILITY)
-
-    @property
-    def cdf(self) -> sp.Expr:
-        return self._function(Kind.CDF)
-
-    @property
-    def density(self) -> sp.Expr:
-        return self._function(Kind.DENSITY)
-
-    def log_likelihood(self, sample: str = "complete") -> sp.Expr:
-        """Return the log-likelihood of a kind of sample, with sums over its units."""
-        return self._shown(Sample(self._lifetime, sample).log_likelihood())
-
-    def score(self, sample: str = "complete") -> dict[str, sp.Expr]:
-        """Return the derivative of the log-likelihood in each parameter; at a maximum it is 0."""
-        chosen = Sample(self._lifetime, sample)
-        return {s.name: self._shown(chosen.log_likelihood(s)) for s in self._lifetime.space.symbols}
+    def accelerated(self, factor: Formula = "AF") -> "Model":
+        """Return the model in which time runs `factor` times as fast: R(t) becomes R(factor*t)."""
+        return Model._declared_as(systems.accelerated(systems.Parts.of([self._lifetime]), factor))
 
     def fit(
         self,
@@ -152,11 +137,3 @@ class Model:
     @cached_property
     def _fitter(self) -> Fitter:
         return Fitter(self._family)
-
-    def _function(self, kind: Kind) -> sp.Expr:
-        return self._shown(self._lifetime.everywhere(kind))
-
-    def _shown(self, expr: sp.Expr) -> sp.Expr:
-        space, theirs = self._lifetime.space, self._callers_symbols
-        ours = (space.time, *space.symbols)
-        return expr.xreplace({s: theirs[s.name] for s in ours if s.name in theirs})

@@ -1,6 +1,7 @@
 """`hazardforge derive`."""
 
 from argparse import Namespace
+from typing import Any
 
 from hazardforge.cli import options
 
@@ -8,10 +9,45 @@ from hazardforge.cli import options
 def register(commands: options.Commands) -> None:
     parser = commands.add_parser("derive", help="derive the formulas of a model")
     options.add_model(parser)
+    parser.add_argument(
+        "--what",
+        action="append",
+        default=[],
+        metavar="NAMES",
+        help="derive only these, such as reliability,mean,shape,score,mle",
+    )
+    parser.add_argument(
+        "--sample",
+        default="complete",
+        metavar="KIND",
+        help="for the likelihood: complete (default), type1, type2, staggered, grouped or truncated",
+    )
     options.add_output(parser)
     parser.set_defaults(run=run)
 
 
 def run(arguments: Namespace) -> int:
-    print(options.load_model(arguments.model, arguments.param, arguments.variable))
+    from hazardforge.report.derivation import sections
+    from hazardforge.report.models import heading
+    from hazardforge.report.text import as_json, latex_comment
+
+    held = options.assignments(arguments.fix, "--fix")
+    model = options.load_model(arguments.model, arguments.param, arguments.variable)
+    model = model.substitute(**held) if held else model  # type: ignore[arg-type]
+    wanted = [name for names in arguments.what for name in names.replace(",", " ").split()]
+    results = sections(model, wanted, arguments.sample)
+    if arguments.json:
+        about = {"variable": model.variable.name, "params": model.params, "notes": model.notes}
+        document: dict[str, Any] = {"model": model.name, **about, "quantities": {}}
+        for section in results:
+            section.add_to(document)
+        document["quantities"] = dict(sorted(document["quantities"].items()))
+        print(as_json(dict(sorted(document.items(), key=lambda item: item[0] != "model"))))
+        return 0
+    lines = [*map(latex_comment, heading(model))] if arguments.latex else [*heading(model), ""]
+    print(*lines, sep="\n", flush=True)
+    for section in results:
+        after_blank = lines[-1] == ""
+        lines = section.as_latex() if arguments.latex else section.as_text()
+        print(*lines[after_blank and lines[0] == "" :], sep="\n", flush=True)
     return 0

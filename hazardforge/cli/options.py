@@ -1,7 +1,6 @@
 """Arguments that several commands share."""
 
 import argparse
-import re
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
@@ -11,9 +10,6 @@ if TYPE_CHECKING:
     from hazardforge.model import Model
 
 Commands = Any  # what `add_subparsers` returns, whose class argparse keeps private
-
-# Words joined by - or _, with no time variable: "weibul" is a misspelt name, not a constant hazard.
-_NAME = re.compile(r"(?!lambda\d*$)[A-Za-z]{3,}\d*([-_ ](?![tx]\b)[A-Za-z0-9]+)*")
 
 
 def add_model(parser: argparse.ArgumentParser) -> None:
@@ -49,12 +45,12 @@ def add_output(parser: argparse.ArgumentParser, latex: bool = True) -> None:
 
 def load_model(text: str, declarations: Iterable[str] = (), variable: str | None = None) -> "Model":
     """Turn a MODEL argument and its --param declarations into a model."""
-    from hazardforge.catalog import model
+    from hazardforge.catalog import is_name, model
     from hazardforge.formula.domains import split_declaration
     from hazardforge.model import Model
 
     params = _once_each(map(split_declaration, declarations), "--param")
-    if not (text.lower().endswith(".toml") or _NAME.fullmatch(text.strip())):
+    if not is_name(text):
         return Model(text, params=params, variable=variable)
     if variable is not None:
         raise ParameterError("--variable goes with a formula; a model file names its own.")

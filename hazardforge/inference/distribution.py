@@ -1,7 +1,7 @@
 """A model with numbers for its parameters, under SciPy's names."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -17,6 +17,7 @@ from hazardforge.symbolic import expectations
 from hazardforge.symbolic.curves import Curves, Functions
 from hazardforge.symbolic.lifetime import Lifetime
 from hazardforge.symbolic.space import Floats
+from hazardforge.symbolic.trend import Trend, numeric_trend
 
 Numbers = Any  # a float for a number, and an array for an array
 
@@ -158,10 +159,46 @@ class Distribution:
         return self.moment(1)
 
     def var(self) -> float:
-        return expectations.central_moment(self._curves, 2)
+        return self.central_moment(2)
+
+    def central_moment(self, order: int) -> float:
+        """Return E[(T - mean)^order], for a whole order from 2; inf where it diverges."""
+        if not isinstance(order, int | np.integer) or order < 2:
+            raise ParameterError(f"the order must be a whole number from 2, not {order!r}.")
+        return expectations.central_moment(self._curves, order)
 
     def std(self) -> float:
         return math.sqrt(self.var())
+
+    def mean_residual_life(self, t: ArrayLike) -> Numbers:
+        """Return the expected further life of a unit that has survived to age t."""
+        ages = _array("t", t)
+        if (ages >= self._curves.end).any():
+            raise ParameterError(f"no unit survives to age {self._curves.end:g}.")
+        return _each(lambda age: expectations.residual_life(self._curves, age), ages)
+
+    def mgf(self, s: ArrayLike) -> Numbers:
+        """Return E[exp(s T)]; inf outside its region of convergence."""
+        return _each(
+            lambda rate: expectations.generating_function(self._curves, rate), _array("s", s)
+        )
+
+    def shape(self) -> Trend:
+        """Return how the hazard rises and falls, and where it turns, found numerically."""
+        return numeric_trend(self._curves)
+
+    def to_scipy(self) -> Any:
+        """Return the same distribution as a frozen `scipy.stats` one."""
+        from hazardforge.inference.scipy_bridge import as_scipy
+
+        return as_scipy(self)
+
+
+def _each(function: Callable[[float], float], values: Floats) -> Numbers:
+    results = [
+        math.nan if math.isnan(value) else function(value) for value in values.ravel().tolist()
+    ]
+    return np.reshape(results, values.shape)[()]
 
 
 def _exp(values: Floats) -> Numbers:

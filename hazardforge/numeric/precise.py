@@ -24,6 +24,7 @@ RELATIONS: dict[str, Callable[[Any, Any], Any]] = {
     "!=": operator.ne,
 }
 _MAX_BITS = 5000
+_MAX_TERMS = 20_000
 # Past this argument exp() would take hours, and no use is made of anything so large.
 _HUGE = 1e18
 _MPMATH_NAMES = {"Abs": "fabs", "Ei": "ei", "LambertW": "lambertw", "Si": "si", "Ci": "ci"}
@@ -81,6 +82,13 @@ def holds(condition: sp.Basic, point: Point) -> bool:
     return evaluate(sp.Piecewise((1, condition), (0, True), evaluate=False), point) == 1
 
 
+def _frequency(integrand: sp.Expr, variable: sp.Symbol) -> sp.Expr:
+    """Return w if the integrand has a factor exp(i w x), and otherwise 0."""
+    exponents = (f.args[0] for f in sp.Mul.make_args(integrand) if isinstance(f, sp.exp))
+    terms = (term / (sp.I * variable) for e in exponents for term in sp.Add.make_args(e))
+    return sp.Add(*(term for term in terms if not term.has(sp.I, variable)))
+
+
 class _Walk:
     """One evaluation at one precision, counting the bits that it loses."""
 
@@ -105,6 +113,10 @@ class _Walk:
 
     def _compute(self, expr: Any) -> Number:
         mp = self._mp
+        if hasattr(expr, "precise_value"):
+            return expr.precise_value(self._point, int(self._wanted / 3.33))
+        if isinstance(expr, sp.Indexed):
+            return mp.convert(self._point[expr.base][int(self.value(expr.indices[0])) - 1])
         if expr.is_Symbol:
             given = self._point[expr]
             return self.value(given) if isinstance(given, sp.Basic) else mp.convert(given)
@@ -120,6 +132,8 @@ class _Walk:
             return self.value(expr.args[1 if self.value(expr.args[0]) < 0 else 2])
         if isinstance(expr, sp.Integral):
             return self._integral(expr)
+        if isinstance(expr, sp.Sum):
+            return self._series(expr)
         if isinstance(expr, sp.Tuple):
             return [self.value(item) for item in expr]
         arguments = [self.value(argument) for argument in expr.args]
@@ -231,6 +245,24 @@ class _Walk:
             x = x * mp.inf if name not in ("fabs", "sign") else x
         return getattr(mp, name)(x, *arguments[1:])
 
+    def _series(self, expr: sp.Sum) -> Number:
+        """Add a finite sum, or an infinite one until its terms have died away."""
+        mp = self._mp
+        index, first, last = expr.limits[-1]
+        term = sp.Sum(expr.function, *expr.limits[:-1]) if expr.limits[:-1] else expr.function
+        start, stop = int(self.value(first)), self.value(last)
+        total, largest, small_in_a_row = mp.zero, mp.zero, 0
+        for k in range(start, start + _MAX_TERMS):
+            if k > stop or (mp.isinf(stop) and largest and small_in_a_row > 8):
+                self._lose(largest, total)
+                return total
+            walk = _Walk(mp, {**self._point, index: k}, self._wanted)
+            value = walk.value(term)
+            self.lost_bits = max(self.lost_bits, walk.lost_bits)
+            total, largest = total + value, max(largest, abs(value))
+            small_in_a_row = small_in_a_row + 1 if abs(value) <= mp.eps * largest else 0
+        return mp.nan
+
     def _integral(self, expr: sp.Integral) -> Number:
         mp, digits = self._mp, int(self._wanted / 3.33)
         variable, *limits = expr.limits[-1]
@@ -244,4 +276,5 @@ class _Walk:
                 lower,
                 upper,
                 [mark for mark in marks if isinstance(mark, mp.mpf)],
+                frequency=abs(evaluate(_frequency(inner, variable), self._point)),
             )

@@ -11,9 +11,23 @@ _MAX_PANELS = 300
 
 
 def integrate(
-    mp: Any, f: Callable[[Number], Number], lower: Number, upper: Number, marks: list[Number]
+    mp: Any,
+    f: Callable[[Number], Number],
+    lower: Number,
+    upper: Number,
+    marks: list[Number],
+    frequency: Number = 0,
 ) -> Number:
-    """Integrate to the context's precision, or return NaN. `marks` are times to cut at."""
+    """Integrate to the context's precision; inf if it diverges, and NaN if that fails.
+
+    `marks` are times to cut at, and `frequency` is that of any oscillating factor.
+    """
+    if frequency and mp.isinf(upper):
+        split = max([lower, *marks]) + 20 * mp.pi / frequency
+        # Only a tail that outlasts many turns needs the slow method.
+        if max(abs(f(split * far)) * split * far for far in (3, 10, 1e3, 1e6)) > mp.eps:
+            tail = mp.quadosc(lambda u: f(split + u), [0, mp.inf], omega=frequency)
+            return integrate(mp, f, lower, split, marks) + tail
     if upper <= lower:
         return mp.zero if upper == lower else -integrate(mp, f, upper, lower, marks)
     width = mp.fsub(upper, lower, exact=True)
@@ -38,9 +52,12 @@ def integrate(
         reach = 5.0
         while True:
             cuts.insert(len(cuts) if side else 0, cuts[side] + (reach if side else -reach))
-            size = abs(integrand(cuts[side]))
-            if not mp.isfinite(size) or (reach > _FARTHEST and size):
-                return mp.nan
+            height = integrand(cuts[side])
+            size = abs(height)
+            if not mp.isfinite(size):
+                return height
+            if reach > _FARTHEST and size:
+                return mp.sign(height) * mp.inf if size * reach > scale else mp.nan
             scale = max(scale, size)
             if (scale and size * reach <= tolerance * scale / 100) or reach > _FARTHEST:
                 break

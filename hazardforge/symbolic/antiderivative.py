@@ -16,19 +16,29 @@ from hazardforge.symbolic.space import Point
 
 _MAX_SUBSTITUTIONS = 3
 _MAX_FACTORS = 6
+_MAX_TRIES = 24
 
 
 class Integrator:
     """Finds an antiderivative. `probes` are three points that differ only in the variable."""
 
-    def __init__(self, variable: sp.Symbol, probes: list[Point], ask_sympy: bool, depth: int = 0):
+    def __init__(self, variable: sp.Symbol, probes: list[Point], ask_sympy: bool) -> None:
         self._x = variable
         self._probes = probes
         self._ask_sympy = ask_sympy
-        self._depth = depth
+        self._depth = 0
+        # Shared with the integrators of sub-problems, so that a hopeless search ends early.
+        self._tries = iter(range(_MAX_TRIES))
+
+    def _inner(self, variable: sp.Symbol, probes: list[Point], depth: int) -> "Integrator":
+        inner = Integrator(variable, probes, self._ask_sympy)
+        inner._depth, inner._tries = depth, self._tries
+        return inner
 
     def integrate(self, f: sp.Expr) -> sp.Expr | None:
         """Return an antiderivative, or None."""
+        if self._depth and next(self._tries, None) is None:
+            return None
         constant, f = f.as_independent(self._x, as_Add=False)
         moves: tuple[Callable[[sp.Expr], sp.Expr | None], ...] = (
             self._table,
@@ -129,9 +139,7 @@ class Integrator:
         if base != x or shape.has(x) or not self._values(rate)[0] > 0:
             return None
         index = sp.cancel(order / shape)
-        if not self._values(index)[0] > 0:
-            return None
-        rising = self._values(shape)[0] > 0
+        rising = self._values(shape)[0] > 0 and self._values(index)[0] > 0
         tail = sp.lowergamma(index, rate * power) if rising else -sp.uppergamma(index, rate * power)
         return constant * sp.exp(offset) * tail / (shape * rate**index)
 
@@ -169,7 +177,7 @@ class Integrator:
                 probes = [p | {u: value} for p, value in zip(self._probes, values, strict=True)]
                 changes.append((size, len(changes), changed, u, inner, probes))
         for _, _, changed, u, inner, probes in sorted(changes)[: 4 - self._depth]:
-            found = Integrator(u, probes, self._ask_sympy, self._depth + 1).integrate(changed)
+            found = self._inner(u, probes, self._depth + 1).integrate(changed)
             if found is not None:
                 return found.xreplace({u: inner})
         return None
@@ -198,7 +206,8 @@ class Integrator:
         x = self._x
         if self._depth >= 2 * _MAX_SUBSTITUTIONS:
             return None
-        deeper = Integrator(x, self._probes, False, max(self._depth + 1, _MAX_SUBSTITUTIONS))
+        deeper = self._inner(x, self._probes, max(self._depth + 1, _MAX_SUBSTITUTIONS))
+        deeper._ask_sympy = False
         for factor in sp.Mul.make_args(f):
             base, exponent = factor.as_base_exp()
             simple = base == x or isinstance(base, sp.log | sp.atan)
@@ -291,3 +300,21 @@ def _change_variable(f: sp.Expr, x: sp.Symbol, inner: sp.Expr, u: sp.Symbol) -> 
     if changed.has(x):
         changed = split_powers(sp.factor_terms(changed))
     return None if changed.has(x, sp.nan, sp.zoo) else changed
+
+
+def neat_powers(expr: sp.Expr) -> sp.Expr:
+    """Write (a^k*b - a^k)^(1/k) as a*(b - 1)^(1/k)."""
+
+    def taken_apart(power: sp.Pow) -> sp.Expr:
+        factors = sp.Mul.make_args(sp.factor(power.base))
+        outside = [f for f in factors if f.is_Pow and f.is_positive and not f.exp.is_Integer]
+        inside = sp.Mul(*(f for f in factors if f not in outside))
+        return (
+            sp.Mul(*(f.base ** sp.cancel(f.exp * power.exp) for f in outside)) * inside**power.exp
+        )
+
+    return min(
+        expr,
+        expr.replace(lambda e: e.is_Pow and not e.exp.is_Integer, taken_apart),
+        key=sp.count_ops,
+    )

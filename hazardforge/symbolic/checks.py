@@ -38,7 +38,8 @@ def tidy(expr: sp.Expr, space: Space, points: Floats, seconds: float = 2) -> sp.
 
 def shortest_form(expr: sp.Expr, space: Space, points: Floats) -> sp.Expr:
     """The body of `tidy`, for callers that are already under a time limit."""
-    gathered = sp.powsimp(sp.factor_terms(sp.together(expr)))
+    signed = expr.replace(sp.Abs, lambda x: space.signs.sign(x) * x or sp.Abs(x))
+    gathered = sp.powsimp(sp.factor_terms(sp.together(signed)))
     forms = [gathered, sp.powsimp(sp.expand_mul(expr)), sp.gammasimp(expr)]
     if sp.count_ops(expr) < 60:
         forms += [sp.powsimp(sp.factor(expr)), sp.powsimp(sp.factor_terms(sp.expand_mul(expr)))]

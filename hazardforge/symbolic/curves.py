@@ -12,13 +12,12 @@ from numpy.typing import ArrayLike
 from hazardforge.errors import DerivationError
 from hazardforge.numeric.arrays import ArrayFunction
 from hazardforge.numeric.landmarks import landmarks
+from hazardforge.numeric.limits import numeric_limits
 from hazardforge.numeric.precise import real_value
 from hazardforge.symbolic.lifetime import Lifetime
 from hazardforge.symbolic.margins import LOG_AGE, in_log_age
 from hazardforge.symbolic.space import Floats
 
-# Log ages that stand for 0 and infinity when a limit is wanted.
-_EXTREME = 1e15
 _LADDER = np.concatenate(
     [np.arange(0.0, 48, 1.5), 48 * 1.6 ** np.arange(6), [700.0], 1e3 * 10.0 ** np.arange(13)]
 )
@@ -95,16 +94,7 @@ class Curves:
     def log_hazard_limit(self, side: int) -> float:
         """Return the limit of log h at the start of the support (side -1) or at infinity (1)."""
         function = self.functions.get("log_hazard", of_log_age=True)
-        for ages in ([_EXTREME / 10, _EXTREME], [20.0, 30.0, 40.0]):
-            *_, near, far = function(side * np.array(ages), *self.values, floor=1.0)
-            if not math.isnan(near + far) or (near == far):
-                steady = near == far or abs(far - near) < 1e-9
-                return (
-                    float(far)
-                    if steady
-                    else math.copysign(math.inf, far - near if near > -math.inf else far)
-                )
-        return math.nan
+        return float(numeric_limits(function, side, np.array([self.values]))[0])
 
     def at_log_age(self, name: str, log_age: Floats) -> Floats:
         """Return a function at the start of the support plus exp(log_age)."""

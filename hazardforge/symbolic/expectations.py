@@ -46,6 +46,40 @@ def central_moment(curves: Curves, order: int) -> float:
     return order * (weighted_tail(curves, log_weight, mean) + (-1) ** order * below)
 
 
+def residual_life(curves: Curves, age: float) -> float:
+    """Return E[T - age | T > age]."""
+    edge = max(age, curves.start)
+    return (
+        edge
+        - age
+        + weighted_tail(curves, np.zeros_like, edge, offset=float(curves.cumulative(edge)))
+    )
+
+
+def generating_function(curves: Curves, s: float) -> float:
+    """Return E[exp(s T)]."""
+    if s == 0:
+        return 1.0
+    with np.errstate(all="ignore"):
+        edge, side = (curves.start, 1) if s > 0 else (curves.end, -1)
+        tail = weighted_tail(curves, lambda x: s * np.exp(x), edge, side)
+        return float(abs(s) * tail + np.exp(s * edge))
+
+
+def characteristic_function(curves: Curves, s: float) -> complex:
+    """Return E[exp(i s T)] over the units that fail; NaN if the tail is too long to follow."""
+    with np.errstate(all="ignore"):
+        top = min(math.log(_NEGLIGIBLE), math.log(curves.total_hazard) - 1e-10)
+
+        def integrand(log_cumulative: Floats, _: object) -> Floats:
+            weight = np.exp(log_cumulative - np.exp(log_cumulative))
+            phase = s * curves.time_at(log_cumulative)
+            return weight * np.array([2 + np.cos(phase), np.cos(phase), np.sin(phase)])
+
+        totals, errors = running_integral(integrand, np.array([[top]]), np.empty((1, 0)))
+    return complex(*totals[1:, 0, 0]) if errors[0, 0] < 1e-8 else complex(math.nan)
+
+
 def weighted_tail(
     curves: Curves, log_weight: LogWeight, edge: float, side: int = 1, offset: float = 0.0
 ) -> float:
@@ -62,10 +96,10 @@ def weighted_tail(
         known = ~np.isnan(heights)
         mesh, heights = mesh[known], heights[known] + np.log1p(abs(mesh[known]))
         peak = heights.max()
-        if peak == -np.inf:
+        if peak < -800:
             return 0.0
         open_ends = [h for h, end in ((heights[0], low), (heights[-1], high)) if math.isinf(end)]
-        if peak == np.inf or any(height > peak - _NEGLIGIBLE / 2 for height in open_ends):
+        if peak > 760 or any(height > peak - _NEGLIGIBLE / 2 for height in open_ends):
             return math.inf
         first, *_, last = np.flatnonzero(np.repeat(heights > peak - _NEGLIGIBLE, 2)) // 2
         low = mesh[first - 1] if first > 0 else low

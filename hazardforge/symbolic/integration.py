@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 import sympy as sp
 
+from hazardforge.numeric.evaluable import Integral
 from hazardforge.numeric.landmarks import isolate, switches
 from hazardforge.numeric.precise import evaluate, holds, real_value
 from hazardforge.numeric.table import unsupported_functions
@@ -17,7 +18,7 @@ from hazardforge.symbolic.worker import attempt
 
 _OWN_SECONDS = 5
 _SYMPY_SECONDS = 4
-_NOT_FINITE = (sp.nan, sp.zoo, sp.oo, -sp.oo, sp.AccumBounds)
+NOT_FINITE = (sp.nan, sp.zoo, sp.oo, -sp.oo, sp.AccumBounds)
 
 
 @dataclass(frozen=True)
@@ -37,18 +38,14 @@ def integrate_from_start(f: sp.Expr, space: Space, points: Floats) -> Integrated
 
 def unevaluated(f: sp.Expr, space: Space, onwards: bool = False) -> sp.Integral:
     """Return the integral of f up to t, or from t on."""
-    variable = bound_variable(space)
+    variable = bound_variable(space, f)
     limits = (space.time, space.end) if onwards else (space.start, space.time)
-    return sp.Integral(f.xreplace({space.time: variable}), (variable, *limits))
+    return Integral(f.xreplace({space.time: variable}), (variable, *limits))
 
 
-def bound_variable(space: Space, names: str = "uvwyz") -> sp.Symbol:
-    """Return a variable whose name the model does not use."""
-    taken = {space.time.name, *space.names}
-    candidates = (
-        letter + suffix for suffix in ("", *map(str, range(len(taken)))) for letter in names
-    )
-    return sp.Symbol(next(name for name in candidates if name not in taken), positive=True)
+def bound_variable(space: Space, *around: sp.Basic) -> sp.Symbol:
+    """Return a variable of integration whose name is used neither by the model nor in `around`."""
+    return sp.Symbol(space.unused_name("uvwyz", *around), positive=True)
 
 
 def _closed_form(f: sp.Expr, space: Space, points: Floats, ask_sympy: bool) -> Integrated | None:
@@ -65,14 +62,14 @@ def _with_special_values(
     f: sp.Expr, space: Space, points: Floats, ask_sympy: bool
 ) -> sp.Expr | None:
     """Integrate, and again for each parameter value at which the result divides by zero."""
-    general = _definite(f, space, space.point(points[0]), ask_sympy)
+    general = antiderivative_from_start(f, space, space.point(points[0]), ask_sympy)
     if general is None or not _is_integral_of(general, f, space, points):
         return None
     cases = []
     for symbol, value in singular_values(general, space):
         special = f.xreplace({symbol: value})
         moved = move_to(symbol, value, space, points)
-        if special.has(*_NOT_FINITE) or not len(moved):
+        if special.has(*NOT_FINITE) or not len(moved):
             continue
         edges = {name: getattr(space, name).xreplace({symbol: value}) for name in ("start", "end")}
         found = _with_special_values(special, replace(space, **edges), moved, ask_sympy)
@@ -105,9 +102,12 @@ def move_to(symbol: sp.Symbol, value: sp.Expr, space: Space, points: Floats) -> 
     return moved[[number in space.parameters[index].domain for number in moved[:, index]]]
 
 
-def _definite(f: sp.Expr, space: Space, point: Point, ask_sympy: bool) -> sp.Expr | None:
+def antiderivative_from_start(
+    f: sp.Expr, space: Space, point: Point, ask_sympy: bool
+) -> sp.Expr | None:
+    """Return an unchecked integral of f from the start of the support."""
     time = space.time
-    pieces = _pieces(f, space, point)
+    pieces = split_into_pieces(f, space, point)
     if pieces is None:
         return None
     branches, so_far, lower = [], sp.S.Zero, space.start
@@ -124,7 +124,9 @@ def _definite(f: sp.Expr, space: Space, point: Point, ask_sympy: bool) -> sp.Exp
     return sp.Piecewise(*branches)
 
 
-def _pieces(f: sp.Expr, space: Space, point: Point) -> list[tuple[sp.Expr, sp.Expr]] | None:
+def split_into_pieces(
+    f: sp.Expr, space: Space, point: Point
+) -> list[tuple[sp.Expr, sp.Expr]] | None:
     """Split f at its change points into (value, upper end) pairs."""
     time = space.time
     roots: list[sp.Expr] = [
@@ -201,17 +203,17 @@ def _limit_from_above(expr: sp.Expr, time: sp.Symbol, lower: sp.Expr) -> sp.Expr
     value = expr.xreplace({time: lower}).replace(
         lambda e: e.is_Pow and e.base == 0, lambda _: sp.S.Zero
     )
-    if not value.has(*_NOT_FINITE):
+    if not value.has(*NOT_FINITE):
         return value
     far = sp.Dummy(positive=True)
     moved = sp.expand_log(sp.expand_power_base(expr.xreplace({time: lower + sp.exp(-far)})))
     value = moved.xreplace({far: sp.oo})
-    if value.has(*_NOT_FINITE):
+    if value.has(*NOT_FINITE):
         try:
             value = sp.limit(sp.powdenest(moved), far, sp.oo)
         except (NotImplementedError, ValueError, TypeError, sp.PoleError):
             return None
-    return None if value.has(*_NOT_FINITE, sp.Limit) else value
+    return None if value.has(*NOT_FINITE, sp.Limit) else value
 
 
 def _is_integral_of(closed: sp.Expr, f: sp.Expr, space: Space, points: Floats) -> bool:

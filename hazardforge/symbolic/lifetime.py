@@ -83,6 +83,8 @@ def derive_lifetime(declaration: Declaration) -> Lifetime:
     if kind is Kind.HAZARD:
         integral = integrate_from_start(formula, space, points)
         formulas = _from_cumulative(formula, integral.shown)
+        if integral.shown.has(sp.log):
+            formulas[Kind.DENSITY] = tidy(formulas[Kind.DENSITY], space, points)
         hazard, cumulative = formula, integral.computed
     elif kind is Kind.DENSITY:
         formulas, hazard, cumulative = _from_density(formula, space, points)
@@ -99,6 +101,11 @@ def derive_lifetime(declaration: Declaration) -> Lifetime:
     )
 
 
+def generic(expr: sp.Expr) -> sp.Expr:
+    """Drop the cases for special values of the parameters."""
+    return expr.replace(lambda part: isinstance(part, sp.Eq), lambda _: sp.false)
+
+
 def derivative(expr: sp.Expr, *symbols: sp.Symbol) -> sp.Expr:
     """Differentiate piece by piece, so that no Heaviside or sign function appears."""
     return sp.diff(expr.rewrite(sp.Abs, sp.Min, sp.Max, sp.Piecewise), *symbols)
@@ -108,6 +115,8 @@ def logarithm(expr: sp.Expr, space: Space) -> sp.Expr:
     """Return the log of a positive expression, with products and powers taken apart."""
     if expr.is_Piecewise:
         return sp.Piecewise(*((logarithm(value, space), when) for value, when in expr.args))
+    if expr == 0:
+        return -sp.oo
     parts, doubtful = [], sp.S.One
     for factor in sp.Mul.make_args(expr):
         base, exponent = factor.as_base_exp()

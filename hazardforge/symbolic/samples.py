@@ -15,7 +15,8 @@ SAMPLES = {
     "type2": "{n} units watched until {r} have failed, at the ordered times {t}",
     "staggered": "{n} units, each watched until its own {C}; {t} is the time seen, and {d} is 1 "
     "for a failure and 0 for a survivor",
-    "grouped": "{n} classes from {l} to {u} with {m} failures each, and {s} survivors at {T}",
+    "grouped": "{n} classes from {l} to {u} with {m} failures each, and {s} survivors at {T}: "
+    "{N} units in all",
     "truncated": "{n} units that enter at ages {e} and are watched until {C}; {t} is the time "
     "seen, and {d} is 1 for a failure and 0 for a survivor",
 }
@@ -47,12 +48,8 @@ class Sample:
     def names(self) -> dict[str, sp.Expr]:
         """The sample's symbols under their usual letters; those of one unit are indexed by i."""
         space = self.lifetime.space
-
-        def unused(letter: str) -> str:
-            taken = {*space.names, space.time.name}
-            return next(n for n in (letter, *(f"{letter}{k}" for k in range(99))) if n not in taken)
-
-        names = {c: sp.Symbol(unused(c), integer=True, positive=True) for c in "inr"}
+        unused = space.unused_name
+        names = {c: sp.Symbol(unused(c), integer=True, positive=True) for c in "inrN"}
         names |= {
             "T": sp.Symbol(unused("T"), positive=True),
             "s": sp.Symbol(unused("s"), nonnegative=True),

@@ -23,6 +23,8 @@ def time_scaling(declaration: Declaration) -> dict[sp.Symbol, Scaling] | None:
     >>> {str(p): s.power for p, s in time_scaling(declare("H = a*t^b")).items()}
     {'a': -b, 'b': 0}
     """
+    if declaration.expr.has(sp.Integral):
+        return None
     symbols = [parameter.symbol for parameter in declaration.parameters]
     modes = [
         (False, True) if symbol.is_positive is None and symbol.is_nonnegative is None else (False,)

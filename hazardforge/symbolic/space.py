@@ -1,7 +1,7 @@
 """Where a formula lives: the domains of its parameters, and the times that it covers."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -50,6 +50,12 @@ class Space:
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         return Space, (self.time, self.parameters, self.start, self.end)
+
+    def unused_name(self, letters: Collection[str], *around: sp.Basic) -> str:
+        """Return the first of the letters, numbered if need be, that names nothing yet."""
+        taken = {self.time.name, *self.names, *(s.name for e in around for s in e.atoms(sp.Symbol))}
+        suffixes = ("", *map(str, range(len(taken))))
+        return next(c + n for n in suffixes for c in letters if c + n not in taken)
 
     def function(self, stable_form: sp.Expr, *leading: sp.Symbol) -> ArrayFunction:
         """Return an array function of the `leading` symbols and then the parameters."""

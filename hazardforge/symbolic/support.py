@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from itertools import product
+from itertools import combinations, product
 
 import numpy as np
 import sympy as sp
@@ -32,6 +32,10 @@ def find_support(kind: Kind, expr: sp.Expr, space: Space) -> Space:
     ends = (c for c in candidates if _always(probe.is_end, c, points))
     start = min(starts, key=lambda c: -_typical(c, points), default=sp.S.Zero)
     end = min(ends, key=lambda c: _typical(c, points), default=sp.oo)
+    if end is sp.oo and 1 < len(candidates) <= _MAX_CANDIDATES:
+        # A system of parts that each have an end has the first of them, or the last.
+        pairs = (pick(*pair) for pair in combinations(candidates, 2) for pick in (sp.Min, sp.Max))
+        end = next((c for c in pairs if _always(probe.is_end, c, points)), sp.oo)
     return _with_support(space, start, end)
 
 
@@ -156,6 +160,8 @@ class _Probe:
         near, nearer = (self._at(edge * (1 - gap), point) for gap in (_CLOSE, _CLOSER))
         if math.isnan(near):
             return None
+        if math.isinf(near) and self._at(edge * sp.Rational(99, 100), point) == near:
+            return False
         if self._is_hazard:
             return abs(nearer) >= 1e97 * abs(near) > 0
         return abs(nearer) >= abs(near) + 1e-3

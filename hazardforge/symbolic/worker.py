@@ -8,12 +8,14 @@ import atexit
 import contextlib
 import faulthandler
 import logging
+import math
 import os
 import pickle
 import queue
 import subprocess
 import sys
 import threading
+import time
 import traceback
 from collections.abc import Callable
 from typing import IO, Any, TypeVar
@@ -26,14 +28,23 @@ _BOOTSTRAP = (
     "import pickle, sys; sys.path[:] = pickle.load(sys.stdin.buffer); "
     "from hazardforge.symbolic.worker import serve; serve()"
 )
-_MAX_IDLE = 4
+_MAX_WORKERS = 4
+# Limits count processor time, so that load on the machine seldom changes the form of a result.
+# By the clock, a step may take this many times as long.
+_PATIENCE = 4
 _log = logging.getLogger("hazardforge")
+_places = threading.Semaphore(_MAX_WORKERS)
 _idle: list["_Worker"] = []
 _running: set["_Worker"] = set()
 
 
 def attempt(step: Callable[..., T], *arguments: Any, seconds: float) -> T | None:
-    """Return `step(*arguments)`, or None if it raises or is still running after `seconds`."""
+    """Return `step(*arguments)`, or None if it raises or computes for more than `seconds`."""
+    with _places:
+        return _attempt(step, arguments, seconds)
+
+
+def _attempt(step: Callable[..., T], arguments: tuple[Any, ...], seconds: float) -> T | None:
     request = pickle.dumps((step, arguments))
     worker = _take_worker()
     try:
@@ -45,10 +56,7 @@ def attempt(step: Callable[..., T], *arguments: Any, seconds: float) -> T | None
     except BaseException:
         worker.stop()
         raise
-    if len(_idle) < _MAX_IDLE:
-        _idle.append(worker)
-    else:
-        worker.stop()
+    _idle.append(worker)
     if not succeeded:
         _log.debug("%s(%s) raised:\n%s", step.__name__, arguments[:1], answer)
     return pickle.loads(answer) if succeeded else None
@@ -116,6 +124,8 @@ def _stop_all() -> None:
 
 
 def _disown_after_fork() -> None:
+    global _places
+    _places = threading.Semaphore(_MAX_WORKERS)
     for worker in _running:
         worker.process.returncode = 0  # it is the parent's to end
     _idle.clear()
@@ -139,20 +149,29 @@ def serve() -> None:
         finally:
             os._exit(0)
 
+    def watch() -> None:
+        while time.process_time() < deadline:
+            time.sleep(0.05)
+        os._exit(1)
+
     # On Windows, loading NumPy's libraries blocks while another thread reads standard input.
     import hazardforge.numeric.arrays  # noqa: F401
 
-    threading.Thread(target=listen, daemon=True).start()
+    deadline = math.inf
+    for job in (listen, watch):
+        threading.Thread(target=job, daemon=True).start()
     reply: tuple[bool, Any] = (True, None)
     while True:
         pickle.dump(reply, replies)
         replies.flush()
         seconds, request = requests.get()
+        deadline = time.process_time() + seconds
         # This watchdog is a C thread: it ends the process even while the interpreter is stuck.
-        faulthandler.dump_traceback_later(seconds, exit=True)
+        faulthandler.dump_traceback_later(_PATIENCE * seconds, exit=True)
         try:
             step, arguments = pickle.loads(request)
             reply = (True, pickle.dumps(step(*arguments)))
         except Exception:
             reply = (False, traceback.format_exc())
         faulthandler.cancel_dump_traceback_later()
+        deadline = math.inf

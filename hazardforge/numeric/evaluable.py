@@ -1,0 +1,164 @@
+"""Integrals, series and maxima that SymPy's `evalf` hands to this package's own numerics.
+
+SymPy's quadrature misses narrow peaks and gives a divergent integral a finite value, and its
+summation is slow on terms that are not hypergeometric.
+"""
+
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from hazardforge.numeric import precise
+from hazardforge.numeric.arrays import ArrayFunction
+from hazardforge.numeric.landmarks import landmarks
+from hazardforge.numeric.stable import Stabiliser
+
+
+def _evalf(expr: sp.Expr, bits: int) -> sp.Expr | None:
+    """Return the value as a SymPy number, or None to leave the expression as it is."""
+    if expr.free_symbols:
+        return None
+    mp, value = precise.context(), precise.evaluate(expr, {}, max(15, int(bits / 3.33)))
+    if mp.isnan(value):
+        return None
+    return (
+        sp.Float(value.real._mpf_, precision=bits)
+        + sp.I * sp.Float(value.imag._mpf_, precision=bits)
+        if mp.isfinite(value)
+        else sp.sympify(float(value.real))
+    )
+
+
+def _in_doubles(expr: sp.Expr, time: sp.Symbol, point: precise.Point) -> Any:
+    """Return expr as a function of time that gives values and errors, at a point."""
+    exact = {s: sp.Rational(precise.real_value(s, point)) for s in expr.free_symbols - {time}}
+    return ArrayFunction(Stabiliser({}, time).value(expr.xreplace(exact)), [time]).bounded
+
+
+class Integral(sp.Integral):
+    """An integral that evaluates accurately at any scale, and to infinity if it diverges."""
+
+    def _eval_evalf(self, prec: int) -> sp.Expr | None:
+        if self.free_symbols or not self.function.has(sp.Integral):
+            return _evalf(self, prec)
+        # One integral inside another would take minutes in mpmath, so it gets ten digits.
+        variable, lower, upper = self.limits[-1]
+        middle = min(lower + 1, upper)
+        parts = []
+        for part in (sp.S.One,) if not self.function.has(sp.I) else (sp.re, sp.im):
+            real = self.function.replace(
+                lambda e: isinstance(e, sp.exp) and e.has(sp.I),
+                lambda e, part=part: _turned(e, part),
+            )
+            pieces = (
+                sp.Integral(real, (variable, *ends))
+                for ends in ((lower, middle), (middle, upper))
+                if ends[0] != ends[1]
+            )
+            value, error = _in_doubles(sp.Add(*pieces), variable, {})(1.0)
+            if not (error <= 1e-8 * max(abs(value), real != self.function) or value == np.inf):
+                return None
+            parts.append(sp.Float(float(value), 10))
+        return parts[0] + sp.I * sum(parts[1:])
+
+
+def _turned(exponential: sp.exp, part: Any) -> sp.Expr:
+    real, imaginary = exponential.args[0].as_independent(sp.I, as_Add=True)
+    return sp.exp(real) * (sp.cos if part is sp.re else sp.sin)(imaginary / sp.I)
+
+
+class Series(sp.Sum):
+    """An infinite sum that is evaluated by adding its terms."""
+
+    def _eval_evalf(self, prec: int) -> sp.Expr | None:
+        return _evalf(self, prec)
+
+
+class TimeBelow(Integral):
+    """The integral of 1 where a rising function is below a level: the time until it gets there."""
+
+    @classmethod
+    def of(cls, rising: sp.Expr, level: sp.Expr, limits: tuple[sp.Expr, ...]) -> sp.Expr:
+        return cls(
+            sp.Piecewise((1, sp.Lt(rising, level, evaluate=False)), (0, True), evaluate=False),
+            limits,
+        )
+
+    def _eval_evalf(self, prec: int) -> sp.Expr | None:
+        return _evalf(self, prec)
+
+    def precise_value(self, point: precise.Point, digits: int) -> precise.Number:
+        mp = precise.context()
+        time, *limits = self.limits[0]
+        lower, upper = (precise.evaluate(limit, point, digits) for limit in limits)
+        test = self.function.args[0].cond
+        below, above = (
+            (test.lts, test.gts) if self.function.args[0].expr == 1 else (test.gts, test.lts)
+        )
+        excess = Stabiliser({}, time).value(below) - above
+
+        def gap(log_age: precise.Number) -> precise.Number:
+            at = mp.fadd(lower, mp.exp(log_age), exact=abs(log_age) < 1e3)
+            return (
+                precise.evaluate(excess, {**point, time: at}, digits // 2) if at < upper else mp.inf
+            )
+
+        with mp.workdps(digits + 10):
+            low, high = mp.mpf(-1), mp.mpf(1)
+            while gap(low) >= 0 and low > -1e6:
+                low, high = 3 * low, low
+            while gap(high) < 0 and high < 1e6:
+                low, high = high, 3 * high
+            if max(-low, high) > 1e6:
+                return mp.inf if high > 0 else mp.zero
+            return mp.exp(_root(mp, gap, low, high, mp.mpf(10) ** -digits))
+
+
+def _root(mp: Any, gap: Any, low: Any, high: Any, tolerance: Any) -> Any:
+    """The Illinois method, with halving wherever it is slow."""
+    below, above = gap(low), gap(high)
+    for step in range(600):
+        if high - low < tolerance or above == 0:
+            return high
+        halve = step % 4 == 3 or high - low > 0.5 or not mp.isfinite(above)
+        middle = (low + high) / 2 if halve else (low * above - high * below) / (above - below)
+        middle = min(max(middle, low + tolerance / 3), high - tolerance / 3)
+        if (value := gap(middle)) < 0:
+            low, below, above = middle, value, above / (1 if halve else 1 + value / below)
+        else:
+            high, above, below = middle, value, below / (1 if halve else 1 + value / above)
+    return mp.nan
+
+
+class ArgMax(sp.Function):
+    """ArgMax(Lambda(t, f), start, end): the first time at which f is greatest, to 8 digits."""
+
+    def _eval_evalf(self, prec: int) -> sp.Expr | None:
+        value = _evalf(self, prec)
+        return value if value is None or value.is_infinite else sp.Float(value, 8)
+
+    def precise_value(self, point: precise.Point, digits: int) -> precise.Number:
+        (time,), function = self.args[0].args
+        start, end = (precise.real_value(limit, point) for limit in self.args[1:])
+        age = sp.Dummy(positive=True)
+        log_height = _in_doubles(
+            sp.log(function.xreplace({time: self.args[1] + age}), evaluate=False), age, point
+        )
+        marks = [precise.real_value(mark, point) - start for mark in landmarks(function, time)]
+        with np.errstate(all="ignore"):
+            near_marks = np.outer(marks, [1 - 1e-12, 1, 1 + 1e-12]).ravel()
+            ages = np.r_[
+                np.exp(np.arange(-60, 60, 0.02)), 1e-300, near_marks, (end - start) * (1 - 1e-12)
+            ]
+        ages = np.unique(ages[(ages > 0) & (ages < end - start)])
+        for zoom in range(6):
+            heights, errors = np.nan_to_num(
+                log_height(ages), nan=-np.inf, posinf=np.inf, neginf=-np.inf
+            )
+            best = int(np.argmax(np.where(errors < 1e-6, heights, -np.inf)))
+            if zoom == 0 and heights[0] >= heights[best] - 1e-12 * (1 + abs(heights[best])):
+                return precise.context().mpf(start)
+            found = ages[best]
+            ages = np.linspace(ages[max(best - 1, 0)], ages[min(best + 1, len(ages) - 1)], 41)
+        return precise.context().mpf(start + found)

@@ -1,0 +1,253 @@
+"""Limits at the ends of the support, as functions of the parameters.
+
+Numbers at many points say where a limit is 0, finite or infinite; a simple condition that sorts
+those points is looked for; and a formula for the finite part must match every one of them.
+"""
+
+import contextlib
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from itertools import combinations
+
+import numpy as np
+import sympy as sp
+
+from hazardforge.numeric.landmarks import isolate
+from hazardforge.numeric.limits import numeric_limits
+from hazardforge.numeric.precise import holds, real_value
+from hazardforge.symbolic.antiderivative import split_powers
+from hazardforge.symbolic.integration import NOT_FINITE, move_to
+from hazardforge.symbolic.lifetime import Lifetime, generic
+from hazardforge.symbolic.margins import LOG_AGE, in_log_age
+from hazardforge.symbolic.space import Floats, Space
+from hazardforge.symbolic.worker import attempt
+
+Cases = list[tuple[sp.Expr, sp.Basic]]  # (value, condition); the conditions exclude each other
+
+_POINTS = 120
+
+
+def limit_cases(
+    lifetime: Lifetime, expr: sp.Expr, side: int, times_age: bool = False
+) -> Cases | None:
+    """Return the limit of a positive function at the start (side -1) or at infinity (side 1).
+
+    With `times_age`, it is multiplied by the time since the start. None means undecided. Where
+    the support has an end, the limit at infinity is taken to be infinite.
+    """
+    space, region = lifetime.space, lifetime.validity.region
+    points = np.vstack(
+        [lifetime.points[:4], space.sample(_POINTS, 1.5), space.sample(_POINTS, 3.0, 1)]
+    )
+    points = points[region.contains(points)] if space.parameters else points[:1]
+    problem = _Problem(expr, space, side, float(times_age))
+    # The second try does without SymPy's `limit`, which may be what ran out of time.
+    return attempt(_cases, problem, points, True, seconds=3) or attempt(
+        _cases, problem, points, False, seconds=3
+    )
+
+
+def as_expression(cases: Cases) -> sp.Expr:
+    *others, (last, _) = cases
+    return sp.Piecewise(*others, (last, True))
+
+
+def where(cases: Cases, test: Callable[[sp.Expr], sp.Basic]) -> sp.Basic:
+    """Return the condition under which the limit passes a test."""
+    verdicts = [(test(value), when) for value, when in cases]
+    if all(verdict is sp.true for verdict, _ in verdicts):
+        return sp.true
+    return sp.Or(*(sp.And(when, verdict) for verdict, when in verdicts))
+
+
+@dataclass(frozen=True)
+class _Problem:
+    expr: sp.Expr
+    space: Space
+    side: int
+    slope: float
+
+    def at(self, symbol: sp.Symbol, value: sp.Expr) -> "_Problem":
+        start, end = (edge.xreplace({symbol: value}) for edge in (self.space.start, self.space.end))
+        return replace(
+            self,
+            expr=self.expr.xreplace({symbol: value}),
+            space=replace(self.space, start=start, end=end),
+        )
+
+    def numbers(self, points: Floats) -> Floats:
+        space = self.space
+        function = space.function(in_log_age(space.stable.log(self.expr), space), LOG_AGE)
+        logs = numeric_limits(function, self.side, points, self.slope)
+        if self.side > 0 and space.end is not sp.oo:
+            logs[[space.ends(space.point(values))[1] < math.inf for values in points]] = np.inf
+        return logs
+
+
+def _cases(problem: _Problem, points: Floats, ask_sympy: bool, depth: int = 0) -> Cases | None:
+    space = problem.space
+    for parameter in space.parameters if depth == 0 else ():
+        domain, symbol = parameter.domain, parameter.symbol
+        for edge, included in (
+            (domain.lower, domain.includes_lower),
+            (domain.upper, domain.includes_upper),
+        ):
+            if included and problem.expr.has(symbol):
+                opened = replace(
+                    parameter,
+                    domain=replace(
+                        domain,
+                        **{f"includes_{'lower' if edge == domain.lower else 'upper'}": False},
+                    ),
+                )
+                inside = replace(
+                    space,
+                    parameters=tuple(opened if p is parameter else p for p in space.parameters),
+                )
+                special = _cases(
+                    replace(problem, space=inside).at(symbol, edge),
+                    move_to(symbol, edge, space, points),
+                    ask_sympy,
+                )
+                general = _cases(replace(problem, space=inside), points, ask_sympy)
+                return _joined([(special, sp.Eq(symbol, edge)), (general, sp.Ne(symbol, edge))])
+    logs = problem.numbers(points)
+    known = ~np.isnan(logs)
+    if known.sum() < 0.6 * len(points):
+        return None
+    points, logs = points[known], logs[known]
+    kinds = np.where(np.isfinite(logs), 0.0, np.sign(logs))
+    if (kinds == kinds[0]).all():
+        value = (
+            _finite_value(problem, points, logs, ask_sympy)
+            if kinds[0] == 0
+            else sp.oo
+            if kinds[0] > 0
+            else sp.S.Zero
+        )
+        return None if value is None else [(value, sp.true)]
+    return _split(problem, points, kinds, ask_sympy, depth) if depth < 2 else None
+
+
+def _split(
+    problem: _Problem, points: Floats, kinds: Floats, ask_sympy: bool, depth: int
+) -> Cases | None:
+    """Find a comparison on one side of which the limit is of one kind, and go on from there."""
+    space, best = problem.space, None
+    for left, right in _comparisons(problem):
+        above = np.broadcast_to(
+            space.function(space.stable.value(left - right)).bounded(*points.T)[0] > 0, len(points)
+        )
+        if min(above.sum(), (~above).sum()) < 5:
+            continue
+        mixed = sum(len(points[part]) * (len(set(kinds[part])) > 1) for part in (above, ~above))
+        if mixed < len(points) and (best is None or mixed < best[0]):
+            best = mixed, left, right, above
+    if best is None:
+        return None
+    _, left, right, above = best
+    symbol = next(s for s in reversed(space.symbols) if left.has(s))
+    root = isolate(left - right, symbol, sp.S.Zero)
+    if root is None:
+        return None
+    branches = [
+        (problem, points[~above], left < right),
+        (problem.at(symbol, root), move_to(symbol, root, space, points), sp.Eq(left, right)),
+        (problem, points[above], left > right),
+    ]
+    return _joined(
+        [
+            (_cases(part, rows, ask_sympy, depth + 1), when)
+            for part, rows, when in branches
+            if len(rows)
+        ]
+    )
+
+
+def _joined(branches: list[tuple[Cases | None, sp.Basic]]) -> Cases | None:
+    by_value: dict[sp.Expr, list[sp.Basic]] = {}
+    for cases, outer in branches:
+        if cases is None:
+            return None
+        for value, when in cases:
+            by_value.setdefault(value, []).append(sp.And(outer, when))
+    if len(by_value) == 1:
+        return [(next(iter(by_value)), sp.true)]
+    return [(value, _any_of(conditions)) for value, conditions in by_value.items()]
+
+
+def _any_of(conditions: list[sp.Basic]) -> sp.Basic:
+    either = sp.Or(*conditions)
+    return (
+        sp.simplify(either)
+        if len(conditions) == 2 and all(c.is_Relational for c in conditions)
+        else either
+    )
+
+
+def _comparisons(problem: _Problem) -> Iterator[tuple[sp.Expr, sp.Expr]]:
+    symbols = [symbol for symbol in problem.space.symbols if problem.expr.has(symbol)]
+    for symbol in symbols:
+        yield from ((symbol, sp.Integer(cut)) for cut in (1, 0, 2, -1))
+    for a, b in combinations(symbols, 2):
+        yield from ((a * b, sp.S.One), (a, b))
+    for power in problem.expr.atoms(sp.Pow):
+        if power.exp.free_symbols and power.exp.free_symbols <= set(symbols):
+            yield from ((power.exp, sp.Integer(cut)) for cut in (0, -1))
+
+
+def _finite_value(
+    problem: _Problem, points: Floats, logs: Floats, ask_sympy: bool
+) -> sp.Expr | None:
+    space = problem.space
+    for guess in _guesses(problem, points, logs, ask_sympy):
+        if guess.has(*NOT_FINITE, sp.Limit, space.time):
+            continue
+        values = np.array([real_value(guess, space.point(row)) for row in points[:40]])
+        with np.errstate(all="ignore"):
+            close = abs(np.log(values) - logs[:40]) < 2e-4
+        if close.all():
+            return guess
+    return None
+
+
+def _guesses(problem: _Problem, points: Floats, logs: Floats, ask_sympy: bool) -> Iterator[sp.Expr]:
+    space, time = problem.space, problem.space.time
+    expr = generic(problem.expr) * (time - space.start) ** int(problem.slope)
+    edge = sp.oo if problem.side > 0 else space.start
+    if expr.has(sp.Piecewise):
+        far = space.point(points[0]) | {
+            time: sp.Integer(10) ** 30 if problem.side > 0 else edge + sp.Rational(1, 10**30)
+        }
+        relations = expr.atoms(sp.core.relational.Relational)
+        expr = expr.xreplace({r: sp.sympify(holds(r, far)) for r in relations if r.has(time)})
+    terms = [split_powers(term) for term in sp.Add.make_args(expr)]
+    yield expr.xreplace({time: edge})
+    yield (
+        sp.Add(*terms)
+        .xreplace({time: edge})
+        .replace(lambda e: e.is_Pow and e.base == 0, lambda _: sp.S.Zero)
+    )
+    yield from _monomial(space, points, logs)
+    # On one side of a comparison, the limit is often what is left when a term dies away.
+    yield expr.as_independent(time, as_Add=True)[0]
+    if ask_sympy and not expr.has(sp.Integral):
+        age = sp.Dummy(positive=True)
+        moved = age if problem.side > 0 else space.start + 1 / age
+        with contextlib.suppress(NotImplementedError, ValueError, TypeError, sp.PoleError):
+            yield sp.simplify(sp.limit(split_powers(expr.xreplace({time: moved})), age, sp.oo))
+
+
+def _monomial(space: Space, points: Floats, logs: Floats) -> Iterator[sp.Expr]:
+    """Guess a constant times whole powers of the parameters."""
+    varying = [i for i in range(points.shape[1]) if np.ptp(points[:, i]) > 0]
+    design = np.c_[np.ones(len(points)), np.log(abs(points[:, varying]))]
+    powers = np.round(np.linalg.lstsq(design, logs)[0][1:])
+    constant = math.exp(np.median(logs - design[:, 1:] @ powers))
+    simple = sp.Rational(constant).limit_denominator(12)
+    if math.isclose(simple, constant, rel_tol=1e-7):
+        product = sp.Mul(
+            *(space.symbols[i] ** int(p) for i, p in zip(varying, powers, strict=True))
+        )
+        yield from (simple * product, -simple * product)

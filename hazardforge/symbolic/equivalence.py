@@ -1,0 +1,163 @@
+"""Whether two models are one family, or one is a special case of the other."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import sympy as sp
+from scipy import optimize
+
+from hazardforge.errors import DerivationError
+from hazardforge.formula.declaration import Kind
+from hazardforge.formula.domains import Parameter
+from hazardforge.formula.printing import readable
+from hazardforge.numeric.precise import real_value
+from hazardforge.symbolic.checks import agree
+from hazardforge.symbolic.curves import Curves, Functions
+from hazardforge.symbolic.lifetime import Lifetime, generic
+from hazardforge.symbolic.matching import matches
+from hazardforge.symbolic.space import Floats
+from hazardforge.symbolic.worker import attempt
+
+Map = dict[str, sp.Expr]
+
+
+@dataclass(frozen=True)
+class Embedding:
+    """The parameters of an outer model that give an inner one."""
+
+    values: Map
+    is_limit: bool  # some value lies on an edge that its domain excludes
+
+
+@dataclass(frozen=True, repr=False)
+class Equivalence:
+    """True if two models are the same family of distributions.
+
+    `relation` is `same`, `contains` (the second is a special or limiting case of the first),
+    `special case` (the reverse) or `none found`. `map` gives the second's parameters in terms of
+    the first's, and `inverse` the reverse; either is None where no formula for it is known.
+    """
+
+    relation: str
+    map: Map | None
+    inverse: Map | None
+
+    def __bool__(self) -> bool:
+        return self.relation == "same"
+
+    def __repr__(self) -> str:
+        known = self.inverse if self.map is None else self.map
+        if known is None:
+            return "same, numerically; no formula for the map was found" if self else self.relation
+        pairs = ", ".join(f"{name} = {readable(value)}" for name, value in known.items())
+        return f"{self.relation}, with {pairs}" if pairs else self.relation
+
+
+def relate(first: Lifetime, second: Lifetime, try_numbers: bool = True) -> Equivalence:
+    """Match the formulas both ways; failing that, see whether each can reproduce the other."""
+    forward, backward = attempt(_both_ways, first, second, seconds=6) or (None, None)
+    maps = (forward and forward.values, backward and backward.values)
+    if forward and backward and not (forward.is_limit or backward.is_limit):
+        return Equivalence("same", *maps)
+    if try_numbers and not any(e and e.is_limit for e in (forward, backward)):
+        pairs = ((forward, second, first), (backward, first, second))
+        if all(
+            known or attempt(_reproduces, outer, inner, seconds=10) for known, outer, inner in pairs
+        ):
+            return Equivalence("same", *maps)
+    if backward and not (forward and backward.is_limit):
+        return Equivalence("contains", None, backward.values)
+    return (
+        Equivalence("special case", forward.values, None)
+        if forward
+        else Equivalence("none found", None, None)
+    )
+
+
+def _both_ways(first: Lifetime, second: Lifetime) -> tuple[Embedding | None, Embedding | None]:
+    return _embedding(second, first), _embedding(first, second)
+
+
+def _embedding(outer: Lifetime, inner: Lifetime) -> Embedding | None:
+    time = inner.space.time
+    unknowns = {p.symbol: sp.Dummy(p.name, **p.symbol.assumptions0) for p in outer.space.parameters}
+    renamed = unknowns | {outer.space.time: time}
+    best = None
+    for kind in (Kind.HAZARD, Kind.CUMULATIVE_HAZARD, Kind.DENSITY):
+        pattern, target = (
+            generic(outer.formulas[kind]).xreplace(renamed),
+            generic(inner.formulas[kind]),
+        )
+        if pattern.has(sp.Integral) or target.has(sp.Integral):
+            continue
+        for solution in matches(pattern, target, time, list(unknowns.values())):
+            values = {symbol: solution[unknown] for symbol, unknown in unknowns.items()}
+            found = _checked(outer, inner, values)
+            if found and not found.is_limit:
+                return found
+            best = best or found
+    return best
+
+
+def _checked(
+    outer: Lifetime, inner: Lifetime, values: dict[sp.Symbol, sp.Expr]
+) -> Embedding | None:
+    """The map must stay in the domains and give the same support and hazard, at every point."""
+    space, is_limit = inner.space, False
+    hazard = outer.formulas[Kind.HAZARD].xreplace(values | {outer.space.time: space.time})
+    for point in map(space.point, inner.points):
+        numbers = {symbol: real_value(value, point) for symbol, value in values.items()}
+        for parameter in outer.space.parameters:
+            number, (low, high) = numbers[parameter.symbol], parameter.domain.ends
+            if not low <= number <= high:
+                return None
+            is_limit |= values[parameter.symbol].is_number and number not in parameter.domain
+        if not np.allclose(outer.space.ends(numbers), space.ends(point), rtol=1e-9):
+            return None
+        if False in (
+            agree(hazard, inner.formulas[Kind.HAZARD], point | {space.time: t})
+            for t in space.times(point)
+        ):
+            return None
+    return Embedding({symbol.name: value for symbol, value in values.items()}, is_limit)
+
+
+def _reproduces(outer: Lifetime, inner: Lifetime) -> bool:
+    """Whether least squares finds, for each of many inner distributions, an equal outer one."""
+    functions, ours = Functions(inner), Functions(outer).get("log_cumulative")
+    levels, compared = np.linspace(-6, 3, 6 + 3 * len(outer.space.parameters)), 0
+    for values in inner.points[:12]:
+        try:
+            times = Curves(functions, tuple(values)).time_at(levels)
+        except DerivationError:
+            continue
+        usable = (times > 1e-50) & (times < 1e50)
+
+        def misfit(
+            u: Floats, times: Floats = times[usable], wanted: Floats = levels[usable]
+        ) -> Floats:
+            heights = ours.bounded(times, *map(_from_coordinate, outer.space.parameters, u))[0]
+            return np.clip(np.nan_to_num(heights - wanted, nan=1e3), -1e6, 1e6)
+
+        size = len(outer.space.parameters)
+        starts = [np.zeros(size) + 0.1, *np.random.default_rng(0).normal(0, 1.5, (8, size))]
+        with np.errstate(all="ignore"):
+            ends = (
+                optimize.least_squares(misfit, u, xtol=1e-14, ftol=1e-14, gtol=1e-14, max_nfev=60).x
+                if size
+                else u
+                for u in starts
+            )
+            # A match far out in a coordinate is a limit of the family, not a member of it.
+            if not any(abs(misfit(u)).max() < 1e-10 and abs(u).max(initial=0) < 14 for u in ends):
+                return False
+        compared += 1
+    return compared > 0
+
+
+def _from_coordinate(parameter: Parameter, u: float) -> float:
+    low, high = parameter.domain.ends
+    if math.isfinite(low) and math.isfinite(high):
+        return low + (high - low) / (1 + np.exp(-u))
+    return low + np.exp(u) if math.isfinite(low) else high - np.exp(u) if math.isfinite(high) else u

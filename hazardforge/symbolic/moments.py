@@ -1,0 +1,240 @@
+"""Raw and central moments, the ratios made of them, and the mean residual life."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+import sympy as sp
+
+from hazardforge.errors import DerivationError
+from hazardforge.formula.declaration import Kind
+from hazardforge.numeric.evaluable import Integral
+from hazardforge.numeric.precise import holds, real_value
+from hazardforge.symbolic import expectations
+from hazardforge.symbolic.checks import tidy
+from hazardforge.symbolic.curves import Curves, Functions
+from hazardforge.symbolic.definite import Definite, closed_value
+from hazardforge.symbolic.integration import bound_variable, move_to, singular_values
+from hazardforge.symbolic.lifetime import Lifetime, generic
+from hazardforge.symbolic.memo import derived_once
+from hazardforge.symbolic.space import Floats, Point
+from hazardforge.symbolic.tails import Tails
+
+ORDER = sp.Symbol("moment order", positive=True)
+AGE = sp.Symbol("present age", positive=True)
+
+
+@dataclass(frozen=True)
+class Expectation:
+    """A quantity with one argument that quadrature can compute, to check closed forms against."""
+
+    lifetime: Lifetime
+    argument: sp.Symbol
+    number: Callable[[Curves, float], float]
+    trial_arguments: Callable[[Curves], list[float]]
+
+    def samples(self, points: Floats) -> list[tuple[Point, float]]:
+        """Return points, with a value of the argument, and the quantity there."""
+        functions, space, found = Functions(self.lifetime), self.lifetime.space, []
+        for values in points:
+            curves = Curves(functions, tuple(values))
+            try:
+                for argument in self.trial_arguments(curves):
+                    found.append(
+                        (
+                            space.point(values) | {self.argument: argument},
+                            self.number(curves, argument),
+                        )
+                    )
+            except DerivationError:
+                continue
+        return found
+
+    def closed_form(
+        self,
+        forms: list[tuple[sp.Expr, sp.Expr]],
+        exists: sp.Basic | None,
+        integral: sp.Expr,
+        lower: sp.Expr,
+        ask_sympy: bool = True,
+    ) -> sp.Expr | None:
+        """Return a checked closed form that holds where the quantity `exists`, or None."""
+        lifetime, space = self.lifetime, self.lifetime.space
+        if (
+            exists is None
+            or exists is sp.false
+            or (lifetime.cumulative.has(sp.Integral)
+            and lifetime.declaration.kind is not Kind.DENSITY)
+        ):
+            return None
+        extra = space.sample(60, 2.5)
+        extra = extra[lifetime.validity.region.contains(extra)]
+        likely = [
+            row for row in extra if exists.has(self.argument) or holds(exists, space.point(row))
+        ]
+        samples = self.samples(np.array([*lifetime.points[:10], *likely[:5]]))
+        finite = [
+            (at, value) for at, value in samples if 1e-100 < value < 1e100 and holds(exists, at)
+        ]
+        if not finite:
+            return None
+        end = space.end
+        if end.is_Piecewise:
+            # Derived for an endless support; the check then covers both kinds.
+            finite.sort(key=lambda sample: real_value(end, sample[0]) < math.inf)
+            end = sp.oo
+        problem = Definite(
+            tuple((generic(f), rest) for f, rest in forms),
+            replace(space, start=lower, end=end),
+            finite[0][0],
+        )
+        closed = closed_value(problem, partial(_matches, finite), ask_sympy)
+        return None if closed is None else self._with_special_values(closed, integral)
+
+    def _with_special_values(self, closed: sp.Expr, integral: sp.Expr) -> sp.Expr:
+        lifetime, cases = self.lifetime, []
+        space = lifetime.space
+        in_hazard = [(e.lhs, e.rhs) for e in lifetime.cumulative.atoms(sp.Eq)]
+        for symbol, value in dict.fromkeys(singular_values(closed, space) + in_hazard):
+            moved = move_to(symbol, value, space, lifetime.points[:6])
+            samples = (
+                self.samples(moved[lifetime.validity.region.contains(moved)][:2])
+                if len(moved)
+                else []
+            )
+            if any(number < math.inf for _, number in samples):
+                cases.append((integral, sp.Eq(symbol, value)))
+        return sp.Piecewise(*cases, (closed, True))
+
+
+def _matches(samples: list[tuple[Point, float]], closed: sp.Expr) -> bool:
+    if not closed.free_symbols <= samples[0][0].keys():
+        return False
+    return all(math.isclose(real_value(closed, at), value, rel_tol=1e-7) for at, value in samples)
+
+
+def where_finite(value: sp.Expr, exists: sp.Basic | None) -> sp.Expr:
+    """Return the value where it exists and infinity elsewhere; with no condition known, the value."""
+    return value if exists is None else sp.Piecewise((value, exists), (sp.oo, True))
+
+
+@dataclass(frozen=True)
+class Moments:
+    """Where the condition for existence is unknown, results are integrals that diverge rightly."""
+
+    lifetime: Lifetime
+    tails: Tails
+
+    def raw(self, order: sp.Expr) -> sp.Expr:
+        return (
+            sp.S.One if order == 0 else where_finite(self._raw(order), self.tails.has_moment(order))
+        )
+
+    def central(self, order: int) -> sp.Expr:
+        if order < 2:
+            return sp.Piecewise((1 - order, self._exists(1) if order else True))
+        exists = self.tails.has_moment(sp.Integer(order))
+        if order == 2 or exists is None:
+            return where_finite(self._central(order), exists)
+        return sp.Piecewise((self._central(order), exists), (sp.oo, self._exists(1)))
+
+    @derived_once
+    def standardised(self, order: int) -> sp.Expr:
+        """Return the CV (order 2), skewness (3) or kurtosis (4); undefined where it is inf/inf."""
+        if self._exists(order) is sp.false:
+            return sp.Piecewise((sp.oo, self._exists(min(order - 1, 2))))
+        variance = self._central(2)
+        ratio = (
+            sp.sqrt(variance) / self._raw(1)
+            if order == 2
+            else self._central(order) / variance ** sp.Rational(order, 2)
+        )
+        ratio = self._neat(ratio)
+        return sp.Piecewise((ratio, self._exists(order)), (sp.oo, self._exists(min(order - 1, 2))))
+
+    @derived_once
+    def residual_life(self) -> sp.Expr:
+        """Return E[T - t | T > t] in the symbol AGE, for an age inside the support."""
+        lifetime, space = self.lifetime, self.lifetime.space
+        reliability, exists = lifetime.formulas[Kind.RELIABILITY], self.tails.has_moment(sp.S.One)
+        u, at_age = bound_variable(space, reliability), reliability.xreplace({space.time: AGE})
+        integral = Integral(reliability.xreplace({space.time: u}), (u, AGE, space.end)) / at_age
+        # Pieces in the age would be taken for pieces in time, so that factor stays outside.
+        outside = at_age if generic(at_age).has(sp.Piecewise) else sp.S.One
+        number = expectations.residual_life if outside == 1 else _area_beyond
+        closed = Expectation(lifetime, AGE, number, _some_ages).closed_form(
+            [(reliability * outside / at_age, sp.S.Zero)],
+            exists,
+            integral * outside,
+            AGE,
+            ask_sympy=False,
+        )
+        return where_finite(integral if closed is None else closed / outside, exists)
+
+    def _exists(self, order: int) -> sp.Basic:
+        exists = self.tails.has_moment(sp.Integer(order))
+        return sp.true if exists is None else exists
+
+    def _is_closed(self, order: int) -> bool:
+        return not generic(self._raw(sp.Integer(order))).has(sp.Integral)
+
+    def _neat(self, expr: sp.Expr) -> sp.Expr:
+        if expr.is_Piecewise or not expr.has(sp.Piecewise):
+            return (
+                tidy(expr, self.lifetime.space, self.lifetime.points)
+                if not expr.is_Piecewise
+                else sp.Piecewise(*((self._neat(v), when) for v, when in expr.args))
+            )
+        return self._neat(sp.piecewise_fold(expr)) if not expr.has(sp.Integral) else expr
+
+    @derived_once
+    def _central(self, order: int) -> sp.Expr:
+        if self._exists(order) is sp.false:
+            return sp.oo
+        mean = self._raw(sp.S.One)
+        terms = (
+            sp.binomial(order, j) * self._raw(sp.Integer(j)) * (-mean) ** (order - j)
+            for j in range(1, order + 1)
+        )
+        return self._neat(sp.Add((-mean) ** order, *terms))
+
+    @derived_once
+    def _raw(self, order: sp.Expr) -> sp.Expr:
+        """The raw moment where it is finite."""
+        order = sp.sympify(order)
+        if order != ORDER and not generic(general := self._raw(ORDER)).has(sp.Integral):
+            return self._neat(general.xreplace({ORDER: order}))
+        lifetime, space = self.lifetime, self.lifetime.space
+        time, formulas = space.time, lifetime.formulas
+        by_parts = (order * time ** (order - 1) * formulas[Kind.RELIABILITY], space.start**order)
+        forms = [(time**order * formulas[Kind.DENSITY], sp.S.Zero), by_parts]
+        # Only the form with R diverges when some units never fail.
+        integrand, rest = (
+            forms[0]
+            if formulas[Kind.RELIABILITY].has(sp.Integral)
+            and not formulas[Kind.DENSITY].has(sp.Integral)
+            else by_parts
+        )
+        u = bound_variable(space, integrand)
+        integral = rest + Integral(integrand.xreplace({time: u}), (u, space.start, space.end))
+        if not (
+            order == ORDER or (order.is_Integer and (order == 1 or self._is_closed(order - 1)))
+        ):
+            return integral
+        orders = [1.0, 0.3, 2.5] if order == ORDER else [float(order)]
+        expectation = Expectation(lifetime, ORDER, expectations.raw_moment, lambda _: orders)
+        closed = expectation.closed_form(
+            forms, self.tails.has_moment(order), integral, space.start, order != ORDER
+        )
+        return integral if closed is None else closed
+
+
+def _area_beyond(curves: Curves, age: float) -> float:
+    return expectations.weighted_tail(curves, np.zeros_like, age)
+
+
+def _some_ages(curves: Curves) -> list[float]:
+    ages = curves.time_at(np.array([-2.0, 0.7]))
+    return [float(age) for age in ages if curves.start < age < curves.end]

@@ -1,0 +1,230 @@
+"""The shape of a hazard over its parameters: proved where that is possible, else numerical."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass, replace
+from functools import cmp_to_key
+from itertools import groupby, pairwise
+
+import numpy as np
+import sympy as sp
+
+from hazardforge.errors import DerivationError
+from hazardforge.formula.declaration import Kind
+from hazardforge.formula.printing import readable
+from hazardforge.numeric.precise import real_value
+from hazardforge.symbolic.antiderivative import neat_powers
+from hazardforge.symbolic.asymptotics import as_expression
+from hazardforge.symbolic.curves import Curves, Functions
+from hazardforge.symbolic.lifetime import Lifetime
+from hazardforge.symbolic.regions import Cell, cells_of, union
+from hazardforge.symbolic.roots import roots
+from hazardforge.symbolic.slope_signs import PowerSum, as_power_sum
+from hazardforge.symbolic.space import Floats, describe_point
+from hazardforge.symbolic.tails import Tails
+from hazardforge.symbolic.trend import Trend, kind_of, numeric_trend
+from hazardforge.symbolic.worker import attempt
+
+_CURVATURES = {(): "linear", (1,): "convex", (-1,): "concave"}
+_POINTS_TRIED = 40
+
+
+@dataclass(frozen=True, kw_only=True)
+class ShapeRegion:
+    """A shape, and where it occurs. One that is not `proved` was seen at `example`."""
+
+    kind: str
+    condition: sp.Basic
+    proved: bool
+    curvature: str = ""
+    turning_point: sp.Expr | None = None
+    example: str = ""
+
+    def __str__(self) -> str:
+        text = self.kind + (f" and {self.curvature}" if self.curvature else "")
+        if self.condition is not sp.true:
+            text += f" {'for' if self.proved else 'somewhere in'} {readable(self.condition)}"
+        if self.turning_point is not None:
+            text += f", turning at {readable(self.turning_point)}"
+        return (
+            text
+            if self.proved
+            else f"{text} (numerical{self.example and ', as at '}{self.example})"
+        )
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Shape:
+    """The shapes of a hazard, and its limits; a limit is None where it could not be decided."""
+
+    regions: tuple[ShapeRegion, ...]
+    at_start: sp.Expr | None
+    at_end: sp.Expr | None
+    memoryless: sp.Basic | None  # the condition for it
+
+    @property
+    def kinds(self) -> set[str]:
+        return {region.kind for region in self.regions}
+
+    def __repr__(self) -> str:
+        def shown(value: sp.Basic | None) -> str:
+            return "undecided" if value is None else readable(value)
+
+        memory = {"True": "yes", "False": "no", "undecided": "undecided"}.get(
+            shown(self.memoryless)
+        )
+        return "\n".join(
+            [
+                *map(str, self.regions),
+                f"limit at the start: {shown(self.at_start)}",
+                f"limit at the end: {shown(self.at_end)}",
+                f"memoryless: {memory or 'for ' + shown(self.memoryless)}",
+            ]
+        )
+
+
+def shape_of(lifetime: Lifetime, tails: Tails) -> Shape:
+    """Classify the hazard on its support."""
+    regions = attempt(_by_proof, lifetime, seconds=6) or _by_numbers(
+        lifetime, sp.true, _spread_points(lifetime)
+    )
+    start, end = tails.hazard_at_start(), tails.hazard_at_end()
+    return Shape(
+        regions=tuple(regions),
+        at_start=as_expression(start) if start else None,
+        at_end=as_expression(end) if end else None,
+        memoryless=_memoryless(lifetime, regions),
+    )
+
+
+def _memoryless(lifetime: Lifetime, regions: list[ShapeRegion]) -> sp.Basic | None:
+    space = lifetime.space
+    if space.start != 0 and not space.start.is_Piecewise and space.start.is_positive:
+        return sp.false
+    constant = sp.Or(*(region.condition for region in regions if region.kind == "constant"))
+    return sp.And(constant, sp.Eq(space.start, 0)) if all(r.proved for r in regions) else None
+
+
+def _spread_points(lifetime: Lifetime) -> Floats:
+    points = np.vstack([lifetime.points[:4], lifetime.space.sample(4 * _POINTS_TRIED, 2.0)])
+    rounded = np.array([[float(f"{value:.3g}") for value in row] for row in points])
+    inside = [
+        all(v in p.domain for v, p in zip(row, lifetime.space.parameters, strict=True))
+        for row in rounded
+    ]
+    return np.unique(
+        rounded[inside & lifetime.validity.region.contains(rounded)][:_POINTS_TRIED], axis=0
+    )
+
+
+def _trends(lifetime: Lifetime, points: Floats) -> list[tuple[Floats, Trend]]:
+    functions, found = Functions(lifetime), []
+    for values in points:
+        try:
+            found.append((values, numeric_trend(Curves(functions, tuple(values)))))
+        except DerivationError:
+            continue
+    return found
+
+
+def _by_numbers(lifetime: Lifetime, condition: sp.Basic, points: Floats) -> list[ShapeRegion]:
+    trends = _trends(lifetime, points[:_POINTS_TRIED])
+    examples = {
+        trend.kind: describe_point(lifetime.space.point(values)) for values, trend in trends[::-1]
+    }
+    return [
+        ShapeRegion(kind=kind, condition=condition, proved=False, example=examples[kind])
+        for kind, _ in Counter(trend.kind for _, trend in trends).most_common()
+    ]
+
+
+def _by_proof(lifetime: Lifetime) -> list[ShapeRegion] | None:
+    space, hazard = lifetime.space, lifetime.formulas[Kind.HAZARD]
+    if hazard.has(sp.Integral, sp.Min, sp.Max, sp.Abs):
+        return None
+    slope = (
+        _steps(hazard, lifetime)
+        if hazard.has(sp.Piecewise)
+        else as_power_sum(hazard.diff(space.time), space)
+    )
+    if slope is None:
+        return None
+    bend = (
+        None
+        if hazard.has(sp.Piecewise) or len(slope.terms) > 1
+        else as_power_sum(hazard.diff(space.time, 2), space)
+    )
+    bend = bend if bend and len(bend.terms) == 1 else None
+    cells = cells_of([*slope.deciders, *(bend.deciders if bend else ())], lifetime)
+    if cells is None:
+        return None
+    grouped: dict[ShapeRegion | None, list[Cell]] = {}
+    for cell in cells:
+        grouped.setdefault(_in_cell(slope, bend, cell, lifetime), []).append(cell)
+    regions = [replace(r, condition=union(its, cells, space)) for r, its in grouped.items() if r]
+    if None in grouped:
+        points = np.vstack(
+            [cell.points[: _POINTS_TRIED // len(grouped[None]) + 1] for cell in grouped[None]]
+        )
+        regions += _by_numbers(lifetime, union(grouped[None], cells, space), points)
+    return regions
+
+
+def _steps(hazard: sp.Expr, lifetime: Lifetime) -> PowerSum | None:
+    """Two constant pieces rise or fall with the step between them."""
+    time = lifetime.space.time
+    if not hazard.is_Piecewise or len(hazard.args) != 2 or any(v.has(time) for v, _ in hazard.args):
+        return None
+    (first, when), (second, _) = hazard.args
+    if (
+        not when.is_Relational
+        or time not in when.args
+        or not all(side.is_positive for side in when.args)
+    ):
+        return None
+    return PowerSum(
+        second - first if when.lts == time else first - second, ((sp.S.Zero, sp.S.One),), sp.S.One
+    )
+
+
+def _signs(power_sum: PowerSum, cell: Cell) -> tuple[int, ...] | None:
+    """The signs in order of time, or None if Descartes' rule leaves them open."""
+    terms = [(e, cell.sign(c) * cell.sign(power_sum.factor)) for e, c in power_sum.terms]
+    terms = sorted((t for t in terms if t[1]), key=cmp_to_key(lambda a, b: cell.sign(a[0] - b[0])))
+    if any(cell.sign(a - b) == 0 and s != t for (a, s), (b, t) in pairwise(terms)):
+        return None
+    signs = tuple(sign for sign, _ in groupby(sign for _, sign in terms))
+    return signs if len(signs) < 3 else None
+
+
+def _in_cell(
+    slope: PowerSum, bend: PowerSum | None, cell: Cell, lifetime: Lifetime
+) -> ShapeRegion | None:
+    if (signs := _signs(slope, cell)) is None:
+        return None
+    trends = _trends(lifetime, cell.points[:3])
+    # The numbers may miss a turn that lies very far out, but they must not contradict the proof.
+    if any(trend.directions not in (signs, signs[:1], signs[1:], ()) for _, trend in trends):
+        return None
+    curvature = _signs(bend, cell) if bend and signs else None
+    return ShapeRegion(
+        kind=kind_of(signs),
+        condition=sp.true,
+        proved=True,
+        curvature="" if curvature is None else _CURVATURES[curvature],
+        turning_point=_turning_point(slope.core, trends, lifetime) if len(signs) == 2 else None,
+    )
+
+
+def _turning_point(
+    core: sp.Expr, trends: list[tuple[Floats, Trend]], lifetime: Lifetime
+) -> sp.Expr | None:
+    space = lifetime.space
+    seen = [(space.point(row), t.turning_points[0]) for row, t in trends if t.turning_points]
+    for root in (
+        roots(core, sp.S.Zero, space.time, ask_sympy=sp.count_ops(core) < 20) if seen else ()
+    ):
+        neat = neat_powers(sp.powsimp(sp.powdenest(root)))
+        if all(math.isclose(real_value(neat, at), time, rel_tol=1e-4) for at, time in seen):
+            return neat
+    return None

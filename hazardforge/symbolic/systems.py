@@ -1,0 +1,236 @@
+"""Declarations built from other models. Each then takes the same road as a typed formula."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import sympy as sp
+
+from hazardforge.errors import ModelError, ParameterError, suggestion
+from hazardforge.formula.declaration import Declaration, Kind, declare
+from hazardforge.formula.domains import Domain, Parameter
+from hazardforge.formula.names import canonical_name
+from hazardforge.formula.parser import Formula
+from hazardforge.symbolic.integration import NOT_FINITE
+from hazardforge.symbolic.lifetime import Lifetime, generic
+
+_MAX_UNITS = 100
+
+
+@dataclass(frozen=True)
+class Parts:
+    """Models on one time variable, with their parameters renamed so as not to clash."""
+
+    lifetimes: tuple[Lifetime, ...]
+    renamings: tuple[dict[sp.Symbol, sp.Symbol], ...]
+    time: sp.Symbol
+    parameters: tuple[Parameter, ...]
+
+    @classmethod
+    def of(cls, lifetimes: Sequence[Lifetime], shared: Sequence[str] = ()) -> "Parts":
+        """A name that several models use gets each one's number, unless it is `shared`."""
+        uses = Counter(name for lifetime in lifetimes for name in lifetime.space.names)
+        shared = [
+            canonical_name(name) for name in ([shared] if isinstance(shared, str) else shared)
+        ]
+        for name in shared:
+            if name not in uses:
+                raise ParameterError(
+                    f"no part has a parameter {name!r} to share.{suggestion(name, list(uses))}"
+                )
+        time = lifetimes[0].space.time
+        parameters: dict[str, Parameter] = {}
+        renamings = []
+        for number, lifetime in enumerate(lifetimes, 1):
+            renaming = {lifetime.space.time: time}
+            for parameter in lifetime.space.parameters:
+                name = parameter.name
+                if (uses[name] > 1 and name not in shared) or name == time.name:
+                    name += str(number) if not name[-1].isdigit() else f"_{number}"
+                    while name in uses or name in parameters:
+                        name += "_"
+                new = parameters.setdefault(
+                    name, Parameter(parameter.domain.symbol(name), parameter.domain)
+                )
+                if new.domain != parameter.domain:
+                    raise ParameterError(f"{name} cannot be shared: it has two different domains.")
+                renaming[parameter.symbol] = new.symbol
+            renamings.append(renaming)
+        return cls(tuple(lifetimes), tuple(renamings), time, tuple(parameters.values()))
+
+    def formulas(self, kind: Kind) -> list[sp.Expr]:
+        return [
+            part.everywhere(kind).xreplace(renaming)
+            for part, renaming in zip(self.lifetimes, self.renamings, strict=True)
+        ]
+
+    def declaration(
+        self, kind: Kind, expr: sp.Expr, extra: Sequence[Parameter] = ()
+    ) -> Declaration:
+        parameters = tuple(
+            p for p in dict.fromkeys((*self.parameters, *extra)) if expr.has(p.symbol)
+        )
+        return Declaration(kind=kind, expr=expr, time=self.time, parameters=parameters)
+
+    def new_parameter(self, name: str, domain: Domain) -> Parameter:
+        while name == self.time.name or any(p.name == name for p in self.parameters):
+            name += "_"
+        return Parameter(domain.symbol(name), domain)
+
+    def value(
+        self, given: object, params: Mapping[str, str] | None = None
+    ) -> tuple[sp.Expr, tuple[Parameter, ...]]:
+        """Read a number or a formula; its names are parameters, new or not."""
+        if isinstance(given, str) and self.time.name in Formula(given).names:
+            raise ParameterError(f"{given!r} must not depend on the time {self.time}.")
+        if isinstance(given, str | sp.Expr):
+            names = (
+                Formula(given).names
+                if isinstance(given, str)
+                else [s.name for s in given.free_symbols]
+            )
+        else:
+            given, names = exact(given), []
+        known = {p.name: str(p.domain) for p in self.parameters} | dict(params or {})
+        read = declare(
+            given, Kind.HAZARD, {name: known[name] for name in names if name in known}, None
+        )
+        if read.expr.has(read.time):
+            raise ParameterError(f"{given!r} must not depend on time; rename {read.time}.")
+        return read.expr, tuple(
+            replace(p, declared=p.name in (params or {})) for p in read.parameters
+        )
+
+
+def exact(number: object) -> sp.Expr:
+    """Read 4/3 computed in floating point as 4/3, and anything else as the decimal that it shows."""
+    try:
+        value = float(number)  # type: ignore[arg-type]
+        simple = sp.Rational(value).limit_denominator(1000)
+        return simple if float(simple) == value else sp.Rational(repr(value))
+    except (TypeError, ValueError, OverflowError):
+        raise ParameterError(f"{number!r} is neither a finite number nor a formula.") from None
+
+
+def series(parts: Parts) -> Declaration:
+    """The first failure: hazards add."""
+    if any(part.space.end is not sp.oo for part in parts.lifetimes):
+        return parts.declaration(Kind.RELIABILITY, sp.Mul(*parts.formulas(Kind.RELIABILITY)))
+    return parts.declaration(Kind.HAZARD, sp.Add(*parts.formulas(Kind.HAZARD)))
+
+
+def parallel(parts: Parts) -> Declaration:
+    """The last failure: cdfs multiply."""
+    return parts.declaration(Kind.CDF, sp.Mul(*parts.formulas(Kind.CDF)))
+
+
+def k_out_of_n(needed: int, count: int, parts: Parts) -> Declaration:
+    """A system that works while `needed` of its `count` units do."""
+    if (
+        not all(isinstance(number, int) for number in (needed, count))
+        or not 1 <= needed <= count <= _MAX_UNITS
+    ):
+        raise ParameterError(
+            f"k and n must be whole numbers with 1 <= k <= n <= {_MAX_UNITS}, not {needed!r} and {count!r}."
+        )
+    alive = parts.formulas(Kind.RELIABILITY)
+    if len(alive) == 1:
+        chances = [
+            sp.binomial(count, j) * alive[0] ** j * (1 - alive[0]) ** (count - j)
+            for j in range(count + 1)
+        ]
+    elif len(alive) == count:
+        chances = [sp.S.One]
+        for one in alive:
+            chances = [
+                a * (1 - one) + b * one for a, b in zip([*chances, 0], [0, *chances], strict=True)
+            ]
+    else:
+        raise ModelError(
+            f"give one model for {count} like units, or {count} models; not {len(alive)}."
+        )
+    return parts.declaration(Kind.RELIABILITY, sp.Add(*chances[needed:]))
+
+
+def mixture(parts: Parts, weights: Sequence[object] | None) -> Declaration:
+    """Without weights, `p` is the first part's share; with more parts, each `p` is of what is left."""
+    count, extra = len(parts.lifetimes), []
+    if weights is None:
+        names = ["p"] if count == 2 else [f"p{number}" for number in range(1, count)]
+        extra = [parts.new_parameter(name, Domain(sp.S.Zero, sp.S.One)) for name in names]
+        left = [sp.Mul(*(1 - p.symbol for p in extra[:i])) for i in range(count)]
+        shares = [
+            rest * share for rest, share in zip(left, [*(p.symbol for p in extra), 1], strict=True)
+        ]
+    else:
+        shares = [parts.value(weight)[0] for weight in weights]
+        if (
+            len(shares) != count
+            or not all(s.is_number and s > 0 for s in shares)
+            or abs(sum(shares) - 1) > 1e-12
+        ):
+            raise ParameterError(f"weights must be {count} positive numbers that add up to 1.")
+        shares = [share / sum(shares) for share in shares]
+    terms = (
+        share * alive for share, alive in zip(shares, parts.formulas(Kind.RELIABILITY), strict=True)
+    )
+    return parts.declaration(Kind.RELIABILITY, sp.Add(*terms), extra)
+
+
+def piecewise(parts: Parts, changes: Sequence[object] | None) -> Declaration:
+    """Each model's hazard holds up to its change point, that point included."""
+    count = len(parts.lifetimes) - 1
+    if changes is None:
+        names = ["change"] if count == 1 else [f"change{n}" for n in range(1, count + 1)]
+        changes = [parts.new_parameter(name, Domain()).symbol for name in names]
+    read = [parts.value(change) for change in changes]
+    places = [place for place, _ in read]
+    numbers = [sp.S.Zero, *(place for place in places if place.is_number)]
+    if len(places) != count or sorted(set(numbers)) != numbers:
+        raise ParameterError(
+            f"{count + 1} pieces need {count} positive change point(s), in rising order."
+        )
+    *hazards, last = parts.formulas(Kind.HAZARD)
+    expr = sp.Piecewise(
+        *((h, parts.time <= c) for h, c in zip(hazards, places, strict=True)), (last, True)
+    )
+    return parts.declaration(Kind.HAZARD, expr, [p for _, new in read for p in new])
+
+
+def accelerated(parts: Parts, factor: object) -> Declaration:
+    """Time runs `factor` times as fast: R(t) becomes R(factor*t)."""
+    speed, extra = parts.value(factor)
+    if speed.is_positive is False:
+        raise ParameterError(f"an acceleration factor must be positive, not {speed}.")
+    declared = parts.lifetimes[0].declaration
+    expr = declared.expr.xreplace(parts.renamings[0]).xreplace({parts.time: speed * parts.time})
+    rate = speed if declared.kind in (Kind.HAZARD, Kind.DENSITY) else 1
+    return parts.declaration(declared.kind, rate * expr, extra)
+
+
+def substituted(
+    parts: Parts, values: Mapping[str, object], params: Mapping[str, str] | None
+) -> Declaration:
+    """Put numbers or formulas in place of parameters; a number may be a limit of the domain."""
+    by_name, replacements, extra = {p.name: p for p in parts.parameters}, {}, []
+    for spelling, given in values.items():
+        if (name := canonical_name(spelling)) not in by_name:
+            raise ParameterError(
+                f"the model has no parameter {name!r}.{suggestion(name, list(by_name))}"
+            )
+        value, new = parts.value(given, params)
+        low, high = by_name[name].domain.ends
+        if value.is_number and not low <= value <= high:
+            raise ParameterError(f"{name} = {value} is outside its domain, {by_name[name]}.")
+        replacements[by_name[name].symbol] = value
+        extra += [p for p in new if p.name not in by_name]
+    lifetime = parts.lifetimes[0]
+    for kind, formula in (
+        (lifetime.declaration.kind, lifetime.declaration.expr),
+        (Kind.HAZARD, generic(lifetime.formulas[Kind.HAZARD])),
+    ):
+        if not (expr := formula.xreplace(parts.renamings[0]).xreplace(replacements)).has(
+            *NOT_FINITE
+        ):
+            return parts.declaration(kind, expr, extra)
+    raise ParameterError("the model is undefined at those values. Declare its limit as a formula.")

@@ -1,0 +1,136 @@
+"""Everything that is derived about a model beyond its five functions, each on first use."""
+
+from collections.abc import Collection
+
+import sympy as sp
+
+from hazardforge.errors import DerivationError
+from hazardforge.formula.declaration import Kind
+from hazardforge.numeric.landmarks import switches
+from hazardforge.symbolic import information, quantiles
+from hazardforge.symbolic.estimators import estimators
+from hazardforge.symbolic.lifetime import Lifetime
+from hazardforge.symbolic.memo import derived_once
+from hazardforge.symbolic.moments import AGE, ORDER, Moments
+from hazardforge.symbolic.redundancy import redundant_parameters
+from hazardforge.symbolic.samples import Sample
+from hazardforge.symbolic.shape import Shape, shape_of
+from hazardforge.symbolic.tails import Tails
+from hazardforge.symbolic.transforms import S, Transforms
+from hazardforge.symbolic.worker import attempt
+
+
+class Theory:
+    """Arguments are SymPy expressions, already checked."""
+
+    def __init__(self, lifetime: Lifetime) -> None:
+        self.lifetime = lifetime
+        self.tails = Tails(lifetime)
+        self.moments = Moments(lifetime, self.tails)
+        self._transforms = Transforms(lifetime, self.moments)
+
+    def moment(self, order: sp.Expr) -> sp.Expr:
+        return (
+            self.moments.raw(order)
+            if order.is_number
+            else self.moments.raw(ORDER).xreplace({ORDER: order})
+        )
+
+    def mgf(self, s: sp.Expr) -> sp.Expr:
+        return sp.S.One if s == 0 else self._transforms.generating().xreplace({S: s})
+
+    def cf(self, s: sp.Expr) -> sp.Expr:
+        return self._transforms.characteristic().xreplace({S: s})
+
+    def quantile(self, p: sp.Expr) -> sp.Expr:
+        return self._quantile().xreplace({quantiles.P: p})
+
+    @derived_once
+    def mode(self) -> sp.Expr:
+        return quantiles.mode(self.lifetime)
+
+    @derived_once
+    def shape(self) -> Shape:
+        return shape_of(self.lifetime, self.tails)
+
+    @derived_once
+    def redundant(self) -> list[str]:
+        return attempt(redundant_parameters, self.lifetime, seconds=5) or []
+
+    def mean_residual_life(self, age: sp.Expr) -> sp.Expr:
+        space, inside = self.lifetime.space, self.moments.residual_life().xreplace({AGE: age})
+        early = (
+            [(self.moments.raw(sp.S.One) - age, age <= space.start)]
+            if space.start != 0 or age == 0
+            else []
+        )
+        return sp.Piecewise(*early, (inside, _before(age, space.end)))
+
+    def average_failure_rate(self, start: sp.Expr, stop: sp.Expr) -> sp.Expr:
+        rise = self._at(Kind.CUMULATIVE_HAZARD, stop) - self._at(Kind.CUMULATIVE_HAZARD, start)
+        return (
+            sp.factor_terms(rise) / (stop - start)
+            if not rise.has(sp.Integral, sp.Piecewise)
+            else rise / (stop - start)
+        )
+
+    def conditional_reliability(self, further: sp.Expr, age: sp.Expr) -> sp.Expr:
+        ratio = self._at(Kind.RELIABILITY, age + further) / self._at(Kind.RELIABILITY, age)
+        joined = sp.powsimp(ratio, combine="exp")
+        shorter = joined.replace(
+            lambda e: e.is_Pow or isinstance(e, sp.exp), _with_exponent_expanded
+        )
+        return (
+            min(ratio, joined, shorter, key=sp.count_ops) if not ratio.has(sp.Integral) else ratio
+        )
+
+    def free(self, fixed: Collection[str] = ()) -> list[sp.Symbol]:
+        """The parameters in which the likelihood is smooth: not those of an end or a change point."""
+        space = self.lifetime.space
+        edges = [
+            space.start,
+            space.end,
+            *(s for s in switches(self.lifetime.formulas[Kind.HAZARD]) if s.has(space.time)),
+        ]
+        return [
+            s for s in space.symbols if s.name not in fixed and not any(e.has(s) for e in edges)
+        ]
+
+    @derived_once
+    def estimators(self, sample: str, fixed: tuple[str, ...]) -> dict[sp.Symbol, sp.Expr]:
+        return estimators(Sample(self.lifetime, sample), self.free(fixed))
+
+    @derived_once
+    def information(
+        self, sample: str, expected: bool, fixed: tuple[str, ...]
+    ) -> sp.ImmutableMatrix:
+        derive = information.expected_information if expected else information.observed_information
+        return derive(Sample(self.lifetime, sample), self.free(fixed))
+
+    def variances(self, sample: str, fixed: tuple[str, ...]) -> dict[sp.Symbol, sp.Expr]:
+        if (loose := self.redundant()) and not set(loose) & set(fixed):
+            raise DerivationError(
+                f"{', '.join(loose)} cannot be told apart, so they have no variances. Hold one with fixed=."
+            )
+        matrix = self.information(sample, True, fixed)
+        return dict(
+            zip(self.free(fixed), information.variances(matrix, self.lifetime), strict=True)
+        )
+
+    @derived_once
+    def _quantile(self) -> sp.Expr:
+        return quantiles.quantile(self.lifetime, self.tails)
+
+    def _at(self, kind: Kind, time: sp.Expr) -> sp.Expr:
+        if time == 0:
+            return sp.Integer(kind is Kind.RELIABILITY)
+        return self.lifetime.everywhere(kind).xreplace({self.lifetime.space.time: time})
+
+
+def _before(age: sp.Expr, end: sp.Expr) -> sp.Basic:
+    return sp.true if end is sp.oo else age < end
+
+
+def _with_exponent_expanded(power: sp.Expr) -> sp.Expr:
+    base, exponent = power.as_base_exp()
+    return base ** sp.expand_mul(exponent)

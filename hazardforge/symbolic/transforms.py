@@ -1,0 +1,173 @@
+"""The moment generating function, with its region of convergence, and the characteristic one."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import sympy as sp
+
+from hazardforge.formula.declaration import Kind
+from hazardforge.numeric.evaluable import Integral, Series
+from hazardforge.numeric.landmarks import isolate
+from hazardforge.numeric.precise import evaluate, holds, real_value
+from hazardforge.symbolic import expectations
+from hazardforge.symbolic.asymptotics import Cases, where
+from hazardforge.symbolic.curves import Curves, Functions
+from hazardforge.symbolic.integration import bound_variable
+from hazardforge.symbolic.lifetime import Lifetime, generic
+from hazardforge.symbolic.memo import derived_once
+from hazardforge.symbolic.moments import ORDER, Expectation, Moments
+from hazardforge.symbolic.worker import attempt
+
+S = sp.Symbol("transform argument", real=True)
+
+
+@dataclass(frozen=True)
+class Transforms:
+    """Both are in the symbol S."""
+
+    lifetime: Lifetime
+    moments: Moments
+
+    @derived_once
+    def generating(self) -> sp.Expr:
+        """E[exp(S T)] is finite below the limit of the hazard, and infinite above it."""
+        bound, integral = self.moments.tails.hazard_at_end(), self._integral(S)
+        may_survive = self.moments.tails.never_failing() is not None
+        cases = [(sp.S.One, sp.Eq(S, 0))] if may_survive else []
+        if bound is None:
+            # The density's integral misses units that never fail; this form counts them.
+            return sp.Piecewise((integral, S < 0), (1, sp.Eq(S, 0)), (self._by_parts(), True))
+        inside = sp.Or(
+            where(
+                bound,
+                lambda value: sp.true if value is sp.oo else sp.false if value == 0 else value > S,
+            ),
+            S <= 0,
+        )
+        if all(value != 0 for value, _ in bound):
+            inside = where(bound, lambda value: sp.true if value is sp.oo else value > S)
+        if (closed := self._closed(inside)) is not None:
+            removable = not may_survive and generic(closed).xreplace({S: sp.S.Zero}).has(
+                sp.nan, sp.zoo
+            )
+            cases += (
+                [(sp.S.One, sp.Eq(S, 0))] * removable
+                + self._removable_points(closed, inside)
+                + [(closed, inside)]
+            )
+        else:
+            cases += [*self._series(bound), (integral, inside)]
+        if not self._diverges_at(bound, closed):
+            cases.append(
+                (integral, where(bound, lambda v: sp.false if v in (0, sp.oo) else sp.Eq(S, v)))
+            )
+        return sp.Piecewise(*cases, (sp.oo, True))
+
+    @derived_once
+    def characteristic(self) -> sp.Expr:
+        """E[exp(i S T)], over the units that fail."""
+        integral = self._integral(sp.I * S)
+        generating = self.generating()
+        values = (
+            [piece.expr for piece in generating.args] if generating.is_Piecewise else [generating]
+        )
+        for value in values:
+            if value.has(S) and not value.has(sp.Integral, sp.Sum, sp.Piecewise):
+                turned = value.xreplace({S: sp.I * S})
+                if attempt(_is_characteristic, turned, self.lifetime, seconds=4):
+                    return (
+                        sp.Piecewise((integral, sp.Eq(S, 0)), (turned, True))
+                        if turned.xreplace({S: sp.S.Zero}).has(sp.nan, sp.zoo)
+                        else turned
+                    )
+        return integral
+
+    def _integral(self, rate: sp.Expr) -> sp.Expr:
+        space, density = self.lifetime.space, self.lifetime.formulas[Kind.DENSITY]
+        u = bound_variable(space, density)
+        return Integral(
+            sp.exp(rate * u) * density.xreplace({space.time: u}), (u, space.start, space.end)
+        )
+
+    def _by_parts(self) -> sp.Expr:
+        space, reliability = self.lifetime.space, self.lifetime.formulas[Kind.RELIABILITY]
+        u = bound_variable(space, reliability)
+        tail = Integral(
+            sp.exp(S * u) * reliability.xreplace({space.time: u}), (u, space.start, space.end)
+        )
+        return sp.exp(S * space.start) + S * tail
+
+    @property
+    def _expectation(self) -> Expectation:
+        return Expectation(self.lifetime, S, expectations.generating_function, _some_rates)
+
+    def _closed(self, inside: sp.Basic) -> sp.Expr | None:
+        space, formulas = self.lifetime.space, self.lifetime.formulas
+        growth = sp.exp(S * space.time)
+        forms = [
+            (growth * formulas[Kind.DENSITY], sp.S.Zero),
+            (S * growth * formulas[Kind.RELIABILITY], sp.exp(S * space.start)),
+        ]
+        return self._expectation.closed_form(
+            forms, inside, self._integral(S), space.start, ask_sympy=False
+        )
+
+    def _removable_points(self, closed: sp.Expr, inside: sp.Basic) -> Cases:
+        """A closed form may divide by zero at an argument where the function is finite."""
+        space, cases = self.lifetime.space, []
+        divisors = (p.base for p in closed.atoms(sp.Pow) if p.exp.is_negative and p.base.has(S))
+        factors = {
+            f.as_base_exp()[0] for d in divisors for f in sp.Mul.make_args(sp.factor_terms(d))
+        }
+        for root in filter(
+            None, (isolate(factor, S, sp.S.Zero) for factor in sorted(factors, key=str))
+        ):
+            if any(holds(inside, space.point(row) | {S: root}) for row in self.lifetime.points):
+                cases.append((self._integral(S), sp.And(sp.Eq(S, root), inside)))
+        return cases
+
+    def _series(self, bound: Cases) -> Cases:
+        """The sum of S^r/r! times the r-th moment; for S < 0 it would cancel badly."""
+        moment = self.moments.raw(ORDER)
+        if moment.has(sp.Integral, sp.Piecewise, sp.oo):
+            return []
+        r = sp.Symbol(self.lifetime.space.unused_name("rjk"), integer=True, nonnegative=True)
+        moment = moment.xreplace({ORDER: r})
+        first = int(moment.xreplace({r: sp.S.Zero}).has(sp.nan, sp.zoo))
+        series = first + Series(S**r / sp.factorial(r) * moment, (r, first, sp.oo))
+        converges = where(bound, lambda v: sp.true if v is sp.oo else sp.false if v == 0 else v > S)
+        return [(series, sp.And(S > 0, converges))]
+
+    def _diverges_at(self, bound: Cases, closed: sp.Expr | None) -> bool:
+        """Whether the function is infinite at the edge of its region, as for an exponential tail."""
+        space = self.lifetime.space
+        if closed is None:
+            return False
+        for value, when in bound:
+            for point in (
+                map(space.point, self.lifetime.points[:8]) if value not in (0, sp.oo) else ()
+            ):
+                near = (
+                    real_value(closed, point | {S: value * (1 - sp.Rational(1, 10**n))})
+                    for n in (40, 80)
+                )
+                if holds(when, point) and not next(near) * 1.01 < next(near):
+                    return False
+        return True
+
+
+def _some_rates(curves: Curves) -> list[float]:
+    typical = float(curves.time_at(np.array([min(0.0, math.log(curves.total_hazard) - 1)]))[0])
+    return [rate / typical for rate in (-1.3, 0.05, 0.6)] if 0 < typical < math.inf else []
+
+
+def _is_characteristic(closed: sp.Expr, lifetime: Lifetime) -> bool:
+    """Turning the argument can cross a branch cut, so the result is checked again."""
+    functions, gaps = Functions(lifetime), []
+    for row, size in zip(lifetime.points, (-2.0, 5.0, -5.0), strict=False):
+        curves = Curves(functions, tuple(row))
+        s = size * _some_rates(curves)[-1]
+        found = complex(evaluate(closed, lifetime.space.point(row) | {S: s}))
+        gaps.append(abs(found - expectations.characteristic_function(curves, s)))
+    return any(gap < 1e-7 for gap in gaps) and not any(gap >= 1e-7 for gap in gaps)
