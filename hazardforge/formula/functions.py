@@ -30,6 +30,7 @@ def _gamma_family(function: Callable[..., sp.Expr]) -> Callable[..., sp.Expr]:
     return build
 
 
+_gamma = _gamma_family(sp.gamma)
 _AS_IN_SYMPY = (
     "sqrt erf erfc sin cos tan cot sec csc asin acos atan sinh cosh tanh coth sech csch "
     "asinh acosh atanh"
@@ -51,8 +52,10 @@ FUNCTIONS: dict[str, Function] = {
     "Phi": Function(lambda z: sp.erfc(-z / sp.sqrt(2)) / 2),
     "lowergamma": Function(_gamma_family(sp.lowergamma), 2, 2),
     "uppergamma": Function(_gamma_family(sp.uppergamma), 2, 2),
+    "betainc": Function(lambda a, b, x: sp.betainc_regularized(a, b, 0, x), 3, 3),
+    "betainc_regularized": Function(sp.betainc_regularized, 4, 4),
     # The capitalised spellings are SymPy's, so that `--json` output can be typed back in.
-    **dict.fromkeys(("gamma", "Gamma"), Function(_gamma_family(sp.gamma))),
+    **dict.fromkeys(("gamma", "Gamma"), Function(_gamma)),
     **dict.fromkeys(("abs", "Abs"), Function(sp.Abs)),
     **dict.fromkeys(("min", "Min"), Function(sp.Min, 2, 20)),
     **dict.fromkeys(("max", "Max"), Function(sp.Max, 2, 20)),

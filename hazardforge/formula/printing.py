@@ -24,13 +24,22 @@ class _Readable(StrPrinter):
         return f"{self._print(expr.lhs)} {sign} {self._print(expr.rhs)}"
 
     def _print_And(self, expr: sp.And) -> str:
+        if len(expr.args) == 2 and all(hasattr(part, "lts") for part in expr.args):
+            for low, high in (expr.args, expr.args[::-1]):
+                if low.gts == high.lts:
+                    signs = ("<" + "=" * ("=" in part.rel_op) for part in (low, high))
+                    sides = map(self._print, (low.lts, low.gts, high.gts))
+                    return "{2} {0} {3} {1} {4}".format(*signs, *sides)
         return " and ".join(
             f"({self._print(part)})" if isinstance(part, sp.Or) else self._print(part)
             for part in expr.args
         )
 
     def _print_Or(self, expr: sp.Or) -> str:
-        return " or ".join(map(self._print, expr.args))
+        return " or ".join(
+            f"({self._print(part)})" if isinstance(part, sp.And) else self._print(part)
+            for part in expr.args
+        )
 
     def _print_Add(self, expr: sp.Add, order: Any = None) -> str:
         text = ""
@@ -41,6 +50,17 @@ class _Readable(StrPrinter):
                 body = f"({body})"
             text += (" - " if negative else " + ") + body
         return text[3:] if text[1] == "+" else "-" + text[3:]
+
+    def _print_betainc_regularized(self, expr: sp.Expr) -> str:
+        a, b, start, x = expr.args
+        return (
+            f"betainc({self.stringify((a, b, x), ', ')})"
+            if start == 0
+            else self._print_Function(expr)
+        )
+
+    def _print_beta(self, expr: sp.Expr) -> str:
+        return f"({self._print(expr.rewrite(sp.gamma))})"
 
     def _print_Exp1(self, _: sp.Expr) -> str:
         return "exp(1)"

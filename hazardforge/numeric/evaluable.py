@@ -4,6 +4,9 @@ SymPy's quadrature misses narrow peaks and gives a divergent integral a finite v
 summation is slow on terms that are not hypergeometric.
 """
 
+from collections.abc import Callable
+from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -30,10 +33,21 @@ def _evalf(expr: sp.Expr, bits: int) -> sp.Expr | None:
     )
 
 
-def _in_doubles(expr: sp.Expr, time: sp.Symbol, point: precise.Point) -> Any:
+def _in_doubles(expr: sp.Expr, time: sp.Symbol, point: precise.Point) -> Callable[[Any], Any]:
     """Return expr as a function of time that gives values and errors, at a point."""
-    exact = {s: sp.Rational(precise.real_value(s, point)) for s in expr.free_symbols - {time}}
-    return ArrayFunction(Stabiliser({}, time).value(expr.xreplace(exact)), [time]).bounded
+    values = {s: precise.real_value(s, point) for s in expr.free_symbols - {time}}
+    stable = Stabiliser({symbol: (value, value) for symbol, value in values.items()}, time)
+    function = ArrayFunction(stable.value(expr), [time, *values])
+    return lambda times: function.bounded(times, *values.values())
+
+
+def integral_in_doubles(integral: sp.Integral, point: precise.Point) -> tuple[float, float]:
+    """Return a real integral and its error, by the quadrature of arrays."""
+    variable, lower, upper = integral.limits[-1]
+    edges = [lower, lower + 1, upper] if upper is sp.oo else [lower, upper]
+    pieces = (sp.Integral(integral.function, (variable, *ends)) for ends in pairwise(edges))
+    value, error = _in_doubles(sp.Add(*pieces), variable, point)(1.0)
+    return float(value), float(error)
 
 
 class Integral(sp.Integral):
@@ -43,29 +57,19 @@ class Integral(sp.Integral):
         if self.free_symbols or not self.function.has(sp.Integral):
             return _evalf(self, prec)
         # One integral inside another would take minutes in mpmath, so it gets ten digits.
-        variable, lower, upper = self.limits[-1]
-        middle = min(lower + 1, upper)
         parts = []
-        for part in (sp.S.One,) if not self.function.has(sp.I) else (sp.re, sp.im):
-            real = self.function.replace(
-                lambda e: isinstance(e, sp.exp) and e.has(sp.I),
-                lambda e, part=part: _turned(e, part),
-            )
-            pieces = (
-                sp.Integral(real, (variable, *ends))
-                for ends in ((lower, middle), (middle, upper))
-                if ends[0] != ends[1]
-            )
-            value, error = _in_doubles(sp.Add(*pieces), variable, {})(1.0)
-            if not (error <= 1e-8 * max(abs(value), real != self.function) or value == np.inf):
+        for wave in (sp.cos, sp.sin) if self.has(sp.I) else (sp.cos,):
+            real = self.function.replace(sp.exp, partial(_wave_of_exponential, wave))
+            value, error = integral_in_doubles(sp.Integral(real, *self.limits), {})
+            if not (error <= 1e-8 * max(abs(value), self.has(sp.I)) or value == np.inf):
                 return None
-            parts.append(sp.Float(float(value), 10))
+            parts.append(sp.Float(value, 10))
         return parts[0] + sp.I * sum(parts[1:])
 
 
-def _turned(exponential: sp.exp, part: Any) -> sp.Expr:
-    real, imaginary = exponential.args[0].as_independent(sp.I, as_Add=True)
-    return sp.exp(real) * (sp.cos if part is sp.re else sp.sin)(imaginary / sp.I)
+def _wave_of_exponential(wave: type, exponent: sp.Expr) -> sp.Expr:
+    real, imaginary = exponent.as_independent(sp.I, as_Add=True)
+    return sp.exp(real) * (wave(imaginary / sp.I) if imaginary != 0 else 1)
 
 
 class Series(sp.Sum):

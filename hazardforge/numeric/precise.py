@@ -197,6 +197,14 @@ class _Walk:
         tail = mp.gammainc(shape, *((x, mp.inf) if direct > 0 else (0, x)), regularized=True)
         return mp.log(tail) if side == direct else mp.log1p(-tail)
 
+    def _log_beta_tail(self, a: Number, b: Number, log_odds: Number, *orders: int) -> Number:
+        mp = self._mp
+        if any(orders):
+            return mp.nan
+        if log_odds > mp.log(a / b):
+            return mp.log1p(-self._exp(self._log_beta_tail(b, a, -log_odds)))
+        return mp.log(mp.betainc(a, b, 0, 1 / (1 + self._exp(-log_odds)), regularized=True))
+
     def _log_phi(self, z: Number) -> Number:
         mp = self._mp
         if abs(z) > _HUGE:
@@ -235,6 +243,8 @@ class _Walk:
             p.LogPhi: self._log_phi,
             p.LogGamma: mp.loggamma,
             p.LogGammaTail: self._log_gamma_tail,
+            p.LogBetaTail: self._log_beta_tail,
+            sp.betainc_regularized: lambda *values: mp.betainc(*values, regularized=True),
         }
         if function in own:
             return own[function](*arguments)

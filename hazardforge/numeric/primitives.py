@@ -141,3 +141,22 @@ class LogGammaTail(Primitive):
         shape = sp.Dummy(positive=True)
         slope = -side * Exp(shape * y - Exp(y) - LogGamma(shape) - LogGammaTail(shape, y, side, 0))
         return (slope.diff(shape, order) if order else slope).xreplace({shape: a})
+
+
+class LogBetaTail(Primitive):
+    """A derivative of log I(a, b, expit(y)), the regularised incomplete beta function.
+
+    The arguments are (a, b, y, order in a, order in b). The complement has (b, a, -y).
+    """
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        a, b, y, in_a, in_b = self.args
+        if argindex < 3:
+            return LogBetaTail(a, b, y, in_a + int(argindex == 1), in_b + int(argindex == 2))
+        p, q = sp.Dummy(positive=True), sp.Dummy(positive=True)
+        log_beta = LogGamma(p) + LogGamma(q) - LogGamma(p + q)
+        log_kernel = -p * LogAddExp(0, -y) - q * LogAddExp(0, y)
+        slope = Exp(log_kernel - log_beta - LogBetaTail(p, q, y, 0, 0))
+        for shape in [p] * in_a + [q] * in_b:
+            slope = slope.diff(shape)
+        return slope.xreplace({p: a, q: b})

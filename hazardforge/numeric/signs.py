@@ -109,6 +109,10 @@ def _other_function(function: type, parts: list[Range]) -> Range:
         return 0.0, 1.0
     if function is p.LogGammaTail and parts[3] == (0, 0):
         return -math.inf, 0.0
+    if function is p.LogBetaTail and parts[3] == parts[4] == (0, 0):
+        return -math.inf, 0.0
+    if function is sp.betainc_regularized and parts[2] == (0, 0):
+        return 0.0, 1.0
     positive_on_positives = (sp.gamma, sp.lowergamma, sp.uppergamma, sp.coth, sp.csch)
     if function in positive_on_positives and all(low >= 0 for low, _ in parts):
         return _POSITIVE

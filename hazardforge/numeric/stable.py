@@ -17,6 +17,7 @@ from hazardforge.numeric.primitives import (
     Log,
     Log1p,
     LogAddExp,
+    LogBetaTail,
     LogCdf,
     LogGamma,
     LogGammaTail,
@@ -26,7 +27,16 @@ from hazardforge.numeric.primitives import (
 from hazardforge.numeric.signs import Range, Signs
 
 # Functions whose log is better behaved than their value.
-_EXPONENTIAL = (sp.exp, Exp, sp.erfc, sp.gamma, sp.lowergamma, sp.uppergamma)
+_EXPONENTIAL = (
+    sp.exp,
+    Exp,
+    sp.erfc,
+    sp.gamma,
+    sp.lowergamma,
+    sp.uppergamma,
+    sp.betainc_regularized,
+    sp.beta,
+)
 _RECIPROCALS = {
     sp.cot: sp.tan,
     sp.sec: sp.cos,
@@ -169,6 +179,15 @@ class Stabiliser:
         if isinstance(expr, sp.lowergamma | sp.uppergamma):
             shape, side = self.value(expr.args[0]), 1 if isinstance(expr, sp.uppergamma) else -1
             return LogGamma(shape) + LogGammaTail(shape, self.log(expr.args[1]), side, 0)
+        if isinstance(expr, sp.beta):
+            a, b = map(self.value, expr.args)
+            return LogGamma(a) + LogGamma(b) - LogGamma(a + b)
+        if isinstance(expr, sp.betainc_regularized):
+            a, b, start, x = expr.args
+            if start != 0:
+                return Log(expr)  # which the table of array functions then refuses
+            log_odds = _cancel_common_log(self.log(x) - self.log(sp.together(1 - x)))
+            return LogBetaTail(self.value(a), self.value(b), log_odds, 0, 0)
         if isinstance(expr, sp.cosh):
             x = self.value(expr.args[0])
             return IfNegative(x**2 - 1, Log1p(2 * sp.sinh(x / 2) ** 2), LogAddExp(x, -x) - Log(2))
@@ -259,6 +278,9 @@ def _known_complement(log_p: sp.Expr) -> sp.Expr | None:
     if isinstance(log_p, LogGammaTail):
         shape, log_x, side, order = log_p.args
         return LogGammaTail(shape, log_x, -side, order)
+    if isinstance(log_p, LogBetaTail):
+        a, b, log_odds, *orders = log_p.args
+        return LogBetaTail(b, a, -log_odds, *orders)
     if isinstance(-log_p, LogAddExp) and (-log_p).args[0] == 0:
         return -LogAddExp(0, -(-log_p).args[1])
     return None

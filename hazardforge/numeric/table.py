@@ -7,7 +7,7 @@ import numpy as np
 import sympy as sp
 from scipy import special as scipy_special
 
-from hazardforge.numeric import primitives, special
+from hazardforge.numeric import incomplete_beta, primitives, special
 
 ARRAY_FUNCTIONS: dict[type, Callable[..., Any]] = {
     primitives.Exp: np.exp,
@@ -24,6 +24,7 @@ ARRAY_FUNCTIONS: dict[type, Callable[..., Any]] = {
     primitives.NormalHazard: special.normal_hazard,
     primitives.LogGamma: special.log_gamma,
     primitives.LogGammaTail: special.log_gamma_tail,
+    primitives.LogBetaTail: incomplete_beta.log_beta_tail,
     sp.exp: np.exp,
     sp.log: np.log,
     sp.Abs: np.abs,

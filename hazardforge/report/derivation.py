@@ -1,7 +1,8 @@
 """What `hazardforge derive` shows: each quantity of a model, as it arrives."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import product
 from queue import SimpleQueue
 from threading import Thread
 from typing import Any
@@ -17,7 +18,10 @@ from hazardforge.model import Model
 from hazardforge.numeric.evaluable import ArgMax
 from hazardforge.report.text import latex_comment
 from hazardforge.symbolic.equivalence import relate
+from hazardforge.symbolic.lifetime import generic
 from hazardforge.symbolic.samples import Sample
+
+_LONG = 6  # operations
 
 
 @dataclass(frozen=True)
@@ -29,15 +33,21 @@ class Line:
     latex_left: str
     expr: sp.Expr
     suffix: str = ""
+    brief: sp.Expr | None = None  # the same, written in quantities that other lines give
+
+    @property
+    def shown(self) -> sp.Expr:
+        return self.expr if self.brief is None else self.brief
 
     @property
     def form(self) -> str:
-        """A sum over the sample is closed."""
-        if self.expr.has(ArgMax):
+        """The form away from special values. A sum over the sample is closed."""
+        expr = generic(self.expr)
+        if expr.has(ArgMax):
             return "numerical"
-        if any(total.limits[0][2] is sp.oo for total in self.expr.atoms(sp.Sum)):
+        if any(total.limits[0][2] is sp.oo for total in expr.atoms(sp.Sum)):
             return "series"
-        return "integral" if self.expr.has(sp.Integral) else "closed"
+        return "integral" if expr.has(sp.Integral) else "closed"
 
 
 @dataclass(frozen=True)
@@ -52,7 +62,7 @@ class Section:
     def as_text(self) -> list[str]:
         labels = {"closed": ""}
         formulas = [
-            f"  {line.left} = {'undefined' if line.expr is sp.nan else readable(line.expr)}{line.suffix}"
+            f"  {line.left} = {'undefined' if line.expr is sp.nan else readable(line.shown)}{line.suffix}"
             + labels.get(line.form, f"   [{line.form}]")
             for line in self.lines
         ]
@@ -63,7 +73,10 @@ class Section:
         comments = map(latex_comment, filter(None, [self.title, *self.sentences]))
         return [
             *comments,
-            *(rf"\[ {line.latex_left} = {latex(line.expr)}{line.suffix} \]" for line in self.lines),
+            *(
+                rf"\[ {line.latex_left} = {latex(line.shown)}{line.suffix} \]"
+                for line in self.lines
+            ),
         ]
 
     def add_to(self, document: dict[str, Any]) -> None:
@@ -86,15 +99,15 @@ def sections(model: Model, wanted: Sequence[str], sample: str) -> Iterator[Secti
                 f"cannot derive {name!r}.{near} Choose from: {', '.join(builders)}."
             )
     names = list(dict.fromkeys(wanted or builders))
-    return _as_they_finish({name: builders[name] for name in names})
+    return _as_they_finish(model, {name: builders[name] for name in names})
 
 
-def _as_they_finish(builders: dict[str, Callable[[], Section]]) -> Iterator[Section]:
+def _as_they_finish(model: Model, builders: dict[str, Callable[[], Section]]) -> Iterator[Section]:
     results: SimpleQueue[Section | BaseException] = SimpleQueue()
 
     def work(name: str) -> None:
         try:
-            results.put(builders[name]())
+            results.put(_abbreviated(builders[name](), model))
         except DerivationError as error:
             results.put(Section(sentences=[f"{name}: not derived: {error}"], details={name: None}))
         except BaseException as error:
@@ -108,6 +121,36 @@ def _as_they_finish(builders: dict[str, Callable[[], Section]]) -> Iterator[Sect
         if isinstance(result := results.get(), BaseException):
             raise result
         yield result
+
+
+def _abbreviated(section: Section, model: Model) -> Section:
+    """Write h(...), R(...) and f(...) for long formulas that recur inside sums and integrals."""
+    lifetime, lines = model._lifetime, []
+    for line in section.lines:
+        brief = line.expr
+        places = line.expr.atoms(sp.Indexed) | {
+            v for i in line.expr.atoms(sp.Integral) for v in i.variables
+        }
+        for kind, place in product(
+            (Kind.DENSITY, Kind.HAZARD, Kind.RELIABILITY), sorted(places, key=str)
+        ):
+            formula = lifetime.formulas[kind].xreplace({lifetime.space.time: place})
+            if (
+                sp.count_ops(formula) > _LONG
+                and formula.has(place)
+                and kind.letter not in model.params
+            ):
+                brief = _named(brief, formula, sp.Function(kind.letter)(place))
+        lines.append(replace(line, brief=brief))
+    return replace(section, lines=lines)
+
+
+def _named(expr: sp.Expr, formula: sp.Expr, name: sp.Expr) -> sp.Expr:
+    factors = set(sp.Mul.make_args(formula))
+    return expr.replace(
+        lambda part: part == formula or (part.is_Mul and factors <= set(part.args)),
+        lambda part: name * sp.Mul(*(f for f in sp.Mul.make_args(part) if f not in factors)),
+    )
 
 
 def _builders(model: Model, sample: str) -> dict[str, Callable[[], Section]]:
@@ -189,6 +232,10 @@ def _shape(model: Model) -> Section:
     )
 
 
+def _regular(model: Model) -> list[str]:
+    return [symbol.name for symbol in model._theory().regular()]
+
+
 def _name(name: str) -> str:
     return latex(sp.Symbol(name))
 
@@ -210,7 +257,7 @@ def _score(model: Model, sample: str) -> Section:
 
 
 def _estimators(model: Model, sample: str) -> Section:
-    found, free = model.mle(sample), model.score(sample)
+    found, free = model.mle(sample), _regular(model)
     lines = [
         Line(f"mle({name})", name, rf"\widehat{{{_name(name)}}}", value)
         for name, value in found.items()
@@ -224,9 +271,10 @@ def _estimators(model: Model, sample: str) -> Section:
 
 
 def _information(model: Model, sample: str) -> Section:
-    names, lines = list(model.score(sample)), []
+    lines = []
     for key, letter, expected in (("information", "J", False), ("expected_information", "I", True)):
         matrix = model.information(sample, expected)
+        names = _regular(model) if expected else list(model.params)
         lines += [
             Line(
                 f"{key}({a}, {b})",
@@ -266,9 +314,9 @@ def _known(model: Model) -> Section:
         "special case": "a special case of",
     }
     sentences, entries = [], []
-    for name in catalog_files("models", ".toml"):
+    for name in (name for name in catalog_files("models", ".toml") if name != model.name):
         found = relate(model._lifetime, catalog_model(name)._lifetime, try_numbers=False)
-        if found.relation in wording and name != model.name:
+        if found.relation in wording:
             values = found.inverse if found.map is None else found.map
             sentences.append(
                 f"{wording[found.relation]} {name}{repr(found).removeprefix(found.relation)}"

@@ -12,23 +12,25 @@ from sympy.integrals.rationaltools import ratint
 
 from hazardforge.numeric.landmarks import isolate
 from hazardforge.numeric.precise import real_value
+from hazardforge.symbolic.powers import split_powers
 from hazardforge.symbolic.space import Point
 
 _MAX_SUBSTITUTIONS = 3
 _MAX_FACTORS = 6
-_MAX_TRIES = 24
 
 
 class Integrator:
     """Finds an antiderivative. `probes` are three points that differ only in the variable."""
 
-    def __init__(self, variable: sp.Symbol, probes: list[Point], ask_sympy: bool) -> None:
+    def __init__(
+        self, variable: sp.Symbol, probes: list[Point], ask_sympy: bool, tries: int = 24
+    ) -> None:
         self._x = variable
         self._probes = probes
         self._ask_sympy = ask_sympy
         self._depth = 0
         # Shared with the integrators of sub-problems, so that a hopeless search ends early.
-        self._tries = iter(range(_MAX_TRIES))
+        self._tries = iter(range(tries))
 
     def _inner(self, variable: sp.Symbol, probes: list[Point], depth: int) -> "Integrator":
         inner = Integrator(variable, probes, self._ask_sympy)
@@ -39,6 +41,8 @@ class Integrator:
         """Return an antiderivative, or None."""
         if self._depth and next(self._tries, None) is None:
             return None
+        if not f.has(self._x):
+            return f * self._x
         constant, f = f.as_independent(self._x, as_Add=False)
         moves: tuple[Callable[[sp.Expr], sp.Expr | None], ...] = (
             self._table,
@@ -229,12 +233,6 @@ class Integrator:
         return sp.gammasimp(found.replace(sp.exp_polar, sp.exp))
 
 
-def split_powers(expr: sp.Expr) -> sp.Expr:
-    """Write (t/a)^(b - 1) as t^(b - 1) * a^(1 - b), and gather the powers of each base."""
-    expr = sp.expand_log(sp.expand_power_base(sp.powdenest(expr)))
-    return sp.powsimp(expr, combine="exp", deep=True)
-
-
 def _proportional(left: list[float], right: list[float]) -> bool:
     ratios = [a / b for a, b in zip(left, right, strict=True)]
     return 0 < abs(ratios[0]) < math.inf and all(
@@ -300,21 +298,3 @@ def _change_variable(f: sp.Expr, x: sp.Symbol, inner: sp.Expr, u: sp.Symbol) -> 
     if changed.has(x):
         changed = split_powers(sp.factor_terms(changed))
     return None if changed.has(x, sp.nan, sp.zoo) else changed
-
-
-def neat_powers(expr: sp.Expr) -> sp.Expr:
-    """Write (a^k*b - a^k)^(1/k) as a*(b - 1)^(1/k)."""
-
-    def taken_apart(power: sp.Pow) -> sp.Expr:
-        factors = sp.Mul.make_args(sp.factor(power.base))
-        outside = [f for f in factors if f.is_Pow and f.is_positive and not f.exp.is_Integer]
-        inside = sp.Mul(*(f for f in factors if f not in outside))
-        return (
-            sp.Mul(*(f.base ** sp.cancel(f.exp * power.exp) for f in outside)) * inside**power.exp
-        )
-
-    return min(
-        expr,
-        expr.replace(lambda e: e.is_Pow and not e.exp.is_Integer, taken_apart),
-        key=sp.count_ops,
-    )

@@ -16,10 +16,10 @@ import sympy as sp
 from hazardforge.numeric.landmarks import isolate
 from hazardforge.numeric.limits import numeric_limits
 from hazardforge.numeric.precise import holds, real_value
-from hazardforge.symbolic.antiderivative import split_powers
 from hazardforge.symbolic.integration import NOT_FINITE, move_to
 from hazardforge.symbolic.lifetime import Lifetime, generic
 from hazardforge.symbolic.margins import LOG_AGE, in_log_age
+from hazardforge.symbolic.powers import split_powers
 from hazardforge.symbolic.space import Floats, Space
 from hazardforge.symbolic.worker import attempt
 
@@ -202,7 +202,9 @@ def _finite_value(
 ) -> sp.Expr | None:
     space = problem.space
     for guess in _guesses(problem, points, logs, ask_sympy):
-        if guess.has(*NOT_FINITE, sp.Limit, space.time):
+        if guess.has(*NOT_FINITE, sp.Limit, space.time) or any(
+            p.base == 0 for p in guess.atoms(sp.Pow)
+        ):
             continue
         values = np.array([real_value(guess, space.point(row)) for row in points[:40]])
         with np.errstate(all="ignore"):

@@ -105,9 +105,13 @@ class Curves:
         """Return log H where a quadrature needs it: what is tiny or huge may be inaccurate."""
         function = self.functions.get("log_cumulative", of_log_age=True)
         heights, errors = function.bounded(log_age, *self.values)
-        doubtful = ~(errors <= 1e-10) & ~(abs(heights) - errors > 30) & ~np.isinf(heights)
+        doubtful = ~(errors <= 1e-10) & ~(abs(heights) - errors > 30)
+        # Just before an end R is too small to matter, and H is as uncertain as the time itself.
+        to_end = math.log(self.end - self.start) - log_age
+        heights[(to_end < 1e-12) & doubtful] = np.inf
+        doubtful &= to_end > 1e-4
         if function.expr.has(sp.Integral):
-            return np.where(doubtful & ~(errors < 1e-7), np.nan, heights)
+            return np.where(doubtful & ~(errors < 1e-7) & np.isfinite(heights), np.nan, heights)
         heights[doubtful] = function(log_age[doubtful], *self.values, floor=1.0)
         return heights
 
@@ -141,13 +145,12 @@ class Curves:
             for _ in range(200):
                 if not active.size:
                     return result.reshape(targets.shape)
-                height = self._log_cumulative_inside(guess)
-                log_rate = self.functions.get("log_hazard", True).bounded(guess, *self.values)[0]
+                height, slope = self._height_and_slope(guess, wanted)
                 low, high = (
                     np.where(height < wanted, guess, low),
                     np.where(height < wanted, high, guess),
                 )
-                step = (wanted - height) * np.exp(height - log_rate - guess)
+                step = (wanted - height) / slope
                 tolerance = 1e-13 + 4e-16 * abs(guess)
                 converged = (abs(step) <= tolerance) & (abs(wanted - height) < 1e-3)
                 sound = (low < guess + step) & (guess + step < high) & (abs(step) < previous / 2)
@@ -158,11 +161,18 @@ class Curves:
                 guess, low, high, wanted = np.array([moved, low, high, wanted])[:, ~done]
         raise DerivationError("the quantile did not converge at these parameter values.")
 
-    def _log_cumulative_inside(self, log_ages: Floats) -> Floats:
-        inside = log_ages < math.log(self.end - self.start)
-        heights = np.full(log_ages.shape, np.inf)
-        heights[inside] = self.at_log_age("log_cumulative", log_ages[inside])
-        return heights
+    def _height_and_slope(self, log_ages: Floats, wanted: Floats) -> tuple[Floats, Floats]:
+        """Return log H and its slope, precisely only where the rounding error could move a root."""
+        heights, errors = self.functions.get("log_cumulative", True).bounded(log_ages, *self.values)
+        log_rates = self.functions.get("log_hazard", True).bounded(log_ages, *self.values)[0]
+        to_end = math.log(self.end - self.start) - log_ages
+        harmless = (abs(heights - wanted) > errors) | (
+            errors < 2e-11 * np.exp(log_rates + log_ages - heights)
+        )
+        doubtful = ~harmless & (to_end > 1e-12)
+        heights[doubtful] = self.at_log_age("log_cumulative", log_ages[doubtful])
+        heights[~harmless & ~doubtful] = np.inf
+        return heights, np.exp(log_rates + log_ages - heights)
 
     @cached_property
     def _table(self) -> tuple[Floats, Floats]:
@@ -173,13 +183,9 @@ class Curves:
         function = self.functions.get("log_cumulative", of_log_age=True)
         heights, errors = function.bounded(ages, *self.values)
         with np.errstate(all="ignore"):
-            doubtful = (
-                ~(errors <= 1e-9 * np.maximum(1, abs(heights)))
-                & ~(abs(heights) == np.inf)
-                & (ages < width)
-            )
+            doubtful = ~(errors <= 1e-9 * np.maximum(1, abs(heights))) & (ages < width)
         if function.expr.has(sp.Integral):
-            doubtful &= abs(ages) < 10
+            doubtful &= (abs(ages) < 10) & np.isfinite(heights)
         heights[doubtful] = function(ages[doubtful], *self.values, floor=1.0)
         heights[ages >= width] = np.inf
         known = ~np.isnan(heights)

@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 import sympy as sp
 
 from hazardforge.numeric.precise import real_value
-from hazardforge.symbolic.antiderivative import Integrator, split_powers
+from hazardforge.symbolic.antiderivative import Integrator
 from hazardforge.symbolic.integration import NOT_FINITE, split_into_pieces
+from hazardforge.symbolic.powers import split_powers
 from hazardforge.symbolic.space import Point, Space
 from hazardforge.symbolic.worker import attempt
 
@@ -25,23 +26,39 @@ class Definite:
     forms: tuple[tuple[sp.Expr, sp.Expr], ...]
     space: Space
     point: Point
+    search: bool = False  # whether to look for antiderivatives if the table has nothing
 
 
-def closed_value(problem: Definite, check: Check, ask_sympy: bool = True) -> sp.Expr | None:
+Route = Callable[[sp.Expr, Definite], Iterator[sp.Expr]]
+
+
+def closed_value(problem: Definite, check: Check, ask_sympy: bool = False) -> sp.Expr | None:
     """Return a closed form that passes `check`, which must be picklable, or None."""
     if all(integrand.has(sp.Integral) for integrand, _ in problem.forms):
         return None
-    found = attempt(_first_good, problem, check, False, seconds=4)
+    routes = (_by_table, _by_antiderivative) if problem.search else (_by_table,)
+    found = attempt(_first_good, problem, check, routes, seconds=4)
     if found is None and ask_sympy:
-        found = attempt(_first_good, problem, check, True, seconds=2.5)
+        found = attempt(_first_good, problem, check, (_by_sympy,), seconds=1.5)
     return found
 
 
-def _first_good(problem: Definite, check: Check, ask_sympy: bool) -> sp.Expr | None:
-    routes = (_by_antiderivative, _by_sympy) if ask_sympy else (_by_table, _by_antiderivative)
+def has_antiderivative(integrand: sp.Expr, space: Space, point: Point) -> bool:
+    """Whether a search for antiderivatives is worth its time, on this integrand and its like."""
+    problem = Definite((), space, point)
+    return not integrand.has(sp.Integral) and bool(
+        attempt(_is_found, integrand, problem, seconds=3)
+    )
+
+
+def _is_found(integrand: sp.Expr, problem: Definite) -> bool:
+    return any(True for _ in _by_antiderivative(integrand, problem))
+
+
+def _first_good(problem: Definite, check: Check, routes: tuple[Route, ...]) -> sp.Expr | None:
     for route in routes:
-        for integrand, extra in problem.forms[:: -1 if route is _by_antiderivative else 1]:
-            for value in route(integrand, problem, ask_sympy):
+        for integrand, extra in problem.forms[:: 1 if route is _by_table else -1]:
+            for value in route(integrand, problem):
                 if value.has(*NOT_FINITE, sp.Integral, sp.Limit, sp.meijerg, sp.exp_polar):
                     continue
                 for form in _neat_forms(value + extra):
@@ -52,18 +69,22 @@ def _first_good(problem: Definite, check: Check, ask_sympy: bool) -> sp.Expr | N
 
 def _neat_forms(value: sp.Expr) -> list[sp.Expr]:
     """The shortest form, and the original in case shortening took a wrong branch."""
+    if value.has(sp.Min, sp.Max):
+        hidden = {part: sp.Dummy(positive=True) for part in value.atoms(sp.Min, sp.Max)}
+        shown = {name: part for part, name in hidden.items()}
+        return [form.xreplace(shown) for form in _neat_forms(value.xreplace(hidden))]
     if sp.count_ops(value) > 150:
         return [value]
     joined = sp.powsimp(sp.powdenest(split_powers(value)))
     joined = joined.replace(sp.gamma, lambda x: sp.gamma(sp.expand(x)))
     joined = joined.replace(lambda e: e.is_Pow, lambda e: e.base ** sp.expand(e.exp))
     forms = [joined, sp.factor_terms(joined), value]
-    if not value.has(sp.gamma, sp.erf, sp.erfc, sp.Min, sp.Max) or sp.count_ops(value) < 12:
+    if not value.has(sp.gamma, sp.erf, sp.erfc) or sp.count_ops(value) < 12:
         forms += [sp.factor(joined), sp.expand(joined)]
     return list(dict.fromkeys([min(forms, key=sp.count_ops), value]))
 
 
-def _by_table(integrand: sp.Expr, problem: Definite, _: bool) -> Iterator[sp.Expr]:
+def _by_table(integrand: sp.Expr, problem: Definite) -> Iterator[sp.Expr]:
     space, x = problem.space, problem.space.time
     if integrand.has(sp.Piecewise, sp.Min, sp.Max, sp.Abs):
         return
@@ -172,21 +193,24 @@ def _of_binomial(
     return front * width**s * sp.gamma(m + 1) / sp.gamma(m + 1 + s / k)
 
 
-def _by_antiderivative(integrand: sp.Expr, problem: Definite, ask_sympy: bool) -> Iterator[sp.Expr]:
+def _by_antiderivative(integrand: sp.Expr, problem: Definite) -> Iterator[sp.Expr]:
     space, x = problem.space, problem.space.time
     pieces = split_into_pieces(integrand, space, problem.point)
     total, lower = sp.S.Zero, space.start
     for value, upper in pieces or ():
         times = replace(space, start=lower, end=upper).times(problem.point)
         times = times if times[0] < times[1] else space.times(problem.point)
-        primitive = Integrator(x, [problem.point | {x: t} for t in times], ask_sympy).integrate(
-            value
-        )
+        primitive = Integrator(
+            x, [problem.point | {x: t} for t in times], False, tries=8
+        ).integrate(value)
         if primitive is None:
             return
         primitive = primitive.replace(sp.lowergamma, lambda a, z: sp.gamma(a) - sp.uppergamma(a, z))
         primitive = primitive.replace(sp.erf, lambda z: 1 - sp.erfc(z))
-        total += _at(primitive, x, upper) - _at(primitive, x, lower)
+        low, high = (
+            edge if edge == space.start else sp.Min(edge, space.end) for edge in (lower, upper)
+        )
+        total += _at(primitive, x, high) - _at(primitive, x, low)
         lower = upper
     if pieces:
         yield total
@@ -203,7 +227,7 @@ def _at(primitive: sp.Expr, x: sp.Symbol, edge: sp.Expr) -> sp.Expr:
     return sp.Add(*(value for value in values if not value.has(*NOT_FINITE)))
 
 
-def _by_sympy(integrand: sp.Expr, problem: Definite, _: bool) -> Iterator[sp.Expr]:
+def _by_sympy(integrand: sp.Expr, problem: Definite) -> Iterator[sp.Expr]:
     space = problem.space
     with contextlib.suppress(NotImplementedError, ValueError, TypeError, sp.PolynomialError):
         yield sp.integrate(

@@ -7,9 +7,9 @@ import numpy as np
 import sympy as sp
 
 from hazardforge.numeric.precise import Point, real_value
-from hazardforge.symbolic.antiderivative import neat_powers, split_powers
 from hazardforge.symbolic.curves import Curves, Functions
 from hazardforge.symbolic.lifetime import derivative, generic
+from hazardforge.symbolic.powers import neat_powers, split_powers
 from hazardforge.symbolic.roots import roots
 from hazardforge.symbolic.samples import Sample
 from hazardforge.symbolic.worker import attempt
@@ -157,5 +157,8 @@ def _trial_samples(sample: Sample) -> Iterator[Point]:
         yield {
             **lifetime.space.point(values),
             **{v[letter].base: column.astype(float).tolist() for letter, column in units.items()},
-            v["n"]: _UNITS, v["r"]: _UNITS - 3, v["T"]: times[-1], v["s"]: 2,
+            v["n"]: _UNITS,
+            v["r"]: _UNITS - 3,
+            v["T"]: times[-1],
+            v["s"]: 2,
         }

@@ -199,19 +199,20 @@ class Formulas:
         return self._shown(Sample(self._lifetime, sample).log_likelihood())
 
     def score(self, sample: str = "complete", fixed: Held = None) -> dict[str, sp.Expr]:
-        """Return the derivative of the log-likelihood in each parameter; at a maximum it is 0.
-
-        Here and below, a parameter that places a threshold, an end or a change point is known.
-        """
+        """Return the derivative of the log-likelihood in each parameter; at a maximum it is 0."""
         chosen, (names, values) = Sample(self._lifetime, sample), self._held(fixed)
         return self._by_name(
-            {s: chosen.log_likelihood(s) for s in self._theory().free(names)}, values
+            {s: chosen.log_likelihood(s) for s in self._theory().unknown(names)}, values
         )
 
     def information(
         self, sample: str = "complete", expected: bool = False, fixed: Held = None
     ) -> sp.ImmutableMatrix:
-        """Return the observed or the expected information, in the order of `score`."""
+        """Return the observed or the expected information, in the order of `params`.
+
+        The expected one, like the two methods below, takes a threshold, an end or a change point
+        as known, because large-sample theory does not hold for those.
+        """
         names, values = self._held(fixed)
         return self._shown(
             self._theory().information(sample, bool(expected), names).xreplace(values)

@@ -4,7 +4,6 @@ For failures seen exactly, the expected information is the integral of the outer
 gradient of log h, against the density of a failure that is seen.
 """
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -12,8 +11,8 @@ from functools import partial
 import sympy as sp
 
 from hazardforge.formula.declaration import Kind
-from hazardforge.numeric.evaluable import Integral
-from hazardforge.numeric.precise import evaluate, real_value
+from hazardforge.numeric.evaluable import Integral, integral_in_doubles
+from hazardforge.numeric.precise import real_value
 from hazardforge.symbolic.checks import tidy
 from hazardforge.symbolic.definite import Definite, closed_value
 from hazardforge.symbolic.integration import bound_variable, singular_values
@@ -70,7 +69,7 @@ def _expected(sample: Sample, a: sp.Symbol, b: sp.Symbol) -> sp.Expr:
     if weight == 0:
         return sp.S.Zero
     if sample.kind == "complete":
-        log_density = logarithm(formulas[Kind.DENSITY], space)
+        log_density = logarithm(generic(formulas[Kind.DENSITY]), space)
         return v["n"] * _against_density(
             [weight, -derivative(log_density, a, b)], lifetime, space.end
         )
@@ -104,7 +103,8 @@ def _grouped(sample: Sample, a: sp.Symbol, b: sp.Symbol) -> sp.Expr:
     """The multinomial information, for N units in classes that cover the time up to T."""
     v, time = sample.names, sample.lifetime.space.time
     low, high, last = (
-        sample.lifetime.formulas[Kind.RELIABILITY].xreplace({time: v[end]}) for end in "luT"
+        generic(sample.lifetime.formulas[Kind.RELIABILITY]).xreplace({time: v[end]})
+        for end in "luT"
     )
 
     def term(share: sp.Expr) -> sp.Expr:
@@ -137,9 +137,13 @@ def _against_density(weights: list[sp.Expr], lifetime: Lifetime, upper: sp.Expr)
         points.append(points[0] | {_UNTIL: space.times(points[0])[0]})
     forms = tuple((generic(weight * density), sp.S.Zero) for weight in weights)
     closed = closed_value(
-        Definite(forms, replace(space, end=upper), points[0]),
+        Definite(
+            forms,
+            replace(space, end=upper),
+            points[0],
+            search=weights[0].has(sp.Piecewise) or weights[0].is_polynomial(space.time) is True,
+        ),
         partial(_equal, integral, points),
-        ask_sympy=False,
     )
     if closed is None:
         return integral
@@ -152,7 +156,9 @@ def _against_density(weights: list[sp.Expr], lifetime: Lifetime, upper: sp.Expr)
 
 
 def _equal(integral: sp.Expr, points: list[Point], closed: sp.Expr) -> bool:
-    pairs = ((real_value(closed, at), float(evaluate(integral, at, 12).real)) for at in points)
-    return all(
-        math.isclose(found, expected, rel_tol=1e-8, abs_tol=1e-13) for found, expected in pairs
-    )
+    gaps = []
+    for at in points:
+        expected, error = integral_in_doubles(integral, at)
+        if error < 1e-9 * (1 + abs(expected)):
+            gaps.append(abs(real_value(closed, at) - expected) / (1e-4 + abs(expected)))
+    return len(gaps) > 1 and all(gap < 1e-7 for gap in gaps)

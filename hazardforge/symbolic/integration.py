@@ -111,6 +111,8 @@ def antiderivative_from_start(
     if pieces is None:
         return None
     branches, so_far, lower = [], sp.S.Zero, space.start
+    inclusive = {relation.gts for relation in f.atoms(sp.Le, sp.Ge) if relation.lts == time}
+    changes = [isolate(switch, time, sp.S.Zero) for switch in switches(f) if switch.has(time)]
     for value, upper in pieces:
         times = replace(space, start=lower, end=upper).times(point)
         probes = [point | {time: t} for t in (times if times[0] < times[1] else space.times(point))]
@@ -118,7 +120,14 @@ def antiderivative_from_start(
         part = None if primitive is None else _from(primitive, time, lower, space)
         if part is None:
             return None
-        branches.append((so_far + part, time < upper if upper != space.end else True))
+        # A change point belongs to the same piece as in f, so that the two fold together.
+        edge = (
+            next((c for c in reversed(changes) if c in (upper, *upper.args)), upper)
+            if isinstance(upper, sp.Max)
+            else upper
+        )
+        below = time <= edge if edge in inclusive else time < edge
+        branches.append((so_far + part, below if upper != space.end else True))
         if upper != space.end:
             so_far, lower = so_far + part.xreplace({time: upper}), upper
     return sp.Piecewise(*branches)

@@ -150,7 +150,10 @@ def _exponential_of_minus(cumulative: sp.Expr) -> sp.Expr:
 
 def _from_cumulative(hazard: sp.Expr, cumulative: sp.Expr) -> dict[Kind, sp.Expr]:
     reliability = _exponential_of_minus(cumulative)
-    return _five(hazard, cumulative, reliability, hazard * reliability)
+    density = hazard * reliability
+    if hazard.is_Piecewise and reliability.is_Piecewise:
+        density = sp.piecewise_fold(density)
+    return _five(hazard, cumulative, reliability, density)
 
 
 def _five(

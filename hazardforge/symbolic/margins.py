@@ -189,6 +189,8 @@ def _must_be_nonnegative(expr: sp.Basic, space: Space) -> list[sp.Expr]:
         found += expr.args
     elif isinstance(expr, sp.asin | sp.acos | sp.atanh):
         found.append(1 - expr.args[0] ** 2)
+    elif isinstance(expr, sp.betainc_regularized):
+        found += [*expr.args, sp.together(1 - expr.args[3])]
     elif isinstance(expr, sp.acosh):
         found.append(expr.args[0] - 1)
     return [subject for subject in found if space.signs.sign(subject) <= 0]

@@ -6,8 +6,8 @@ from itertools import islice, permutations
 import sympy as sp
 
 from hazardforge.numeric.landmarks import isolate
-from hazardforge.symbolic.antiderivative import neat_powers, split_powers
 from hazardforge.symbolic.integration import NOT_FINITE
+from hazardforge.symbolic.powers import neat_powers, split_powers
 
 Equations = list[tuple[sp.Expr, sp.Expr]]  # a part of the pattern, and what it must equal
 
@@ -81,6 +81,9 @@ def _all(
 
 
 def _unify(pattern: sp.Expr, target: sp.Expr, time: sp.Symbol) -> Iterator[Equations]:
+    if pattern.is_Piecewise and not target.is_Piecewise:
+        yield from _all([(value, target) for value, _ in pattern.args], _unify, time)
+        return
     ours, theirs = _terms(pattern, time), _terms(target, time)
     for chosen in permutations(ours, len(theirs)) if len(ours) <= 6 else ():
         equations = [(c, d) for (_, c), (_, d) in zip(chosen, theirs, strict=True)]

@@ -30,10 +30,14 @@ AGE = sp.Symbol("present age", positive=True)
 class Expectation:
     """A quantity with one argument that quadrature can compute, to check closed forms against."""
 
-    lifetime: Lifetime
+    tails: Tails
     argument: sp.Symbol
     number: Callable[[Curves, float], float]
     trial_arguments: Callable[[Curves], list[float]]
+
+    @property
+    def lifetime(self) -> Lifetime:
+        return self.tails.lifetime
 
     def samples(self, points: Floats) -> list[tuple[Point, float]]:
         """Return points, with a value of the argument, and the quantity there."""
@@ -58,15 +62,17 @@ class Expectation:
         exists: sp.Basic | None,
         integral: sp.Expr,
         lower: sp.Expr,
-        ask_sympy: bool = True,
+        ask_sympy: bool = False,
     ) -> sp.Expr | None:
         """Return a checked closed form that holds where the quantity `exists`, or None."""
         lifetime, space = self.lifetime, self.lifetime.space
         if (
             exists is None
             or exists is sp.false
-            or (lifetime.cumulative.has(sp.Integral)
-            and lifetime.declaration.kind is not Kind.DENSITY)
+            or (
+                lifetime.cumulative.has(sp.Integral)
+                and lifetime.declaration.kind is not Kind.DENSITY
+            )
         ):
             return None
         extra = space.sample(60, 2.5)
@@ -89,6 +95,7 @@ class Expectation:
             tuple((generic(f), rest) for f, rest in forms),
             replace(space, start=lower, end=end),
             finite[0][0],
+            search=self.tails.reliability_integrates(),
         )
         closed = closed_value(problem, partial(_matches, finite), ask_sympy)
         return None if closed is None else self._with_special_values(closed, integral)
@@ -105,7 +112,7 @@ class Expectation:
                 else []
             )
             if any(number < math.inf for _, number in samples):
-                cases.append((integral, sp.Eq(symbol, value)))
+                cases.append((integral.xreplace({symbol: value}), sp.Eq(symbol, value)))
         return sp.Piecewise(*cases, (closed, True))
 
 
@@ -160,18 +167,16 @@ class Moments:
         lifetime, space = self.lifetime, self.lifetime.space
         reliability, exists = lifetime.formulas[Kind.RELIABILITY], self.tails.has_moment(sp.S.One)
         u, at_age = bound_variable(space, reliability), reliability.xreplace({space.time: AGE})
-        integral = Integral(reliability.xreplace({space.time: u}), (u, AGE, space.end)) / at_age
+        area = Integral(reliability.xreplace({space.time: u}), (u, AGE, space.end))
         # Pieces in the age would be taken for pieces in time, so that factor stays outside.
-        outside = at_age if generic(at_age).has(sp.Piecewise) else sp.S.One
-        number = expectations.residual_life if outside == 1 else _area_beyond
-        closed = Expectation(lifetime, AGE, number, _some_ages).closed_form(
-            [(reliability * outside / at_age, sp.S.Zero)],
-            exists,
-            integral * outside,
-            AGE,
-            ask_sympy=False,
+        in_pieces = generic(at_age).has(sp.Piecewise)
+        inside, outside = (sp.S.One, at_age) if in_pieces else (at_age, sp.S.One)
+        number = _area_beyond if in_pieces else expectations.residual_life
+        forms = [(reliability / inside, sp.S.Zero)]
+        closed = Expectation(self.tails, AGE, number, _some_ages).closed_form(
+            forms, exists, area / inside, AGE
         )
-        return where_finite(integral if closed is None else closed / outside, exists)
+        return where_finite(area / at_age if closed is None else closed / outside, exists)
 
     def _exists(self, order: int) -> sp.Basic:
         exists = self.tails.has_moment(sp.Integer(order))
@@ -224,9 +229,9 @@ class Moments:
         ):
             return integral
         orders = [1.0, 0.3, 2.5] if order == ORDER else [float(order)]
-        expectation = Expectation(lifetime, ORDER, expectations.raw_moment, lambda _: orders)
+        expectation = Expectation(self.tails, ORDER, expectations.raw_moment, lambda _: orders)
         closed = expectation.closed_form(
-            forms, self.tails.has_moment(order), integral, space.start, order != ORDER
+            forms, self.tails.has_moment(order), integral, space.start, order == 1
         )
         return integral if closed is None else closed
 

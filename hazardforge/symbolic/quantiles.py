@@ -10,10 +10,10 @@ from hazardforge.errors import DerivationError
 from hazardforge.formula.declaration import Kind
 from hazardforge.numeric.evaluable import ArgMax, TimeBelow
 from hazardforge.numeric.precise import holds, real_value
-from hazardforge.symbolic.antiderivative import neat_powers, split_powers
 from hazardforge.symbolic.curves import Curves, Functions
 from hazardforge.symbolic.integration import bound_variable, move_to, singular_values
 from hazardforge.symbolic.lifetime import Lifetime, derivative, logarithm
+from hazardforge.symbolic.powers import neat_powers, split_powers
 from hazardforge.symbolic.roots import roots
 from hazardforge.symbolic.space import Floats, Point
 from hazardforge.symbolic.tails import Tails

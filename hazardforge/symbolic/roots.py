@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import sympy as sp
 
 from hazardforge.numeric.landmarks import isolate
-from hazardforge.symbolic.antiderivative import split_powers
+from hazardforge.symbolic.powers import split_powers
 
 
 def roots(

@@ -7,7 +7,7 @@ import sympy as sp
 
 from hazardforge.errors import ParameterError, suggestion
 from hazardforge.formula.declaration import Kind
-from hazardforge.symbolic.lifetime import Lifetime, derivative, logarithm
+from hazardforge.symbolic.lifetime import Lifetime, derivative, generic, logarithm
 
 SAMPLES = {
     "complete": "{n} failure times {t}",
@@ -92,8 +92,9 @@ class Sample:
         """Return the log-likelihood or a derivative of it, with constants outside the sums."""
         total = sp.S.Zero
         for part in self.parts:
+            # The case for one special value of a parameter says nothing of the slope there.
             term = (
-                _simply(derivative(part.term, *differentiated_in))
+                _simply(derivative(generic(part.term), *differentiated_in))
                 if differentiated_in
                 else part.term
             )

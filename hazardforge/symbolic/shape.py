@@ -13,10 +13,10 @@ from hazardforge.errors import DerivationError
 from hazardforge.formula.declaration import Kind
 from hazardforge.formula.printing import readable
 from hazardforge.numeric.precise import real_value
-from hazardforge.symbolic.antiderivative import neat_powers
 from hazardforge.symbolic.asymptotics import as_expression
 from hazardforge.symbolic.curves import Curves, Functions
 from hazardforge.symbolic.lifetime import Lifetime
+from hazardforge.symbolic.powers import neat_powers
 from hazardforge.symbolic.regions import Cell, cells_of, union
 from hazardforge.symbolic.roots import roots
 from hazardforge.symbolic.slope_signs import PowerSum, as_power_sum
@@ -70,7 +70,7 @@ class Shape:
         def shown(value: sp.Basic | None) -> str:
             return "undecided" if value is None else readable(value)
 
-        memory = {"True": "yes", "False": "no", "undecided": "undecided"}.get(
+        memory = {"True": "yes", "False": "no", "undecided": "not at the points tried"}.get(
             shown(self.memoryless)
         )
         return "\n".join(
@@ -99,10 +99,14 @@ def shape_of(lifetime: Lifetime, tails: Tails) -> Shape:
 
 def _memoryless(lifetime: Lifetime, regions: list[ShapeRegion]) -> sp.Basic | None:
     space = lifetime.space
-    if space.start != 0 and not space.start.is_Piecewise and space.start.is_positive:
+    if any(
+        edge.is_positive and edge is not sp.oo and not edge.is_Piecewise
+        for edge in (space.start, space.end)
+    ):
         return sp.false
     constant = sp.Or(*(region.condition for region in regions if region.kind == "constant"))
-    return sp.And(constant, sp.Eq(space.start, 0)) if all(r.proved for r in regions) else None
+    decided = all(region.proved for region in regions) or constant is sp.true
+    return sp.And(constant, sp.Eq(space.start, 0)) if decided else None
 
 
 def _spread_points(lifetime: Lifetime) -> Floats:

@@ -11,9 +11,9 @@ from itertools import combinations
 import sympy as sp
 
 from hazardforge.numeric.landmarks import isolate
-from hazardforge.symbolic.antiderivative import split_powers
 from hazardforge.symbolic.definite import powers_of
 from hazardforge.symbolic.integration import NOT_FINITE
+from hazardforge.symbolic.powers import split_powers
 from hazardforge.symbolic.space import Space
 
 
@@ -66,42 +66,39 @@ def _sign_on_support(base: sp.Expr, space: Space) -> int:
         v if space.end is sp.oo or space.end.is_Piecewise else (space.end - space.start) / (1 + v)
     )
     moved = base.xreplace({space.time: inside})
+    if base.is_Add and len(base.args) == 2 and isolate(base, space.time, sp.S.Zero) == space.end:
+        # It is monotone and vanishes only at the end, so its sign is the one at the start.
+        return space.signs.sign(base.xreplace({space.time: space.start}))
     return space.signs.sign(moved) or space.signs.sign(sp.factor(split_powers(moved)))
 
 
 def _term_lists(core: sp.Expr, space: Space) -> Iterator[dict[sp.Expr, sp.Expr]]:
-    time, v = space.time, sp.Dummy(positive=True)
-    if space.end is not sp.oo:
+    if space.end.is_Piecewise:
         return
-    shifted = split_powers(core.xreplace({time: space.start + v}))
-    if (terms := powers_of(shifted, v)) is not None:
+    v, u, w = (sp.Dummy(positive=True) for _ in range(3))
+    width, shifted = (
+        space.end - space.start,
+        split_powers(core.xreplace({space.time: space.start + v})),
+    )
+    if width is sp.oo and (terms := powers_of(shifted, v)) is not None:
         yield terms
-    calls = [p for p in sorted(shifted.atoms(sp.exp, sp.log, sp.Pow), key=sp.count_ops) if p.has(v)]
-    w, u = sp.Dummy(positive=True), sp.Dummy(positive=True)
-    for inner in calls:
-        # The inner function must rise from a finite value to infinity, or fall from one to 0.
-        first, last, direction = (
-            inner.xreplace({v: sp.S.Zero}),
-            inner.xreplace({v: sp.oo}),
-            space.signs.sign(inner.diff(v)),
-        )
-        if (
-            first.has(*NOT_FINITE)
-            or (direction, last) not in ((1, sp.oo), (-1, 0))
-            or (inverse := isolate(inner, v, u)) is None
-        ):
+    calls = sorted(shifted.atoms(sp.exp, sp.log, sp.Pow), key=sp.count_ops)
+    for inner in (call for call in [*calls, v] if call.has(v)):
+        # As time runs through the support, w runs from 0 to infinity.
+        first, last = inner.xreplace({v: sp.S.Zero}), inner.xreplace({v: width})
+        path = first + w if last is sp.oo else (first + last * w) / (1 + w)
+        inverse = isolate(inner, v, u)
+        if path.has(*NOT_FINITE) or inverse is None or not space.signs.sign(inner.diff(v)):
             continue
         in_u = split_powers(split_powers(shifted.xreplace({inner: u}).xreplace({v: inverse})))
-        top, bottom = sp.fraction(
-            sp.together(in_u.xreplace({u: first + w if direction > 0 else first / (1 + w)}))
-        )
+        top, bottom = sp.fraction(sp.together(in_u.xreplace({u: path})))
         if space.signs.sign(bottom) > 0 and (terms := powers_of(top, w)) is not None:
             yield terms
     # A monotone function that grows without bound has its first sign and then that of its slope.
     direction, first = space.signs.sign(shifted.diff(v)), shifted.xreplace({v: sp.S.Zero})
     if (
         direction
-        and shifted.xreplace({v: sp.oo}) == direction * sp.oo
+        and shifted.xreplace({v: width}) == direction * sp.oo
         and not first.has(*NOT_FINITE)
     ):
         yield {sp.S.Zero: first, sp.S.One: sp.Integer(direction)}

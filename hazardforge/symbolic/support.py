@@ -34,7 +34,8 @@ def find_support(kind: Kind, expr: sp.Expr, space: Space) -> Space:
     end = min(ends, key=lambda c: _typical(c, points), default=sp.oo)
     if end is sp.oo and 1 < len(candidates) <= _MAX_CANDIDATES:
         # A system of parts that each have an end has the first of them, or the last.
-        pairs = (pick(*pair) for pair in combinations(candidates, 2) for pick in (sp.Min, sp.Max))
+        edges = [c for c in candidates if c.is_positive]
+        pairs = (pick(*pair) for pair in combinations(edges, 2) for pick in (sp.Min, sp.Max))
         end = next((c for c in pairs if _always(probe.is_end, c, points)), sp.oo)
     return _with_support(space, start, end)
 
@@ -87,6 +88,7 @@ def _bare(edge: sp.Expr) -> sp.Expr:
 
 def _with_support(space: Space, start: sp.Expr, end: sp.Expr) -> Space:
     """An end such as -sigma/xi is an end only for the parameters that make it positive."""
+    end = min(end, sp.factor(end), key=sp.count_ops) if not end.has(sp.Min, sp.Max) else end
     if space.signs.sign(end) <= 0:
         end = sp.Piecewise((end, _is_positive(end, space)), (sp.oo, True))
     if space.signs.sign(start) <= 0:

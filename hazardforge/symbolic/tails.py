@@ -1,7 +1,7 @@
 """How a model behaves at the two ends of time, which decides what exists."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import sympy as sp
@@ -12,9 +12,10 @@ from hazardforge.numeric.evaluable import Integral
 from hazardforge.numeric.precise import holds, real_value
 from hazardforge.symbolic.asymptotics import Cases, limit_cases, where
 from hazardforge.symbolic.curves import Curves, Functions
+from hazardforge.symbolic.definite import has_antiderivative
 from hazardforge.symbolic.expectations import raw_moment
 from hazardforge.symbolic.integration import bound_variable
-from hazardforge.symbolic.lifetime import Lifetime
+from hazardforge.symbolic.lifetime import Lifetime, generic
 from hazardforge.symbolic.memo import derived_once
 
 
@@ -60,6 +61,15 @@ class Tails:
         u = bound_variable(space, lifetime.formulas[Kind.HAZARD])
         hazard = lifetime.formulas[Kind.HAZARD].xreplace({space.time: u})
         return sp.exp(-Integral(hazard, (u, space.start, sp.oo)))
+
+    @derived_once
+    def reliability_integrates(self) -> bool:
+        """Whether the area under the tail of R has a closed form that a search can find."""
+        space, reliability = self.lifetime.space, generic(self.lifetime.formulas[Kind.RELIABILITY])
+        endless = replace(space, end=sp.oo) if space.end.is_Piecewise else space
+        points = (space.point(row) for row in self.lifetime.points)
+        point = next((p for p in points if space.ends(p) == endless.ends(p)), None)
+        return point is not None and has_antiderivative(reliability, endless, point)
 
     def has_moment(self, order: sp.Expr) -> sp.Basic | None:
         """Return the condition for a moment of positive order to be finite."""

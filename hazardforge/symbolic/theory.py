@@ -84,28 +84,28 @@ class Theory:
             min(ratio, joined, shorter, key=sp.count_ops) if not ratio.has(sp.Integral) else ratio
         )
 
-    def free(self, fixed: Collection[str] = ()) -> list[sp.Symbol]:
-        """The parameters in which the likelihood is smooth: not those of an end or a change point."""
+    def unknown(self, fixed: Collection[str]) -> list[sp.Symbol]:
+        return [symbol for symbol in self.lifetime.space.symbols if symbol.name not in fixed]
+
+    def regular(self, fixed: Collection[str] = ()) -> list[sp.Symbol]:
+        """The unknown parameters other than a threshold, an end or a change point."""
         space = self.lifetime.space
-        edges = [
-            space.start,
-            space.end,
-            *(s for s in switches(self.lifetime.formulas[Kind.HAZARD]) if s.has(space.time)),
-        ]
-        return [
-            s for s in space.symbols if s.name not in fixed and not any(e.has(s) for e in edges)
-        ]
+        changes = [s for s in switches(self.lifetime.formulas[Kind.HAZARD]) if s.has(space.time)]
+        irregular = {space.start, space.end}.union(*(change.free_symbols for change in changes))
+        return [symbol for symbol in self.unknown(fixed) if symbol not in irregular]
 
     @derived_once
     def estimators(self, sample: str, fixed: tuple[str, ...]) -> dict[sp.Symbol, sp.Expr]:
-        return estimators(Sample(self.lifetime, sample), self.free(fixed))
+        return estimators(Sample(self.lifetime, sample), self.regular(fixed))
 
     @derived_once
     def information(
         self, sample: str, expected: bool, fixed: tuple[str, ...]
     ) -> sp.ImmutableMatrix:
-        derive = information.expected_information if expected else information.observed_information
-        return derive(Sample(self.lifetime, sample), self.free(fixed))
+        chosen = Sample(self.lifetime, sample)
+        if expected:
+            return information.expected_information(chosen, self.regular(fixed))
+        return information.observed_information(chosen, self.unknown(fixed))
 
     def variances(self, sample: str, fixed: tuple[str, ...]) -> dict[sp.Symbol, sp.Expr]:
         if (loose := self.redundant()) and not set(loose) & set(fixed):
@@ -114,7 +114,7 @@ class Theory:
             )
         matrix = self.information(sample, True, fixed)
         return dict(
-            zip(self.free(fixed), information.variances(matrix, self.lifetime), strict=True)
+            zip(self.regular(fixed), information.variances(matrix, self.lifetime), strict=True)
         )
 
     @derived_once

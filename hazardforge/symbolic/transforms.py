@@ -38,30 +38,15 @@ class Transforms:
         if bound is None:
             # The density's integral misses units that never fail; this form counts them.
             return sp.Piecewise((integral, S < 0), (1, sp.Eq(S, 0)), (self._by_parts(), True))
-        inside = sp.Or(
-            where(
-                bound,
-                lambda value: sp.true if value is sp.oo else sp.false if value == 0 else value > S,
-            ),
-            S <= 0,
-        )
-        if all(value != 0 for value, _ in bound):
-            inside = where(bound, lambda value: sp.true if value is sp.oo else value > S)
-        if (closed := self._closed(inside)) is not None:
-            removable = not may_survive and generic(closed).xreplace({S: sp.S.Zero}).has(
-                sp.nan, sp.zoo
-            )
-            cases += (
-                [(sp.S.One, sp.Eq(S, 0))] * removable
-                + self._removable_points(closed, inside)
-                + [(closed, inside)]
-            )
-        else:
-            cases += [*self._series(bound), (integral, inside)]
+        inside, up_to_edge = _below(bound, sp.Lt), _below(bound, sp.Le)
+        if (closed := self._closed(inside)) is None:
+            # At the edge itself the integral converges for some models and diverges for others.
+            return sp.Piecewise(*cases, *self._series(bound), (integral, up_to_edge), (sp.oo, True))
+        if generic(closed).xreplace({S: sp.S.Zero}).has(sp.nan, sp.zoo):
+            cases = [(sp.S.One, sp.Eq(S, 0))]
+        cases += [*self._removable_points(closed, inside), (closed, inside)]
         if not self._diverges_at(bound, closed):
-            cases.append(
-                (integral, where(bound, lambda v: sp.false if v in (0, sp.oo) else sp.Eq(S, v)))
-            )
+            cases.append((integral, up_to_edge))
         return sp.Piecewise(*cases, (sp.oo, True))
 
     @derived_once
@@ -100,7 +85,7 @@ class Transforms:
 
     @property
     def _expectation(self) -> Expectation:
-        return Expectation(self.lifetime, S, expectations.generating_function, _some_rates)
+        return Expectation(self.moments.tails, S, expectations.generating_function, _some_rates)
 
     def _closed(self, inside: sp.Basic) -> sp.Expr | None:
         space, formulas = self.lifetime.space, self.lifetime.formulas
@@ -109,9 +94,7 @@ class Transforms:
             (growth * formulas[Kind.DENSITY], sp.S.Zero),
             (S * growth * formulas[Kind.RELIABILITY], sp.exp(S * space.start)),
         ]
-        return self._expectation.closed_form(
-            forms, inside, self._integral(S), space.start, ask_sympy=False
-        )
+        return self._expectation.closed_form(forms, inside, self._integral(S), space.start)
 
     def _removable_points(self, closed: sp.Expr, inside: sp.Basic) -> Cases:
         """A closed form may divide by zero at an argument where the function is finite."""
@@ -139,11 +122,9 @@ class Transforms:
         converges = where(bound, lambda v: sp.true if v is sp.oo else sp.false if v == 0 else v > S)
         return [(series, sp.And(S > 0, converges))]
 
-    def _diverges_at(self, bound: Cases, closed: sp.Expr | None) -> bool:
+    def _diverges_at(self, bound: Cases, closed: sp.Expr) -> bool:
         """Whether the function is infinite at the edge of its region, as for an exponential tail."""
         space = self.lifetime.space
-        if closed is None:
-            return False
         for value, when in bound:
             for point in (
                 map(space.point, self.lifetime.points[:8]) if value not in (0, sp.oo) else ()
@@ -155,6 +136,12 @@ class Transforms:
                 if holds(when, point) and not next(near) * 1.01 < next(near):
                     return False
         return True
+
+
+def _below(bound: Cases, relation: type) -> sp.Basic:
+    """The condition that S is below the limit of the hazard; any S <= 0 counts."""
+    below = where(bound, lambda v: sp.sympify(v is sp.oo) if v in (0, sp.oo) else relation(S, v))
+    return sp.Or(below, S <= 0) if any(value == 0 for value, _ in bound) else below
 
 
 def _some_rates(curves: Curves) -> list[float]:

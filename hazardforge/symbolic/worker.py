@@ -8,16 +8,15 @@ import atexit
 import contextlib
 import faulthandler
 import logging
-import math
 import os
 import pickle
 import queue
+import signal
 import subprocess
 import sys
 import threading
-import time
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import IO, Any, TypeVar
 
 from hazardforge.errors import DerivationError
@@ -51,14 +50,14 @@ def _attempt(step: Callable[..., T], arguments: tuple[Any, ...], seconds: float)
         succeeded, answer = worker.ask(seconds, request)
     except (EOFError, OSError, pickle.UnpicklingError):
         worker.stop()
-        _log.debug("%s(%s) ran past %s s", step.__name__, arguments[:1], seconds)
+        _log.debug("%s ran past %s s", step.__name__, seconds)
         return None
     except BaseException:
         worker.stop()
         raise
     _idle.append(worker)
     if not succeeded:
-        _log.debug("%s(%s) raised:\n%s", step.__name__, arguments[:1], answer)
+        _log.debug("%s raised:\n%s", step.__name__, answer)
     return pickle.loads(answer) if succeeded else None
 
 
@@ -149,29 +148,34 @@ def serve() -> None:
         finally:
             os._exit(0)
 
-    def watch() -> None:
-        while time.process_time() < deadline:
-            time.sleep(0.05)
-        os._exit(1)
-
     # On Windows, loading NumPy's libraries blocks while another thread reads standard input.
     import hazardforge.numeric.arrays  # noqa: F401
 
-    deadline = math.inf
-    for job in (listen, watch):
-        threading.Thread(target=job, daemon=True).start()
+    threading.Thread(target=listen, daemon=True).start()
     reply: tuple[bool, Any] = (True, None)
     while True:
         pickle.dump(reply, replies)
         replies.flush()
         seconds, request = requests.get()
-        deadline = time.process_time() + seconds
-        # This watchdog is a C thread: it ends the process even while the interpreter is stuck.
-        faulthandler.dump_traceback_later(_PATIENCE * seconds, exit=True)
         try:
-            step, arguments = pickle.loads(request)
-            reply = (True, pickle.dumps(step(*arguments)))
+            with _ended_after(seconds):
+                step, arguments = pickle.loads(request)
+                reply = (True, pickle.dumps(step(*arguments)))
         except Exception:
             reply = (False, traceback.format_exc())
+
+
+@contextlib.contextmanager
+def _ended_after(seconds: float) -> Iterator[None]:
+    """End this process at the limit. Neither timer needs the interpreter, which may be stuck."""
+    counts_work = hasattr(signal, "setitimer")
+    faulthandler.dump_traceback_later(seconds * (_PATIENCE if counts_work else 1), exit=True)
+    if counts_work:
+        signal.signal(signal.SIGPROF, signal.SIG_DFL)
+        signal.setitimer(signal.ITIMER_PROF, seconds)
+    try:
+        yield
+    finally:
         faulthandler.cancel_dump_traceback_later()
-        deadline = math.inf
+        if counts_work:
+            signal.setitimer(signal.ITIMER_PROF, 0)

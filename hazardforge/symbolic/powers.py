@@ -1,0 +1,67 @@
+"""Normal forms for products of powers. SymPy's general ones are a hundred times slower."""
+
+from functools import lru_cache
+
+import sympy as sp
+
+
+@lru_cache(maxsize=4096)
+def split_powers(expr: sp.Expr) -> sp.Expr:
+    """Take powers and logs of positive products apart, and gather the powers of each base.
+
+    >>> t, a, b = sp.symbols("t a b", positive=True)
+    >>> split_powers(t * (t / a) ** (b - 1))
+    a**(1 - b)*t**b
+    """
+    if expr.is_Atom or isinstance(expr, sp.Indexed) or not isinstance(expr, sp.Expr):
+        return expr
+    if expr.is_Piecewise:
+        return sp.Piecewise(*((split_powers(value), when) for value, when in expr.args))
+    arguments = [split_powers(argument) for argument in expr.args]
+    if expr.is_Mul:
+        return _gathered(arguments)
+    if isinstance(expr, sp.exp):
+        return _gathered([_exponential(term) for term in sp.Add.make_args(arguments[0])])
+    if expr.is_Pow or isinstance(expr, sp.log):
+        pairs = [factor.as_base_exp() for factor in sp.Mul.make_args(arguments[0])]
+        rest = sp.Mul(*(base**power for base, power in pairs if not base.is_positive))
+        positive = [(base, power) for base, power in pairs if base.is_positive]
+        if expr.is_Pow:
+            outer = arguments[1]
+            return _gathered([rest**outer, *(base ** (power * outer) for base, power in positive)])
+        return sp.Add(sp.log(rest), *(power * sp.log(base) for base, power in positive))
+    return expr.func(*arguments)
+
+
+def _gathered(factors: list[sp.Expr]) -> sp.Expr:
+    exponents: dict[sp.Expr, sp.Expr] = {}
+    for factor in (part for whole in factors for part in sp.Mul.make_args(whole)):
+        base, power = factor.as_base_exp()
+        exponents[base] = exponents.get(base, sp.S.Zero) + power
+    return sp.Mul(*(base**power for base, power in exponents.items()))
+
+
+def _exponential(term: sp.Expr) -> sp.Expr:
+    """Write exp(c*log(b)) as b^c."""
+    logs = [factor for factor in sp.Mul.make_args(term) if isinstance(factor, sp.log)]
+    if len(logs) == 1 and not (term / logs[0]).has(sp.log):
+        return logs[0].args[0] ** (term / logs[0])
+    return sp.exp(term)
+
+
+def neat_powers(expr: sp.Expr) -> sp.Expr:
+    """Write (a^k*b - a^k)^(1/k) as a*(b - 1)^(1/k)."""
+
+    def taken_apart(power: sp.Pow) -> sp.Expr:
+        factors = sp.Mul.make_args(sp.factor(power.base))
+        outside = [f for f in factors if f.is_Pow and f.is_positive and not f.exp.is_Integer]
+        inside = sp.Mul(*(f for f in factors if f not in outside))
+        return (
+            sp.Mul(*(f.base ** sp.cancel(f.exp * power.exp) for f in outside)) * inside**power.exp
+        )
+
+    return min(
+        expr,
+        expr.replace(lambda e: e.is_Pow and not e.exp.is_Integer, taken_apart),
+        key=sp.count_ops,
+    )
