@@ -54,6 +54,8 @@ class ArrayFunction:
         """Return double-precision values and bounds on their errors; either may be NaN."""
         results: list[Bounded] = [(np.asarray(argument, float), 0.0) for argument in arguments]
         shape = np.broadcast_shapes(*(value.shape for value, _ in results))
+        if 0 in shape:
+            return np.empty(shape), np.empty(shape)
         with np.errstate(all="ignore"):
             for step, slots in self._steps:
                 results.append(step(*(results[slot] for slot in slots)))
@@ -122,6 +124,10 @@ def _call(function: Callable[..., Any], *arguments: Bounded) -> Bounded:
         # Twice the spread, because the shifted argument is itself rounded.
         shifted = function(*values[:i], value + 2 * spread, *values[i + 1 :])
         error = error + abs(shifted - result) / 2
+        if (spread > 1e-3 * abs(value)).any():
+            # Where the argument has lost its digits, the other side may be far steeper.
+            other = abs(function(*values[:i], value - spread, *values[i + 1 :]) - result)
+            error = np.maximum(error, np.where(np.isnan(other), np.inf, other))
     return result, error
 
 

@@ -5,7 +5,6 @@ summation is slow on terms that are not hypergeometric.
 """
 
 from collections.abc import Callable
-from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -54,22 +53,40 @@ class Integral(sp.Integral):
     """An integral that evaluates accurately at any scale, and to infinity if it diverges."""
 
     def _eval_evalf(self, prec: int) -> sp.Expr | None:
-        if self.free_symbols or not self.function.has(sp.Integral):
+        if self.free_symbols or not self.function.has(sp.Integral, sp.I):
             return _evalf(self, prec)
-        # One integral inside another would take minutes in mpmath, so it gets ten digits.
-        parts = []
-        for wave in (sp.cos, sp.sin) if self.has(sp.I) else (sp.cos,):
-            real = self.function.replace(sp.exp, partial(_wave_of_exponential, wave))
-            value, error = integral_in_doubles(sp.Integral(real, *self.limits), {})
-            if not (error <= 1e-8 * max(abs(value), self.has(sp.I)) or value == np.inf):
-                return None
-            parts.append(sp.Float(value, 10))
-        return parts[0] + sp.I * sum(parts[1:])
+        # A nested or oscillating integral would take minutes in mpmath, so it gets ten digits.
+        if self.function.has(sp.I):
+            (real, error), (imaginary, other) = (_wave_integral(self, w) for w in ("cos", "sin"))
+            found = sp.Float(real, 10) + sp.I * sp.Float(imaginary, 10)
+            return found if error + other < 1e-8 else None
+        value, error = integral_in_doubles(self, {})
+        return sp.Float(value, 10) if error <= 1e-8 * abs(value) or value == np.inf else None
 
 
-def _wave_of_exponential(wave: type, exponent: sp.Expr) -> sp.Expr:
-    real, imaginary = exponent.as_independent(sp.I, as_Add=True)
-    return sp.exp(real) * (wave(imaginary / sp.I) if imaginary != 0 else 1)
+def _wave_integral(integral: sp.Integral, wave: str) -> tuple[float, float]:
+    """The cosine or sine part of the integral of g(u)*exp(i w u), and its error."""
+    from scipy.integrate import quad
+
+    variable, lower, upper = integral.limits[-1]
+    rate = precise.frequency(integral.function, variable)
+    envelope = integral.function.xreplace({sp.I: sp.S.Zero})
+    split = upper if upper is not sp.oo else lower + 100 / abs(rate)
+    head = sp.Integral(envelope * getattr(sp, wave)(rate * variable), (variable, lower, split))
+    value, error = integral_in_doubles(head, {})
+    if split == upper:
+        return value, error
+    height = _in_doubles(envelope, variable, {})
+    tail, tail_error, *_ = quad(
+        lambda u: float(height(u)[0]),
+        float(split),
+        np.inf,
+        weight=wave,
+        wvar=float(rate),
+        epsabs=1e-11,
+        full_output=1,
+    )
+    return value + tail, error + tail_error
 
 
 class Series(sp.Sum):

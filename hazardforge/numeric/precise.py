@@ -82,7 +82,7 @@ def holds(condition: sp.Basic, point: Point) -> bool:
     return evaluate(sp.Piecewise((1, condition), (0, True), evaluate=False), point) == 1
 
 
-def _frequency(integrand: sp.Expr, variable: sp.Symbol) -> sp.Expr:
+def frequency(integrand: sp.Expr, variable: sp.Symbol) -> sp.Expr:
     """Return w if the integrand has a factor exp(i w x), and otherwise 0."""
     exponents = (f.args[0] for f in sp.Mul.make_args(integrand) if isinstance(f, sp.exp))
     terms = (term / (sp.I * variable) for e in exponents for term in sp.Add.make_args(e))
@@ -163,6 +163,8 @@ class _Walk:
 
     def _sum(self, expr: sp.Add, terms: list[Number]) -> Number:
         total = self._mp.fsum(terms)
+        if abs(total) < 256 * self._mp.eps * max(map(abs, terms)):
+            total = self._mp.zero  # nothing is left but rounding errors
         if total or not all(term.is_Atom for term in expr.args):
             self._lose(max(map(abs, terms)), total)
         return total
@@ -286,5 +288,5 @@ class _Walk:
                 lower,
                 upper,
                 [mark for mark in marks if isinstance(mark, mp.mpf)],
-                frequency=abs(evaluate(_frequency(inner, variable), self._point)),
+                frequency=abs(evaluate(frequency(inner, variable), self._point)),
             )

@@ -44,7 +44,8 @@ def integrate(
     inside = [mark for mark in marks if lower < mark < upper]
     places = [mp.log((m - lower) / (1 if mp.isinf(upper) else upper - m)) for m in inside]
     cuts = sorted(
-        {mp.mpf(-3), mp.zero, mp.mpf(3)} | {x + d for x in places for d in (-0.1, 0, 0.1)}
+        {mp.mpf(-3), mp.zero, mp.mpf(3)}
+        | {cut for x in places for cut in _cuts_around(x, integrand)}
     )
     tolerance = mp.eps * 1000
     scale = max(abs(integrand(cut + 0.01)) for cut in cuts)
@@ -63,6 +64,19 @@ def integrate(
                 break
             reach *= 2.5
     return _over_panels(mp, integrand, list(pairwise(cuts)), scale, tolerance) if scale else mp.zero
+
+
+def _cuts_around(place: Number, integrand: Callable[[Number], Number]) -> list[Number]:
+    """Cut at a mark, and at each distance from it over which the integrand changes much."""
+    cuts = [place - 0.1, place, place + 0.1]
+    for side in (-0.1, 0.1):
+        points = [place + side / 8**k for k in range(12)]
+        for (far, outer), (near, inner) in pairwise(
+            zip(points, map(integrand, points), strict=True)
+        ):
+            if abs(outer - inner) > 0.2 * max(abs(outer), abs(inner)):
+                cuts += [far, near]
+    return cuts
 
 
 def _over_panels(

@@ -15,8 +15,6 @@ Integrand = Callable[[Floats, NDArray[np.intp]], Floats]
 
 _COARSE, _FINE = (np.polynomial.legendre.leggauss(order) for order in (8, 13))
 _NODES = np.concatenate([_COARSE[0], _FINE[0]])
-_RULES = np.zeros((_NODES.size, 2))
-_RULES[:8, 0], _RULES[8:, 1] = _COARSE[1], _FINE[1]
 
 _TOLERANCE = 1e-11
 _MAX_HALVINGS = 50
@@ -119,7 +117,10 @@ def _apply_rules(
     half = (right - left)[:, None] / 2
     middle = left[:, None] + half
     blocks = (slice(i, i + _PANELS_A_CALL) for i in range(0, left.size, _PANELS_A_CALL))
-    both = half * np.concatenate(
-        [integrand(middle[b] + half[b] * _NODES, owner[b]) @ _RULES for b in blocks], axis=1
+    values = (integrand(middle[b] + half[b] * _NODES, owner[b]) for b in blocks)
+    split = len(_COARSE[0])
+    sums = [(v[0, :, :split] @ _COARSE[1], v[..., split:] @ _FINE[1]) for v in values]
+    coarse, fine = (
+        half[:, 0] * np.concatenate(parts, axis=-1) for parts in zip(*sums, strict=True)
     )
-    return both[..., 1], abs(both[0, :, 1] - both[0, :, 0])
+    return fine, abs(fine[0] - coarse)

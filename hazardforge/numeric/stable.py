@@ -124,7 +124,8 @@ class Stabiliser:
             _is_exponential(f) for f in positive if f.has(*self._times)
         ):
             constant, varying = expr.as_independent(*self._times, as_Add=False)
-            return self.value(constant) * sp.Mul(*map(self.value, sp.Mul.make_args(varying)))
+            if varying != 1:
+                return self.value(constant) * sp.Mul(*map(self.value, sp.Mul.make_args(varying)))
         if len(positive) < 2 or not any(map(_is_exponential, positive)):
             return coefficient * sp.Mul(*map(self.value, factors))
         others = (self.value(factor) for factor in factors if factor not in positive)

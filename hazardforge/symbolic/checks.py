@@ -41,6 +41,8 @@ def shortest_form(expr: sp.Expr, space: Space, points: Floats) -> sp.Expr:
     signed = expr.replace(sp.Abs, lambda x: space.signs.sign(x) * x or sp.Abs(x))
     gathered = sp.powsimp(sp.factor_terms(sp.together(signed)))
     forms = [gathered, sp.powsimp(sp.expand_mul(expr)), sp.gammasimp(expr)]
+    upper = expr.replace(sp.lowergamma, lambda a, x: sp.gamma(a) - sp.uppergamma(a, x))
+    forms.append(sp.expand_mul(upper))
     if sp.count_ops(expr) < 60:
         forms += [sp.powsimp(sp.factor(expr)), sp.powsimp(sp.factor_terms(sp.expand_mul(expr)))]
     plain = not unsupported_functions(space.stable.value(expr))

@@ -81,6 +81,8 @@ def _neat_forms(value: sp.Expr) -> list[sp.Expr]:
     forms = [joined, sp.factor_terms(joined), value]
     if not value.has(sp.gamma, sp.erf, sp.erfc) or sp.count_ops(value) < 12:
         forms += [sp.factor(joined), sp.expand(joined)]
+    if value.has(sp.gamma):
+        forms.append(sp.factor(sp.expand_func(joined)))  # which cancels poles of gamma
     return list(dict.fromkeys([min(forms, key=sp.count_ops), value]))
 
 

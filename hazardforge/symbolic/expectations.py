@@ -98,9 +98,14 @@ def weighted_tail(
         peak = heights.max()
         if peak < -800:
             return 0.0
-        open_ends = [h for h, end in ((heights[0], low), (heights[-1], high)) if math.isinf(end)]
-        if peak > 760 or any(height > peak - _NEGLIGIBLE / 2 for height in open_ends):
+        outwards = [
+            h for h, end in ((heights[1::-1], low), (heights[-2:], high)) if math.isinf(end)
+        ]
+        alive = [pair for pair in outwards if pair[-1] > peak - _NEGLIGIBLE / 2]
+        if peak > 760 or any(pair[-1] > pair[0] - 0.05 for pair in alive):
             return math.inf
+        if alive:
+            raise DerivationError("the integral converges too slowly to compute, if at all.")
         first, *_, last = np.flatnonzero(np.repeat(heights > peak - _NEGLIGIBLE, 2)) // 2
         low = mesh[first - 1] if first > 0 else low
         high = mesh[last + 1] if last + 1 < len(mesh) else high
@@ -124,7 +129,13 @@ def _log_integrand(curves: Curves, log_weight: LogWeight, side: int, offset: flo
     def integrand(x: Floats) -> Floats:
         log_cumulative = curves.log_cumulative_roughly(x)
         log_tail = -np.exp(log_cumulative) if side > 0 else log_cdf(log_cumulative)
-        return log_weight(log_add_exp(x, log_start)) + x + log_tail + offset
+        weight = log_weight(log_add_exp(x, log_start))
+        total, noise = (
+            weight + x + log_tail + offset,
+            1e-15 * np.minimum(abs(weight), abs(log_tail)),
+        )
+        # Far out, a growing weight and a falling R can cancel beyond the last digit.
+        return np.where((noise > 1e-3) & (abs(total) < 1e3 * noise), np.nan, total)
 
     return integrand
 

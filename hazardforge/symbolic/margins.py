@@ -52,8 +52,8 @@ class Region:
 
     space: Space
     requirements: tuple[Requirement, ...]
-    # In LOG_AGE: a quantity of the size of H, which must vanish at the start.
-    vanishing: sp.Expr | None
+    # In LOG_AGE: a quantity of the size of H, which must vanish at the start, and its log.
+    vanishing: tuple[sp.Expr, sp.Expr] | None
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         return Region, (self.space, self.requirements, self.vanishing)
@@ -77,12 +77,19 @@ class Region:
         if self.vanishing is None:
             return np.ones(len(points), bool)
         ages = np.array([[-1e12, -600.0, -300.0]])
-        value, error = self._vanishing.bounded(ages, *points.T[:, :, None])
+        (value, error), (log, log_error) = (
+            f.bounded(ages, *points.T[:, :, None]) for f in self._vanishing
+        )
+        # A constant that is too small for a double, such as Phi(-40), is still not 0.
+        with np.errstate(invalid="ignore"):
+            constant = (log_error.max(axis=1) < 1e-9 * abs(log[:, 0])) & (
+                np.ptp(log, axis=1) < 1e-9
+            )
         size = np.broadcast_to(
             np.where(np.isinf(value), np.inf, abs(value) - 4 * error), (len(points), 3)
         )
         falling = ~(size[:, 1] >= size[:, 2] * (1 - 1e-6)) | (size[:, 1] <= 1e-300)
-        return np.where(np.isnan(size[:, 0]), falling, size[:, 0] <= 1e-300)
+        return np.where(np.isnan(size[:, 0]), falling, size[:, 0] <= 1e-300) & ~constant
 
     def lowest(self, points: Floats) -> Lowest:
         """Search the whole support for the lowest margin."""
@@ -101,8 +108,8 @@ class Region:
         return self.space.function(self.space.stable.value(self.space.end - self.space.start))
 
     @cached_property
-    def _vanishing(self) -> ArrayFunction:
-        return self.space.function(self.vanishing, LOG_AGE)
+    def _vanishing(self) -> list[ArrayFunction]:
+        return [self.space.function(form, LOG_AGE) for form in self.vanishing or ()]
 
     @cached_property
     def _margins(self) -> list[ArrayFunction]:

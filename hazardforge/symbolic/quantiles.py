@@ -33,6 +33,7 @@ def quantile(lifetime: Lifetime, tails: Tails) -> sp.Expr:
         return _implicit_quantile(lifetime).xreplace({_LEVEL: -sp.log(1 - P)})
     survivors = tails.never_failing()
     closed = closed.xreplace({_LEVEL: -sp.log(1 - P)})
+    closed = closed.replace(sp.erfcinv, lambda x: sp.erfinv(1 - x))  # which SymPy can evaluate
     if survivors is None:
         return closed
     cases = survivors.args if survivors.is_Piecewise else [(survivors, sp.true)]

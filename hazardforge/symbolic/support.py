@@ -29,7 +29,11 @@ def find_support(kind: Kind, expr: sp.Expr, space: Space) -> Space:
         return _support_of_density(expr, space, candidates, points)
     probe = _Probe(kind, expr, space.time)
     starts = (c for c in candidates if _always(probe.is_start, c, points))
-    ends = (c for c in candidates if _always(probe.is_end, c, points))
+    ends = (
+        c
+        for c in candidates
+        if _may_be_an_end(c, space, points) and _always(probe.is_end, c, points)
+    )
     start = min(starts, key=lambda c: -_typical(c, points), default=sp.S.Zero)
     end = min(ends, key=lambda c: _typical(c, points), default=sp.oo)
     if end is sp.oo and 1 < len(candidates) <= _MAX_CANDIDATES:
@@ -123,6 +127,15 @@ def _candidates(expr: sp.Expr, space: Space) -> list[sp.Expr]:
     return list(dict.fromkeys(usable))[: 4 * _MAX_CANDIDATES]
 
 
+def _may_be_an_end(candidate: sp.Expr, space: Space, points: list[Point]) -> bool:
+    """R = p*exp(-t) + 1 - p reaches 0 for p > 1, but is meant for p <= 1 and gets no end.
+
+    An end that comes and goes is taken only with a parameter that may have either sign.
+    """
+    signed = [p.symbol for p in space.parameters if p.domain.ends[0] < 0]
+    return candidate.has(*signed) or all(real_value(candidate, point) > 0 for point in points)
+
+
 def _typical(candidate: sp.Expr, points: list[Point]) -> float:
     values = [value for point in points if (value := real_value(candidate, point)) > 0]
     return float(np.median(values))
@@ -153,6 +166,8 @@ class _Probe:
         inside = self._at(edge * sp.Rational(1001, 1000), point)
         if math.isnan(inside):
             return None
+        if math.isinf(inside):
+            return False
         if self._is_hazard:
             before = [self._at(edge * sp.Rational(n, 1000), point) for n in (999, 500, 1)]
             return inside != 0 and all(value == 0 or math.isnan(value) for value in before)

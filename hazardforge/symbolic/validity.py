@@ -34,15 +34,16 @@ class Subject:
 
     def region(self, space: Space) -> Region:
         if self.cumulative is not None:
-            small = space.stable.value(self.cumulative)
-            vanishing = in_log_age(small, space)
+            forms = (space.stable.value(self.cumulative), space.stable.log(self.cumulative))
+            size, log_size = (in_log_age(form, space) for form in forms)
         else:
-            vanishing = Exp(in_log_age(space.stable.log(self.rate), space) + LOG_AGE)
+            log_size = in_log_age(space.stable.log(self.rate), space) + LOG_AGE
+            size = Exp(log_size)
         whole = sp.Tuple(self.formula)
         if self.kind in (Kind.RELIABILITY, Kind.CDF):
             survival = self.formula if self.kind is Kind.RELIABILITY else 1 - self.formula
             whole += (sp.log(survival, evaluate=False),)
-        return Region(space, requirements(self.rate, whole, space), vanishing)
+        return Region(space, requirements(self.rate, whole, space), (size, log_size))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -250,7 +251,7 @@ def _place(region: Region, margin: sp.Expr, values: Floats, log_age: float) -> s
     """Name a round time at which a margin is negative."""
     space = region.space
     if not margin.has(LOG_AGE):
-        return ""
+        return " at every time"
     start, end = space.ends(space.point(values))
     age = math.exp(min(log_age, 700))
     times = [float(f"{start + age:.{digits}g}") for digits in (1, 2, 3, 6)]

@@ -15,7 +15,7 @@ t, a, b, c, lam = sp.symbols("t a b c lambda", positive=True)
         ("a*t^b", a * t**b),
         ("a*t**b", a * t**b),
         ("2t", 2 * t),
-        ("2(t + 1)(a)", 2 * (t + 1) * a),
+        ("2(t + 1)(a)", 2 * a * (t + 1)),
         ("a·t − b", a * t - b),
         ("λ + λt²", lam + lam * t**2),
         ("lambda_*t", lam * t),

@@ -54,7 +54,7 @@ def test_a_domain_is_narrowed_and_the_notes_say_so(formula, name, domain):
 @pytest.mark.parametrize(
     ("formula", "params", "message"),
     [
-        ("-a*t", None, r"negative at t = .*check the signs"),
+        ("-a*t", None, r"negative at every time.*check the signs"),
         ("a - b*t", None, r"negative at t = .*max\(0"),
         ("a + b*log(t)", None, "negative at t = "),
         ("a/t", None, "diverges at t = 0"),
@@ -64,7 +64,7 @@ def test_a_domain_is_narrowed_and_the_notes_say_so(formula, name, domain):
         (
             "ln(theta)",
             {"theta": "> 0"},
-            r'negative when theta = 0\.\d+, inside your domain.*"theta > 1"',
+            r'negative at every time when theta = 0\.\d+, inside your domain.*"theta > 1"',
         ),
         ("a + b*t", {"b": "real"}, r'negative at t = .*inside your domain.*"b >= 0"'),
         ("R = exp(a*t)", None, "rises"),
