@@ -20,7 +20,7 @@ def register(commands: options.Commands) -> None:
         "--sample",
         default="complete",
         metavar="KIND",
-        help="for the likelihood: complete (default), type1, type2, staggered, grouped or truncated",
+        help="complete (the default), type1, type2, staggered, grouped or truncated",
     )
     options.add_output(parser)
     parser.set_defaults(run=run)

@@ -65,6 +65,9 @@ class _Readable(StrPrinter):
     def _print_Exp1(self, _: sp.Expr) -> str:
         return "exp(1)"
 
+    def _print_NaN(self, _: sp.Expr) -> str:
+        return "undefined"
+
     def _print_Infinity(self, _: sp.Expr) -> str:
         return "inf"
 

@@ -10,7 +10,7 @@ _DISTANCES = 2 * 1.3 ** np.arange(100)
 def numeric_limits(
     function: ArrayFunction, side: int, points: Floats, slope: float = 0.0
 ) -> Floats:
-    """Return the limit of function(x, *point) + slope*x as x goes to side*infinity; NaN if unclear."""
+    """Return the limit of function(x, *point) + slope*x at side*infinity; NaN if unclear."""
     x = side * _DISTANCES
     values, errors = function.bounded(x[None], *points.T[:, :, None])
     with np.errstate(all="ignore"):

@@ -62,7 +62,7 @@ class Section:
     def as_text(self) -> list[str]:
         labels = {"closed": ""}
         formulas = [
-            f"  {line.left} = {'undefined' if line.expr is sp.nan else readable(line.shown)}{line.suffix}"
+            f"  {line.left} = {readable(line.shown)}{line.suffix}"
             + labels.get(line.form, f"   [{line.form}]")
             for line in self.lines
         ]

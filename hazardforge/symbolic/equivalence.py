@@ -57,7 +57,7 @@ class Equivalence:
 def relate(first: Lifetime, second: Lifetime, try_numbers: bool = True) -> Equivalence:
     """Match the formulas both ways; failing that, see whether each can reproduce the other."""
     forward, backward = attempt(_both_ways, first, second, seconds=6) or (None, None)
-    maps = (forward and forward.values, backward and backward.values)
+    maps = [found.values if found else None for found in (forward, backward)]
     if forward and backward and not (forward.is_limit or backward.is_limit):
         return Equivalence("same", *maps)
     if try_numbers and not any(e and e.is_limit for e in (forward, backward)):

@@ -17,7 +17,7 @@ _MAX_MATCHES = 60
 def matches(
     pattern: sp.Expr, target: sp.Expr, time: sp.Symbol, unknowns: list[sp.Symbol]
 ) -> Iterator[dict[sp.Symbol, sp.Expr]]:
-    """Yield unchecked values of the unknowns. A term or factor of the pattern may be made to vanish."""
+    """Yield unchecked values of the unknowns, which may make parts of the pattern vanish."""
     seen = []
     for equations in islice(
         _unify(_normal(pattern, time), _normal(target, time), time), _MAX_MATCHES

@@ -123,7 +123,7 @@ def _matches(samples: list[tuple[Point, float]], closed: sp.Expr) -> bool:
 
 
 def where_finite(value: sp.Expr, exists: sp.Basic | None) -> sp.Expr:
-    """Return the value where it exists and infinity elsewhere; with no condition known, the value."""
+    """Return the value where it exists, and infinity where it is known not to."""
     return value if exists is None else sp.Piecewise((value, exists), (sp.oo, True))
 
 

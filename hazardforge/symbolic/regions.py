@@ -23,6 +23,9 @@ class Cell:
     points: Floats
     space: Space
 
+    def compare(self, left: sp.Expr, right: sp.Expr) -> int:
+        return self.sign(left - right)
+
     def sign(self, expr: sp.Expr) -> int:
         known, factors = _sign_and_factors(expr, self.space)
         return known * math.prod(self.signs[factor] ** power for factor, power in factors)

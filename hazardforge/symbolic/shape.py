@@ -194,7 +194,8 @@ def _steps(hazard: sp.Expr, lifetime: Lifetime) -> PowerSum | None:
 def _signs(power_sum: PowerSum, cell: Cell) -> tuple[int, ...] | None:
     """The signs in order of time, or None if Descartes' rule leaves them open."""
     terms = [(e, cell.sign(c) * cell.sign(power_sum.factor)) for e, c in power_sum.terms]
-    terms = sorted((t for t in terms if t[1]), key=cmp_to_key(lambda a, b: cell.sign(a[0] - b[0])))
+    by_exponent = cmp_to_key(cell.compare)
+    terms = sorted((term for term in terms if term[1]), key=lambda term: by_exponent(term[0]))
     if any(cell.sign(a - b) == 0 and s != t for (a, s), (b, t) in pairwise(terms)):
         return None
     signs = tuple(sign for sign, _ in groupby(sign for _, sign in terms))

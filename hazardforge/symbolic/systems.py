@@ -103,7 +103,7 @@ class Parts:
 
 
 def exact(number: object) -> sp.Expr:
-    """Read 4/3 computed in floating point as 4/3, and anything else as the decimal that it shows."""
+    """Read 4/3 in floating point as 4/3, and anything else as the decimal that it shows."""
     try:
         value = float(number)  # type: ignore[arg-type]
         simple = sp.Rational(value).limit_denominator(1000)
@@ -131,7 +131,8 @@ def k_out_of_n(needed: int, count: int, parts: Parts) -> Declaration:
         or not 1 <= needed <= count <= _MAX_UNITS
     ):
         raise ParameterError(
-            f"k and n must be whole numbers with 1 <= k <= n <= {_MAX_UNITS}, not {needed!r} and {count!r}."
+            f"k and n must be whole numbers with 1 <= k <= n <= {_MAX_UNITS}, "
+            f"not {needed!r} and {count!r}."
         )
     alive = parts.formulas(Kind.RELIABILITY)
     if len(alive) == 1:
@@ -153,7 +154,7 @@ def k_out_of_n(needed: int, count: int, parts: Parts) -> Declaration:
 
 
 def mixture(parts: Parts, weights: Sequence[object] | None) -> Declaration:
-    """Without weights, `p` is the first part's share; with more parts, each `p` is of what is left."""
+    """Without weights, each `p` is a part's share of what the earlier parts leave."""
     count, extra = len(parts.lifetimes), []
     if weights is None:
         names = ["p"] if count == 2 else [f"p{number}" for number in range(1, count)]

@@ -110,7 +110,8 @@ class Theory:
     def variances(self, sample: str, fixed: tuple[str, ...]) -> dict[sp.Symbol, sp.Expr]:
         if (loose := self.redundant()) and not set(loose) & set(fixed):
             raise DerivationError(
-                f"{', '.join(loose)} cannot be told apart, so they have no variances. Hold one with fixed=."
+                f"{', '.join(loose)} cannot be told apart, so they have no variances. "
+                "Hold one with fixed=."
             )
         matrix = self.information(sample, True, fixed)
         return dict(

@@ -123,7 +123,7 @@ class Transforms:
         return [(series, sp.And(S > 0, converges))]
 
     def _diverges_at(self, bound: Cases, closed: sp.Expr) -> bool:
-        """Whether the function is infinite at the edge of its region, as for an exponential tail."""
+        """Whether the function is infinite at the edge of its region, as the exponential's is."""
         space = self.lifetime.space
         for value, when in bound:
             for point in (
