@@ -1,4 +1,4 @@
-"""How long each hazard of the test corpus takes to become a model, and how many get a closed form."""
+"""How long the hazards of the test corpus take to derive, and how many get a closed form."""
 
 import runpy
 import statistics

@@ -2,10 +2,28 @@
 
 import math
 
+import mpmath
 import numpy as np
 import pytest
 
 import hazardforge as hf
+
+
+def best_scale(name, shape, near):
+    """Solve the score equation in mpmath: the published scales hold only about eight digits."""
+    data = hf.dataset(name)
+
+    def loglik(scale):
+        ends = (
+            [mpmath.exp(-((t / scale) ** shape)) for t in ts.tolist()]
+            for ts in (data.lower, data.upper)
+        )
+        return sum(
+            n * mpmath.log(a - b) for n, a, b in zip(data.count.tolist(), *ends, strict=True)
+        )
+
+    with mpmath.workdps(30):
+        return float(mpmath.findroot(lambda scale: mpmath.diff(loglik, scale), near))
 
 
 @pytest.mark.parametrize(
@@ -22,8 +40,9 @@ def test_the_grouped_data_of_kumar_and_gupta(
     held = hf.model("weibull").fit(hf.dataset(data), fixed={"shape": 4 / 3})
     constant = hf.model("exponential").fit(hf.dataset(data))
     assert (held.loglik, constant.loglik) == pytest.approx((loglik, exponential_loglik), abs=1e-6)
-    assert held.params == pytest.approx({"shape": 4 / 3, "scale": scale}, rel=1e-8)
-    assert 1 / constant.params["rate"] == pytest.approx(exponential_scale, rel=1e-8)
+    found = [held.params["scale"], 1 / constant.params["rate"]]
+    exact = [best_scale(data, 4 / 3, scale), best_scale(data, 1, exponential_scale)]
+    assert found == pytest.approx(exact, rel=1e-10)
     assert (held.se["shape"], held.aic) == (None, pytest.approx(2 - 2 * loglik))
 
 

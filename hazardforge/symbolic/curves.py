@@ -183,7 +183,7 @@ class Curves:
         function = self.functions.get("log_cumulative", of_log_age=True)
         heights, errors = function.bounded(ages, *self.values)
         with np.errstate(all="ignore"):
-            doubtful = ~(errors <= 1e-9 * np.maximum(1, abs(heights))) & (ages < width)
+            doubtful = ~(errors <= 1e-9 * np.clip(abs(heights), 1, 1e300)) & (ages < width)
         if function.expr.has(sp.Integral):
             doubtful &= (abs(ages) < 10) & np.isfinite(heights)
         heights[doubtful] = function(ages[doubtful], *self.values, floor=1.0)
