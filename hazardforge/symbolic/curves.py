@@ -101,11 +101,16 @@ class Curves:
         floor = 1.0 if name.startswith("log_") else 1e-300
         return self.functions.get(name, of_log_age=True)(log_age, *self.values, floor=floor)
 
-    def log_cumulative_roughly(self, log_age: Floats) -> Floats:
-        """Return log H where a quadrature needs it: what is tiny or huge may be inaccurate."""
+    def log_cumulative_roughly(self, log_age: Floats, negligible: float) -> Floats:
+        """Return log H for a quadrature, to which an error in H of `negligible` is no matter."""
         function = self.functions.get("log_cumulative", of_log_age=True)
         heights, errors = function.bounded(log_age, *self.values)
         doubtful = ~(errors <= 1e-10) & ~(abs(heights) - errors > 30)
+        if doubtful.any():
+            plain = self.functions.get("cumulative", of_log_age=True)
+            values, spread = plain.bounded(log_age, *self.values)
+            enough = doubtful & (spread < negligible)
+            heights[enough], doubtful = np.log(np.maximum(values[enough], 0)), doubtful & ~enough
         # Just before an end R is too small to matter, and H is as uncertain as the time itself.
         to_end = math.log(self.end - self.start) - log_age
         heights[(to_end < 1e-12) & doubtful] = np.inf
@@ -186,6 +191,10 @@ class Curves:
             doubtful = ~(errors <= 1e-9 * np.clip(abs(heights), 1, 1e300)) & (ages < width)
         if function.expr.has(sp.Integral):
             doubtful &= (abs(ages) < 10) & np.isfinite(heights)
+        # Far below the bulk a few rungs are enough, and each may be slow.
+        skipped = doubtful & (ages < -10) & ~np.isin(ages, (-1e4, -700, -48))
+        heights[skipped] = np.where(ages[skipped] == ages[0], -np.inf, np.nan)
+        doubtful &= ~skipped
         heights[doubtful] = function(ages[doubtful], *self.values, floor=1.0)
         heights[ages >= width] = np.inf
         known = ~np.isnan(heights)

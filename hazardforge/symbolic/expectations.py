@@ -24,7 +24,7 @@ def raw_moment(curves: Curves, order: float) -> float:
     if order == 0:
         return 1.0
     if order < 0:
-        tail = weighted_tail(curves, lambda x: (order - 1) * x, curves.end, side=-1)
+        tail = weighted_tail(curves, lambda x: (order - 1) * x, curves.end, side=-1, exact=True)
         return -order * tail + curves.end**order
     return (
         order * weighted_tail(curves, lambda x: (order - 1) * x, curves.start) + curves.start**order
@@ -63,6 +63,8 @@ def generating_function(curves: Curves, s: float) -> float:
     with np.errstate(all="ignore"):
         edge, side = (curves.start, 1) if s > 0 else (curves.end, -1)
         tail = weighted_tail(curves, lambda x: s * np.exp(x), edge, side)
+        if s < 0 and -s * tail < 1e-3:
+            tail = weighted_tail(curves, lambda x: s * np.exp(x), edge, side, exact=True)
         return float(abs(s) * tail + np.exp(s * edge))
 
 
@@ -81,16 +83,22 @@ def characteristic_function(curves: Curves, s: float) -> complex:
 
 
 def weighted_tail(
-    curves: Curves, log_weight: LogWeight, edge: float, side: int = 1, offset: float = 0.0
+    curves: Curves,
+    log_weight: LogWeight,
+    edge: float,
+    side: int = 1,
+    offset: float = 0.0,
+    exact: bool = False,
 ) -> float:
     """Integrate weight*R from `edge` up (side 1), or weight*F up to `edge` (side -1).
 
-    The result is multiplied by exp(offset) before it can underflow.
+    The result is multiplied by exp(offset) before it can underflow. `exact` is for a weight that
+    makes the relative accuracy of a tiny F matter.
     """
     with np.errstate(all="ignore"):
         cut = float(np.log(edge - curves.start))
         low, high = (cut, math.log(curves.end - curves.start)) if side > 0 else (-math.inf, cut)
-        integrand = _log_integrand(curves, log_weight, side, offset)
+        integrand = _log_integrand(curves, log_weight, side, offset, 0.0 if exact else 1e-13)
         mesh = _mesh(curves, low, high, offset)
         heights = integrand(mesh)
         known = ~np.isnan(heights)
@@ -123,11 +131,13 @@ def weighted_tail(
         return float(np.exp(np.log(total) + peak))
 
 
-def _log_integrand(curves: Curves, log_weight: LogWeight, side: int, offset: float) -> LogWeight:
+def _log_integrand(
+    curves: Curves, log_weight: LogWeight, side: int, offset: float, negligible: float
+) -> LogWeight:
     log_start = np.log(curves.start)
 
     def integrand(x: Floats) -> Floats:
-        log_cumulative = curves.log_cumulative_roughly(x)
+        log_cumulative = curves.log_cumulative_roughly(x, negligible)
         log_tail = -np.exp(log_cumulative) if side > 0 else log_cdf(log_cumulative)
         weight = log_weight(log_add_exp(x, log_start))
         total, noise = (

@@ -1,5 +1,6 @@
 """Raw and central moments, the ratios made of them, and the mean residual life."""
 
+import contextlib
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -21,6 +22,7 @@ from hazardforge.symbolic.lifetime import Lifetime, generic
 from hazardforge.symbolic.memo import derived_once
 from hazardforge.symbolic.space import Floats, Point
 from hazardforge.symbolic.tails import Tails
+from hazardforge.symbolic.worker import attempt
 
 ORDER = sp.Symbol("moment order", positive=True)
 AGE = sp.Symbol("present age", positive=True)
@@ -41,20 +43,8 @@ class Expectation:
 
     def samples(self, points: Floats) -> list[tuple[Point, float]]:
         """Return points, with a value of the argument, and the quantity there."""
-        functions, space, found = Functions(self.lifetime), self.lifetime.space, []
-        for values in points:
-            curves = Curves(functions, tuple(values))
-            try:
-                for argument in self.trial_arguments(curves):
-                    found.append(
-                        (
-                            space.point(values) | {self.argument: argument},
-                            self.number(curves, argument),
-                        )
-                    )
-            except DerivationError:
-                continue
-        return found
+        task = (self.lifetime, self.argument, self.number, self.trial_arguments, points)
+        return attempt(_samples, *task, seconds=6) or []
 
     def closed_form(
         self,
@@ -111,9 +101,29 @@ class Expectation:
                 if len(moved)
                 else []
             )
-            if any(number < math.inf for _, number in samples):
+            if len(moved) and not (samples and all(number == math.inf for _, number in samples)):
                 cases.append((integral.xreplace({symbol: value}), sp.Eq(symbol, value)))
         return sp.Piecewise(*cases, (closed, True))
+
+
+def _samples(
+    lifetime: Lifetime,
+    symbol: sp.Symbol,
+    number: Callable[[Curves, float], float],
+    trial_arguments: Callable[[Curves], list[float]],
+    points: Floats,
+) -> list[tuple[Point, float]]:
+    functions, found = Functions(lifetime), []
+    for values in points:
+        curves, point = Curves(functions, tuple(values)), lifetime.space.point(values)
+        with contextlib.suppress(DerivationError):
+            for argument in trial_arguments(curves):
+                found.append((point | {symbol: argument}, number(curves, argument)))
+    return found
+
+
+def _orders(orders: list[float], _: Curves) -> list[float]:
+    return orders
 
 
 def _matches(samples: list[tuple[Point, float]], closed: sp.Expr) -> bool:
@@ -229,7 +239,9 @@ class Moments:
         ):
             return integral
         orders = [1.0, 0.3, 2.5] if order == ORDER else [float(order)]
-        expectation = Expectation(self.tails, ORDER, expectations.raw_moment, lambda _: orders)
+        expectation = Expectation(
+            self.tails, ORDER, expectations.raw_moment, partial(_orders, orders)
+        )
         closed = expectation.closed_form(
             forms, self.tails.has_moment(order), integral, space.start, order == 1
         )
