@@ -12,12 +12,14 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from hazardforge.catalog import model
+    from hazardforge.comparison import compare
     from hazardforge.data.lifedata import LifeData
     from hazardforge.data.reading import dataset, read
     from hazardforge.errors import HazardForgeError
     from hazardforge.inference.distribution import Distribution
     from hazardforge.inference.result import Fit
     from hazardforge.model import Model
+    from hazardforge.storage import load_fit
 
 __version__ = "0.1.0"
 
@@ -27,7 +29,9 @@ __all__ = [
     "HazardForgeError",
     "LifeData",
     "Model",
+    "compare",
     "dataset",
+    "load_fit",
     "model",
     "read",
 ]
@@ -39,7 +43,9 @@ _HOMES = {
     "HazardForgeError": "errors",
     "LifeData": "data.lifedata",
     "Model": "model",
+    "compare": "comparison",
     "dataset": "data.reading",
+    "load_fit": "storage",
     "model": "catalog",
     "read": "data.reading",
 }
