@@ -8,12 +8,15 @@ import sympy as sp
 
 from hazardforge.codegen.kernel import Kernel
 from hazardforge.numeric.arrays import ArrayFunction
-from hazardforge.numeric.primitives import LogCdf, LogFailing
+from hazardforge.numeric.primitives import Exp, IfNegative, Log, LogAddExp, LogCdf, LogFailing
 from hazardforge.numeric.stable import Stabiliser
 from hazardforge.symbolic.lifetime import Lifetime, extend
 from hazardforge.symbolic.space import Space
 
 _UPPER = sp.Symbol("upper time", positive=True)
+# Truncation divides by the chance of being observed, which is the term of another kind of row.
+_DIVISORS = {"entry": "right", "cutoff": "left", "window": "interval"}
+_GAUSS_NODES = [sp.S.Half + side * sp.sqrt(3) / 6 for side in (-1, 1)]
 
 
 class Link(Enum):
@@ -100,30 +103,52 @@ class Terms:
 
     def _columns(self, kind: str) -> list[sp.Symbol]:
         time = self._lifetime.space.time
-        return [time, _UPPER] if kind == "interval" else [time]
+        return [time, _UPPER] if kind in ("interval", "narrow", "window") else [time]
 
     @cached_property
     def _stable(self) -> Stabiliser:
         return Stabiliser(self._ranges, self._lifetime.space.time)
 
     def _term(self, kind: str) -> sp.Expr:
-        lifetime, stable, time = self._lifetime, self._stable, self._lifetime.space.time
-        start, end = (
-            e.xreplace(self.parameters) for e in (lifetime.space.start, lifetime.space.end)
-        )
-        support = Space(time, (), start, end)
-        raw = lifetime.cumulative.xreplace(self.parameters)
-
-        def extended(inside: sp.Expr, before: sp.Expr, after: sp.Expr) -> sp.Expr:
-            marker = sp.Dummy()
-            return stable.value(extend(marker, support, before, after)).xreplace({marker: inside})
-
+        if kind in _DIVISORS:
+            return -self._term(_DIVISORS[kind])
+        stable, time = self._stable, self._lifetime.space.time
+        raw = self._lifetime.cumulative.xreplace(self.parameters)
         if kind == "exact":
-            log_hazard = stable.log(lifetime.hazard.xreplace(self.parameters))
-            return extended(log_hazard - stable.value(raw), -sp.oo, -sp.oo)
+            return self._extended(self._log_hazard() - stable.value(raw), -sp.oo, -sp.oo)
+        cumulative = self._extended(stable.value(raw), sp.S.Zero, sp.oo)
+        if kind == "right":
+            return -cumulative
+        log_cumulative = self._extended(stable.log(raw), -sp.oo, sp.oo)
         if kind == "left":
-            return extended(LogCdf(stable.log(raw)), -sp.oo, sp.S.Zero)
-        cumulative = extended(stable.value(raw), sp.S.Zero, sp.oo)
-        if kind == "interval":
-            return LogFailing(cumulative.xreplace({time: _UPPER}) - cumulative) - cumulative
-        return -cumulative if kind == "right" else cumulative
+            return _log_chance(log_cumulative)
+        # The rise of H stays on the log scale, where neither tail underflows or overflows.
+        at_upper = log_cumulative.xreplace({time: _UPPER})
+        gap = at_upper - log_cumulative
+        log_rise = at_upper + IfNegative(50 - gap, 0, LogFailing(gap))
+        if kind == "narrow":
+            # Quadrature of the hazard wins where the two differ only by the rounding of H.
+            by_rule = self._log_rise_by_quadrature()
+            disagreement = (Exp(by_rule - at_upper) - 1 + Exp(-gap)) ** 2
+            log_rise = IfNegative(disagreement - sp.Rational(1, 10**22), by_rule, log_rise)
+        return _log_chance(log_rise) - cumulative
+
+    def _log_hazard(self) -> sp.Expr:
+        return self._stable.log(self._lifetime.hazard.xreplace(self.parameters))
+
+    def _log_rise_by_quadrature(self) -> sp.Expr:
+        time, log_hazard = self._lifetime.space.time, self._log_hazard()
+        width, log_hazard = _UPPER - time, self._extended(log_hazard, -sp.oo, sp.oo)
+        heights = (log_hazard.xreplace({time: time + node * width}) for node in _GAUSS_NODES)
+        return Log(width) - Log(2) + LogAddExp(*heights)
+
+    def _extended(self, inside: sp.Expr, before: sp.Expr, after: sp.Expr) -> sp.Expr:
+        space, marker = self._lifetime.space, sp.Dummy()
+        start, end = (edge.xreplace(self.parameters) for edge in (space.start, space.end))
+        outline = extend(marker, Space(space.time, (), start, end), before, after)
+        return self._stable.value(outline).xreplace({marker: inside})
+
+
+def _log_chance(log_rise: sp.Expr) -> sp.Expr:
+    """The log of the chance of failing while H rises; past exp(6.5) it is 0 to every digit."""
+    return IfNegative(sp.Rational(13, 2) - log_rise, 0, LogCdf(log_rise))

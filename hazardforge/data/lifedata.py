@@ -1,33 +1,34 @@
 """Lifetimes of any kind: exact, still running, or known to lie in an interval."""
 
-from collections.abc import Callable
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from hazardforge.errors import DataError
+from hazardforge.data.columns import Floats, Mask, as_events, as_numbers, as_times, require
+from hazardforge.errors import DataError, suggestion
 
-Floats = NDArray[np.float64]
-Mask = NDArray[np.bool_]
+if TYPE_CHECKING:
+    from hazardforge.data.nonparametric import Estimate
+    from hazardforge.data.screening import NormalityTest, RunsTest
 
+__all__ = ["FAILURE_KINDS", "Floats", "Group", "LifeData"]
 
-class RowError(DataError):
-    """A fault in one row; a file reader replaces the index with a line number."""
-
-    def __init__(self, row: int, fault: str) -> None:
-        super().__init__(row, fault)
-        self.row, self.fault = row, fault
-
-    def __str__(self) -> str:
-        return f"row {self.row + 1}: {self.fault}"
+FAILURE_KINDS = ("exact", "left", "interval", "narrow")
+# Below this relative width, the difference of H at an interval's ends loses digits that matter.
+_NARROW = 1e-4
 
 
 @dataclass(frozen=True)
 class Group:
-    """The rows of one kind: exact, right, left, interval or entry."""
+    """The rows of one kind.
+
+    Lives are exact, right, left, interval or narrow. Truncation adds entry (from the left), cutoff
+    (from the right) and window (both).
+    """
 
     kind: str
     columns: tuple[Floats, ...]
@@ -45,13 +46,15 @@ class LifeData:
     """Life data. `event` is 1 for a failure and 0 for a unit still running; omitted, all failed.
 
     `count` is the number of units in each row, and `entry` the age at which they came under
-    observation. The inputs are copied.
+    observation. `cutoff` is right truncation: a unit is in the data only because it failed by that
+    age. The inputs are copied.
 
     >>> print(LifeData([3, 8, 20], [1, 1, 0], count=[1, 1, 500]))
     502 units: 2 failed, 500 still running
     """
 
     notes: tuple[str, ...] = ()  # what a reader has to say about the file
+    columns: Mapping[str, Sequence[str]] = {}  # the file's other columns, as text
 
     def __init__(
         self,
@@ -60,10 +63,11 @@ class LifeData:
         *,
         count: ArrayLike | None = None,
         entry: ArrayLike | None = None,
+        cutoff: ArrayLike | None = None,
     ) -> None:
-        times = _times("time", time)
-        failed = np.ones(len(times), bool) if event is None else _events(event, len(times))
-        self._set(times, failed, None, count, entry)
+        times = as_times("time", time)
+        failed = np.ones(len(times), bool) if event is None else as_events(event, len(times))
+        self._set(times, failed, None, count, entry, cutoff)
 
     @classmethod
     def intervals(
@@ -73,17 +77,18 @@ class LifeData:
         *,
         count: ArrayLike | None = None,
         entry: ArrayLike | None = None,
+        cutoff: ArrayLike | None = None,
     ) -> Self:
         """Failures in (lower, upper]. An infinite `upper` is a survivor; equal ends are exact."""
-        lowers = _times("lower", lower)
-        uppers = _numbers("upper", upper, len(lowers))
-        _require(~np.isnan(uppers), lambda _: "upper is missing. For a survivor, give inf.")
-        _require(
+        lowers = as_times("lower", lower)
+        uppers = as_numbers("upper", upper, len(lowers))
+        require(~np.isnan(uppers), lambda _: "upper is missing. For a survivor, give inf.")
+        require(
             uppers >= lowers,
             lambda i: f"upper ({uppers[i]:g}) is below lower ({lowers[i]:g}). Check their order.",
         )
         data = cls.__new__(cls)
-        data._set(lowers, uppers < np.inf, uppers, count, entry)
+        data._set(lowers, uppers < np.inf, uppers, count, entry, cutoff)
         return data
 
     def _set(
@@ -93,13 +98,14 @@ class LifeData:
         upper: Floats | None,
         count: ArrayLike | None,
         entry: ArrayLike | None,
+        cutoff: ArrayLike | None,
     ) -> None:
         self._lower, self._failed, self._upper = lower, failed, upper
-        self._count = None if count is None else _times("count", count, len(lower))
-        self._entry = entries = None if entry is None else _times("entry", entry, len(lower))
+        self._count = None if count is None else as_times("count", count, len(lower))
+        self._entry = entries = None if entry is None else as_times("entry", entry, len(lower))
         self._has_zero = bool(lower.min() == 0)
         if self._has_zero:
-            _require(
+            require(
                 (self.upper > 0) | (self.count == 0),
                 lambda _: (
                     "a failure at time 0 has no likelihood. If it failed by some time x, "
@@ -107,15 +113,33 @@ class LifeData:
                 ),
             )
         if entries is not None:
-            _require(
+            require(
                 entries <= lower,
                 lambda i: (
                     f"entry ({entries[i]:g}) is after the time ({lower[i]:g}). Give both "
                     "as ages from the same origin."
                 ),
             )
+        self._cutoff = None if cutoff is None else as_numbers("cutoff", cutoff, len(lower))
+        if self._cutoff is not None:
+            self._check_cutoffs()
         if self.n == 0:
             raise DataError("every count is 0, so there are no units.")
+
+    def _check_cutoffs(self) -> None:
+        upper, cutoff = self.upper, self.cutoff
+        require(~np.isnan(cutoff), lambda _: "cutoff is missing. Where there is none, give inf.")
+        require(
+            upper <= cutoff,
+            lambda i: (
+                f"the unit is not known to have failed by its cutoff ({cutoff[i]:g}). A cutoff "
+                "says that it was recorded only because it had; where there is none, give inf."
+            ),
+        )
+        require(
+            self.entry < cutoff,
+            lambda i: f"entry and cutoff are both {cutoff[i]:g}. The cutoff must be later.",
+        )
 
     @property
     def lower(self) -> Floats:
@@ -134,6 +158,15 @@ class LifeData:
     @property
     def entry(self) -> Floats:
         return np.zeros(len(self)) if self._entry is None else self._entry
+
+    @property
+    def cutoff(self) -> Floats:
+        return np.full(len(self), np.inf) if self._cutoff is None else self._cutoff
+
+    @property
+    def is_timed(self) -> bool:
+        """Whether every failure has an exact time, and nothing is truncated from the right."""
+        return all(group.kind in ("exact", "right", "entry") for group in self.groups)
 
     @property
     def n(self) -> float:
@@ -156,8 +189,15 @@ class LifeData:
         if upper is not None:
             kinds[0] = ("exact", lower == upper, [lower])
             kinds.append(("left", failed & (lower == 0), [upper]))
-            kinds.append(("interval", failed & (lower > 0) & (lower < upper), [lower, upper]))
-        if self._entry is not None:
+            between, narrow = failed & (lower > 0) & (lower < upper), upper < lower * (1 + _NARROW)
+            kinds.append(("interval", between & ~narrow, [lower, upper]))
+            kinds.append(("narrow", between & narrow, [lower, upper]))
+        if self._cutoff is not None:
+            entry, cutoff = self.entry, self._cutoff
+            kinds.append(("entry", (entry > 0) & (cutoff == np.inf), [entry]))
+            kinds.append(("cutoff", (entry == 0) & (cutoff < np.inf), [cutoff]))
+            kinds.append(("window", (entry > 0) & (cutoff < np.inf), [entry, cutoff]))
+        elif self._entry is not None:
             kinds.append(("entry", self._entry > 0, [self._entry]))
         groups = []
         for kind, mask, columns in kinds:
@@ -167,12 +207,65 @@ class LifeData:
                 groups.append(Group(kind, tuple(column[rows] for column in columns), weights))
         return tuple(groups)
 
+    def split(self, by: str | Sequence[object]) -> dict[str, "LifeData"]:
+        """Divide the rows into groups, by a column of the file or by a label for each row."""
+        if isinstance(by, str):
+            if by.lower() not in self.columns:
+                raise DataError(
+                    f"there is no column {by!r} to group by.{suggestion(by, list(self.columns))} "
+                    f"The data's other columns are: {', '.join(self.columns) or 'none'}."
+                )
+            by = self.columns[by.lower()]
+        labels = np.array([str(label) for label in by])
+        if len(labels) != len(self):
+            raise DataError(f"there are {len(labels)} labels for {len(self)} rows. Give one each.")
+        require(labels != "", lambda _: "the group is missing. Fill it in or remove the row.")
+        return {label: self._rows(labels == label) for label in dict.fromkeys(labels.tolist())}
+
+    def kaplan_meier(self) -> "Estimate":
+        """Estimate R(t) by the product limit, with Greenwood's standard errors."""
+        from hazardforge.data.nonparametric import kaplan_meier
+
+        return kaplan_meier(self)
+
+    def nelson_aalen(self) -> "Estimate":
+        """Estimate H(t) by the sum of failures over units at risk."""
+        from hazardforge.data.nonparametric import nelson_aalen
+
+        return nelson_aalen(self)
+
+    def turnbull(self) -> "Estimate":
+        """Estimate R(t) under any censoring and truncation."""
+        from hazardforge.data.turnbull import turnbull
+
+        return turnbull(self)
+
+    def runs_test(self, cut: float | None = None) -> "RunsTest":
+        """Test successive times, in the order given, for runs above and below their median."""
+        from hazardforge.data.screening import runs_test
+
+        return runs_test(self, cut)
+
+    def shapiro_wilk(self, log: bool = False) -> "NormalityTest":
+        """Test whether the times, or their logarithms, are normal."""
+        from hazardforge.data.screening import shapiro_wilk
+
+        return shapiro_wilk(self, log)
+
+    def _rows(self, chosen: Mask) -> "LifeData":
+        given = {"count": self._count, "entry": self._entry, "cutoff": self._cutoff}
+        extras = {name: column[chosen] for name, column in given.items() if column is not None}
+        part = LifeData.intervals(self.lower[chosen], self.upper[chosen], **extras)
+        rows = np.flatnonzero(chosen)
+        part.columns = {name: [cells[i] for i in rows] for name, cells in self.columns.items()}
+        return part
+
     def __len__(self) -> int:
         return len(self._lower)
 
     def __str__(self) -> str:
         totals = {group.kind: group.total for group in self.groups}
-        grouped = totals.get("left", 0) + totals.get("interval", 0)
+        grouped = sum(totals.get(kind, 0) for kind in FAILURE_KINDS if kind != "exact")
         text = f"{_units(self.n)} unit{'s' * (self.n != 1)}: {_units(self.events)} failed"
         if grouped:
             text += (
@@ -180,7 +273,10 @@ class LifeData:
             )
         if self.n > self.events:
             text += f", {_units(self.n - self.events)} still running"
-        return text + (f"; {_units(totals['entry'])} entered late" if "entry" in totals else "")
+        for kind, words in (("entry", "entered late"), ("cutoff", "right truncated")):
+            if truncated := totals.get(kind, 0) + totals.get("window", 0):
+                text += f"; {_units(truncated)} {words}"
+        return text
 
     def __repr__(self) -> str:
         return f"<LifeData: {self}>"
@@ -192,71 +288,3 @@ def _units(number: float) -> str:
 
 def _whole(number: Any) -> float:
     return int(number) if float(number).is_integer() else float(number)
-
-
-def _require(good: Mask, fault: Callable[[int], str]) -> None:
-    if not good.all():
-        row = int(np.argmin(good))
-        others = len(good) - np.count_nonzero(good) - 1
-        raise RowError(row, fault(row) + (f" The same is true of {others} more." if others else ""))
-
-
-def _column(name: str, values: Any, size: int | None) -> NDArray[Any]:
-    if np.ma.is_masked(values):
-        raise DataError(f"{name} has masked values. Remove those rows, or fill them in.")
-    try:
-        array = np.asarray(values)
-    except ValueError:
-        raise DataError(f"{name} must be a flat sequence of numbers.") from None
-    if array.dtype.kind in "mMc":
-        raise DataError(f"{name} holds {array.dtype} values. Give plain numbers, in one time unit.")
-    if array.ndim == 0 and size is not None:
-        return np.full(size, array)
-    if array.ndim != 1:
-        found = f"has shape {array.shape}" if array.ndim else f"is a {type(values).__name__}"
-        raise DataError(f"{name} must be a flat sequence of numbers, but it {found}.")
-    if not array.size:
-        raise DataError(f"{name} is empty: there are no data.")
-    if size is not None and len(array) != size:
-        raise DataError(f"{name} has {len(array)} values for {size} times. Give one for each.")
-    return array
-
-
-def _numbers(name: str, values: Any, size: int | None) -> Floats:
-    array = _column(name, values, size)
-    try:
-        numbers = array.astype(float)
-    except (ValueError, TypeError, OverflowError):
-        for row, value in enumerate(array.tolist()):
-            try:
-                float(value)
-            except (ValueError, TypeError, OverflowError):
-                raise RowError(row, f"{name} is {value!r}, which is not a number.") from None
-        raise
-    numbers.flags.writeable = False
-    return numbers
-
-
-def _times(name: str, values: Any, size: int | None = None) -> Floats:
-    numbers = _numbers(name, values, size)
-    if not (numbers.min() >= 0 and numbers.max() < np.inf):
-        _require(~np.isnan(numbers), lambda _: f"{name} is missing. Fill it in or remove the row.")
-        _require(
-            (numbers >= 0) & (numbers < np.inf),
-            lambda i: f"{name} is {numbers[i]:g}. It must be finite and not negative.",
-        )
-    return numbers
-
-
-def _events(values: Any, size: int) -> Mask:
-    flags = _column("event", values, size)
-    if flags.dtype == bool:
-        return flags.copy()
-    if flags.dtype.kind not in "iuf":
-        flags = _numbers("event", flags, size)
-    failed = flags == 1
-    _require(
-        failed | (flags == 0),
-        lambda i: f"event is {flags[i]:g}. Use 1 for a failure and 0 for a unit still running.",
-    )
-    return failed

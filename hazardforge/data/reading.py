@@ -5,27 +5,33 @@ import io
 import math
 import os
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
+from hazardforge.data.columns import RowError
 from hazardforge.data.files import catalog_files, read_text
-from hazardforge.data.lifedata import Floats, LifeData, RowError
+from hazardforge.data.lifedata import Floats, LifeData
 from hazardforge.errors import DataError, suggestion
 
-_COLUMNS = ("time", "event", "lower", "upper", "count", "entry")
-_LAYOUTS = "time[,event][,count][,entry] or lower,upper[,count][,entry]"
+_COLUMNS = ("time", "event", "lower", "upper", "count", "entry", "cutoff")
+_LAYOUTS = "time[,event][,count][,entry][,cutoff] or lower,upper[,count][,entry][,cutoff]"
 # Leaving out a column of one of these names would change the answer without a sign of it.
 _LOOKALIKES = {
     "event": r"cens|status|fail|event|dead|death|died|susp|state|delta",
     "count": r"count|freq|quantity|qty|weight|^n$|^number$|^units$",
-    "entry": r"entry|trunc|^start",
+    "entry": r"entry|^(?!.*(right|upper)).*trunc|^start",
+    "cutoff": r"cut.?off|(right|upper).*trunc|trunc.*(right|upper)",
 }
 
 
-def read(path: str | os.PathLike[str]) -> LifeData:
-    """Read a CSV or TSV file, or the catalog data set of that name if there is no such file."""
+def read(path: str | os.PathLike[str], labels: Sequence[str] = ()) -> LifeData:
+    """Read a CSV or TSV file, or the catalog data set of that name if there is no such file.
+
+    `labels` names columns that are known to describe the units, whatever they look like.
+    """
     if not isinstance(path, str | os.PathLike):
         raise DataError(f"read takes a path, not {type(path).__name__}. Use LifeData for arrays.")
     shipped = catalog_files("data", ".csv")
@@ -36,7 +42,7 @@ def read(path: str | os.PathLike[str]) -> LifeData:
         raise DataError(f"there is no file or catalog data set {os.fspath(path)!r}.{near}")
     table = read_table(Path(path))
     try:
-        return _life_data(table)
+        return _life_data(table, [label.lower() for label in labels])
     except RowError as error:
         raise DataError(f"{path}, line {table.lines[error.row]}: {error.fault}") from None
     except DataError as error:
@@ -126,20 +132,23 @@ def _remedy(name: str, cell: str) -> str:
     return "Give a plain number, without a unit or a mark."
 
 
-def _life_data(table: Table) -> LifeData:
+def _life_data(table: Table, labels: list[str]) -> LifeData:
     names = set(table.columns)
     by_intervals = bool(names & {"lower", "upper"})
     if by_intervals and (names & {"time", "event"} or not names >= {"lower", "upper"}):
         raise DataError(f"the columns must be {_LAYOUTS}, not a mixture or a part of them.")
-    unused = [name for name in table.columns if name not in _COLUMNS]
+    others = {name: cells for name, cells in table.columns.items() if name not in _COLUMNS}
+    unused = [name for name in others if name not in labels]
     _refuse_lookalikes(table, unused, by_intervals)
-    count, entry = table.numbers("count"), table.numbers("entry")
+    extras = {name: table.numbers(name) for name in ("count", "entry")}
+    extras["cutoff"] = table.numbers("cutoff", empty=math.inf)
     if by_intervals:
         lower, upper = table.numbers("lower"), table.numbers("upper", empty=math.inf)
-        data = LifeData.intervals(np.asarray(lower), np.asarray(upper), count=count, entry=entry)
+        data = LifeData.intervals(np.asarray(lower), np.asarray(upper), **extras)
     else:
         time = np.asarray(table.numbers("time"))
-        data = LifeData(time, table.numbers("event"), count=count, entry=entry)
+        data = LifeData(time, table.numbers("event"), **extras)
+    data.columns = others
     if unused:
         data.notes = (f"Columns not used: {', '.join(map(repr, unused))}.",)
     return data

@@ -53,8 +53,13 @@ class Barrier:
         return self._objective(likelihood, 0.0)
 
     def _objective(self, likelihood: Likelihood, weight: float) -> Objective:
+        return self.added(likelihood, likelihood, weight)
+
+    def added(self, plain: Objective, likelihood: Likelihood, weight: float) -> Objective:
+        """Any objective plus the barrier; `likelihood` supplies the constants of the links."""
+
         def objective(points: Floats, climbs: Indices) -> tuple[Floats, Floats, Floats]:
-            value, gradient, hessian = likelihood(points, climbs)
+            value, gradient, hessian = plain(points, climbs)
             values, size = self._coordinates.values(points), points.shape[1]
             lowest = self._region.lowest(values)
             for index, jet in enumerate(self._jets if weight else ()):

@@ -12,18 +12,16 @@ import numpy as np
 import sympy as sp
 
 from hazardforge.codegen.terms import Link, Slot, Terms
-from hazardforge.data.lifedata import Group
+from hazardforge.data.lifedata import FAILURE_KINDS, Group
 from hazardforge.errors import DataError, ModelError
 from hazardforge.inference.coordinates import Axis, Coordinates
 from hazardforge.inference.finding import Finding
 from hazardforge.inference.likelihood import Likelihood
 from hazardforge.inference.newton import Floats, ascend
-from hazardforge.inference.starts import FAILURE_KINDS
+from hazardforge.inference.segments import FEWEST_FAILURES
 from hazardforge.numeric.landmarks import isolate, switches
 from hazardforge.symbolic.lifetime import Lifetime
 
-# With one failure, a piece can shrink around it and the likelihood has no bound.
-FEWEST_FAILURES = 2
 _MAX_WORK = 3e7  # placements times rows
 
 
@@ -87,6 +85,13 @@ def locate_changes(
     raise _cannot_estimate(names, "the hazard is negative at every candidate")
 
 
+def too_few_failures(names: list[str]) -> DataError:
+    return DataError(
+        f"too few failures to place the change point {', '.join(names)}: each piece needs "
+        f"{FEWEST_FAILURES}. Hold it with --fix {names[0]}=VALUE, or use fewer pieces."
+    )
+
+
 def _cannot_estimate(names: list[str], reason: str) -> ModelError:
     return ModelError(
         f"cannot estimate the change point {', '.join(names)}: {reason}.\nHold it at a known "
@@ -129,10 +134,7 @@ def _placements(lifetime: Lifetime, names: list[str], groups: tuple[Group, ...])
     ordered = (np.diff(middles[chosen], axis=1) > 0).all(axis=1)
     chosen = chosen[ordered & (upto - passed >= FEWEST_FAILURES).all(axis=1)]
     if not len(chosen):
-        raise DataError(
-            f"too few failures to place the change point {', '.join(names)}: each piece needs "
-            f"{FEWEST_FAILURES}. Hold it with --fix {names[0]}=VALUE, or use fewer pieces."
-        )
+        raise too_few_failures(names)
     return cells[chosen]
 
 
@@ -147,5 +149,5 @@ def _failures_either_side(places: Floats, groups: tuple[Group, ...]) -> tuple[Fl
             after += (group.columns[0] > places[:, None]) @ weights
         else:
             before += (group.columns[-1] <= places[:, None]) @ weights
-            after += (group.columns[0] >= places[:, None]) @ weights * (group.kind == "interval")
+            after += (group.columns[0] >= places[:, None]) @ weights * (group.kind != "left")
     return before, after

@@ -31,6 +31,7 @@ class Finding:
     other_peaks: tuple[Climb, ...] = ()
     spike: "Finding | None" = None
     touches_zero: bool = False  # the constraint that the hazard is not negative is active
+    cause: str = ""  # what happens on a spike, where no parameter's limit says it
 
     @property
     def value(self) -> float:

@@ -8,17 +8,19 @@ from functools import cached_property
 import numpy as np
 
 from hazardforge.codegen.terms import Slot, Terms
-from hazardforge.data.lifedata import Group, LifeData
+from hazardforge.data.lifedata import FAILURE_KINDS, Group, LifeData
 from hazardforge.data.summary import summarise
 from hazardforge.errors import DataError, ParameterError
 from hazardforge.inference.change_points import change_parameters, locate_changes
 from hazardforge.inference.coordinates import Axis, Coordinates
+from hazardforge.inference.degenerate import as_certainty, as_spike
 from hazardforge.inference.distribution import Family
 from hazardforge.inference.finding import Finding, Status
-from hazardforge.inference.newton import Floats, Stop
+from hazardforge.inference.newton import Floats, Stop, distinct, tolerance
 from hazardforge.inference.result import Fit, describe
 from hazardforge.inference.search import Search, start_count
-from hazardforge.inference.starts import FAILURE_KINDS, TRIES_A_START, StartFinder, TimeScales
+from hazardforge.inference.starts import TRIES_A_START, StartFinder, TimeScales
+from hazardforge.inference.steps import Steps
 from hazardforge.symbolic.redundancy import redundant_parameters
 
 
@@ -26,9 +28,12 @@ class Fitter:
     """Keeps a model's kernels between fits."""
 
     def __init__(self, family: Family) -> None:
-        self._family = family
+        self.family = family
         self._lifetime = family.lifetime
         self._terms: dict[tuple[Slot, ...], Terms] = {}
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        return Fitter, (self.family,)
 
     def fit(self, data: LifeData, held: Mapping[str, float], start: Mapping[str, float]) -> Fit:
         if not data.groups:
@@ -37,7 +42,9 @@ class Fitter:
             summary = summarise(data.groups)
             scales = TimeScales.of(summary)
             coordinates = self._starts.with_units(self._coordinates(data.groups, held), scales)
-            changes = [name for name in self._changes if name not in held]
+            changes = [name for name in self.changes if name not in held]
+            if self._steps and (solved := self._steps.fit(data, coordinates)):
+                return describe(self, data, *solved, changes)
             if changes:
                 coordinates = locate_changes(
                     self._lifetime,
@@ -45,11 +52,22 @@ class Fitter:
                     coordinates,
                     data.groups,
                     self.terms,
-                    lambda trial: self._search(trial, data.groups, summary, scales, {}),
+                    lambda trial: self._search(trial, data, summary, scales, {}),
                 )
-            finding = self._search(coordinates, data.groups, summary, scales, start)
+            finding = self._search(coordinates, data, summary, scales, start)
             finding = self._with_redundancy(finding, coordinates)
-            return describe(self._family, data, coordinates, finding, changes)
+            return describe(self, data, coordinates, finding, changes)
+
+    def setting(
+        self, data: LifeData, held: Mapping[str, float]
+    ) -> tuple[Coordinates, Search, Floats]:
+        """Return the coordinates, the search and the candidate starts that a fit would use."""
+        summary = summarise(data.groups)
+        scales = TimeScales.of(summary)
+        coordinates = self._starts.with_units(self._coordinates(data.groups, held), scales)
+        terms, count = self.terms(coordinates), start_count(len(coordinates.free)) * TRIES_A_START
+        search = Search(self._lifetime.validity, terms, coordinates, data.groups, summary)
+        return coordinates, search, self._starts.candidates(coordinates, scales, count)
 
     def terms(self, coordinates: Coordinates) -> Terms:
         slots = coordinates.slots
@@ -62,7 +80,11 @@ class Fitter:
         return StartFinder(self._lifetime)
 
     @cached_property
-    def _changes(self) -> list[str]:
+    def _steps(self) -> Steps | None:
+        return Steps.of(self._lifetime)
+
+    @cached_property
+    def changes(self) -> list[str]:
         return change_parameters(self._lifetime)
 
     def _coordinates(self, groups: tuple[Group, ...], held: Mapping[str, float]) -> Coordinates:
@@ -74,7 +96,8 @@ class Fitter:
                 failures = (g.columns[-1].min() for g in groups if g.kind in FAILURE_KINDS)
                 highest = min(failures, default=math.inf)
             if parameter.symbol == space.end:
-                lowest = max((g.columns[0].max() for g in groups if g.kind != "left"), default=0.0)
+                reached = (g.columns[0].max() for g in groups if g.kind not in ("left", "cutoff"))
+                lowest = max(reached, default=0.0)
             if parameter.name in held:
                 axes.append(Axis.held(parameter, held[parameter.name]))
             elif lowest >= parameter.domain.ends[1] or highest <= parameter.domain.ends[0]:
@@ -86,20 +109,26 @@ class Fitter:
     def _search(
         self,
         coordinates: Coordinates,
-        groups: tuple[Group, ...],
+        data: LifeData,
         summary: tuple[Group, ...],
         scales: TimeScales,
         start: Mapping[str, float],
     ) -> Finding:
         count = start_count(len(coordinates.free)) * TRIES_A_START
         search = Search(
-            self._lifetime.validity, self.terms(coordinates), coordinates, groups, summary
+            self._lifetime.validity, self.terms(coordinates), coordinates, data.groups, summary
         )
         for tries in (count, 10 * count):
             candidates = self._starts.candidates(coordinates, scales, tries)
             finding = search.run(candidates, _given_point(coordinates, start, candidates[0]))
             if finding.climb.stop is not Stop.UNDEFINED:
                 break
+        if finding.status is Status.FAILED:
+            for climb in distinct(search.climbs)[:3]:
+                if spike := as_spike(self.family, data, coordinates, climb, candidates[0]):
+                    return _beside(spike, finding)
+        elif abs(finding.value) < tolerance(0) and finding.status is not Status.CONVERGED:
+            return as_certainty(search.full, candidates[:TRIES_A_START]) or finding
         return finding
 
     def _with_redundancy(self, finding: Finding, coordinates: Coordinates) -> Finding:
@@ -119,6 +148,14 @@ class Fitter:
         return replace(
             finding, status=Status.NOT_IDENTIFIABLE, undetermined=ridge, runaways=runaways
         )
+
+
+def _beside(spike: Finding, unresolved: Finding) -> Finding:
+    """Once the unresolved climb is known to be a spike, the best interior maximum is the fit."""
+    if not unresolved.other_peaks:
+        return spike
+    best, *others = unresolved.other_peaks
+    return Finding(Status.CONVERGED, best, other_peaks=tuple(others), spike=spike)
 
 
 def _given_point(

@@ -98,6 +98,14 @@ def ascend(
     ]
 
 
+def is_level(objective: Objective, climb: Climb) -> bool:
+    """Whether a full step from the end of a climb would gain next to nothing."""
+    if climb.stop in (Stop.PEAK, Stop.UNDEFINED):
+        return climb.stop is Stop.PEAK
+    _, gradient, hessian = objective(climb.point[None], np.zeros(1, np.intp))
+    return bool(_steps(gradient, hessian, np.ones(1))[1][0] < 1e-8)
+
+
 def tolerance(value: float) -> float:
     """Return the difference below which two log-likelihoods of this size count as equal."""
     return 1e-7 + 1e-12 * abs(value)

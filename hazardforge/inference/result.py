@@ -1,20 +1,32 @@
-"""The result of a fit, and the sentences that explain its status."""
+"""The result of a fit, and the questions that can be put to it."""
 
 import math
-from dataclasses import dataclass, field
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from hazardforge.data.columns import as_times
 from hazardforge.data.lifedata import LifeData
 from hazardforge.errors import DerivationError, ParameterError
-from hazardforge.formula.printing import readable
-from hazardforge.inference.change_points import FEWEST_FAILURES
 from hazardforge.inference.coordinates import Coordinates
 from hazardforge.inference.distribution import Distribution, Family
 from hazardforge.inference.finding import Finding, Status
-from hazardforge.inference.newton import Climb, Floats, Stop
+from hazardforge.inference.frequencies import ChiSquare, chi_square
+from hazardforge.inference.goodness import DistanceTest, distance_test
+from hazardforge.inference.intervals import Band, Interval, Intervals, Request
+from hazardforge.inference.newton import Climb, Floats
+from hazardforge.inference.quantities import Wanted, curve_name
+from hazardforge.inference.ratio import RatioTest, ratio_test
+from hazardforge.inference.resampling import RESAMPLES, Resampling
+from hazardforge.inference.sentences import Explanation, limits
+
+if TYPE_CHECKING:
+    from hazardforge.inference.fitter import Fitter
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -29,9 +41,20 @@ class Fit:
     fixed: dict[str, float]
     notes: tuple[str, ...]
     data: LifeData
-    _family: Family = field(repr=False)
+    _fitter: "Fitter" = field(repr=False)
     # Where the search ended: beside any limit, and inside the domain.
     _point: tuple[float, ...] = field(repr=False)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {each.name: getattr(self, each.name) for each in fields(self)}
+
+    @property
+    def _family(self) -> Family:
+        return self._fitter.family
+
+    @cached_property
+    def _intervals(self) -> Intervals:
+        return Intervals(self)
 
     @property
     def model(self) -> str:
@@ -46,13 +69,24 @@ class Fit:
         return self.data.events
 
     @property
+    def k(self) -> int:
+        """The number of parameters that were estimated."""
+        return len(self.params) - len(self.fixed)
+
+    @property
     def aic(self) -> float:
-        return 2 * (len(self.params) - len(self.fixed)) - 2 * self.loglik
+        return 2 * self.k - 2 * self.loglik
+
+    @property
+    def aicc(self) -> float:
+        """AIC corrected for a small sample; inf unless there are more than k + 1 units."""
+        spare = self.n - self.k - 1
+        return self.aic + 2 * self.k * (self.k + 1) / spare if spare > 0 else math.inf
 
     @property
     def bic(self) -> float:
         """With the number of units as the sample size."""
-        return math.log(self.n) * (len(self.params) - len(self.fixed)) - 2 * self.loglik
+        return math.log(self.n) * self.k - 2 * self.loglik
 
     @cached_property
     def dist(self) -> Distribution:
@@ -65,6 +99,75 @@ class Fit:
             raise DerivationError(
                 "the limit lies beyond the range of floating point. Fit the limiting model instead."
             ) from None
+
+    def interval(
+        self,
+        quantity: Wanted,
+        level: float = 0.95,
+        method: str | None = None,
+        *,
+        side: str = "both",
+        resamples: int = RESAMPLES,
+        seed: int = 0,
+    ) -> Interval:
+        """Return (low, high) for a parameter, `reliability(50)`, `B10`, `mean`, or a formula of them.
+
+        `method` is "profile", "wald", "bootstrap" or "weibayes". The default is the profile, or
+        Weibayes if nothing has failed. `side="lower"` or `"upper"` gives a one-sided bound.
+        """
+        resampling = Resampling(resamples, seed)
+        request = Request(level=level, method=method, side=side, resampling=resampling)
+        return self._intervals.interval(quantity, request)
+
+    def band(
+        self,
+        curve: str,
+        at: ArrayLike,
+        level: float = 0.95,
+        method: str | None = None,
+        *,
+        simultaneous: bool = False,
+        resamples: int = RESAMPLES,
+        seed: int = 0,
+    ) -> Band:
+        """Return limits for a curve such as "reliability", pointwise or for all times at once."""
+        resampling = Resampling(resamples, seed)
+        request = Request(
+            level=level, method=method, simultaneous=simultaneous, resampling=resampling
+        )
+        return self._intervals.band(curve_name(curve), as_times("at", np.atleast_1d(at)), request)
+
+    def chi_square(self, edges: Sequence[float] | None = None) -> ChiSquare:
+        """Compare observed and expected frequencies, in the data's own classes or between `edges`."""
+        return chi_square(self, edges)
+
+    def kolmogorov_smirnov(self, resamples: int = RESAMPLES, seed: int = 0) -> DistanceTest:
+        """Test the fit by its largest distance from the nonparametric estimate."""
+        return distance_test(self, "Kolmogorov-Smirnov", Resampling(resamples, seed))
+
+    def anderson_darling(self, resamples: int = RESAMPLES, seed: int = 0) -> DistanceTest:
+        """Test the fit by a squared distance that weighs both tails."""
+        return distance_test(self, "Anderson-Darling", Resampling(resamples, seed))
+
+    def likelihood_ratio(
+        self,
+        alternative: "Fit",
+        method: str | None = None,
+        *,
+        resamples: int = RESAMPLES,
+        seed: int = 0,
+    ) -> RatioTest:
+        """Test this fit, as the null hypothesis, against another fit to the same data.
+
+        `method` is "chi2" or "simulation". The default is "chi2" only where it is known to hold.
+        """
+        return ratio_test(self, alternative, method, Resampling(resamples, seed))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the model, the data and the results as JSON, for `load_fit`."""
+        from hazardforge.storage import save_fit
+
+        save_fit(self, path)
 
     def to_dict(self) -> dict[str, Any]:
         """Return what `--json` prints."""
@@ -79,12 +182,12 @@ class Fit:
 
 
 def describe(
-    family: Family, data: LifeData, coordinates: Coordinates, finding: Finding, changes: list[str]
+    fitter: "Fitter", data: LifeData, coordinates: Coordinates, finding: Finding, changes: list[str]
 ) -> Fit:
     """Turn a finding into a fit. `changes` are held in `coordinates`, but were estimated."""
     climb, names = finding.climb, [axis.name for axis in coordinates.axes]
     point = tuple(coordinates.values(climb.point[None])[0].tolist())
-    params = dict(zip(names, point, strict=True)) | _limits(coordinates, finding)
+    params = dict(zip(names, point, strict=True)) | limits(coordinates, finding)
     held = [a.name for a in coordinates.axes if not a.slot.is_free and a.name not in changes]
     cov = _covariance(coordinates, climb) if finding.status is Status.CONVERGED else None
     se: dict[str, float | None] = dict.fromkeys(names)
@@ -92,14 +195,7 @@ def describe(
         se |= {
             a.name: math.sqrt(cov[i, i]) for i, a in enumerate(coordinates.axes) if a.slot.is_free
         }
-    notes = _status_notes(family, coordinates, finding)
-    if not data.events:
-        notes.append("No unit has failed, so the data can only put a bound on the hazard.")
-    if changes:
-        notes.append(
-            f"{', '.join(changes)}: found by searching every place that leaves {FEWEST_FAILURES} "
-            "or more failures in each piece. The other errors take it as known."
-        )
+    notes = Explanation(fitter.family, data, coordinates, finding, changes).notes()
     return Fit(
         status=finding.status,
         params=params,
@@ -107,9 +203,9 @@ def describe(
         cov=cov,
         loglik=math.inf if finding.status is Status.UNBOUNDED else finding.value,
         fixed={name: params[name] for name in held},
-        notes=(*notes, *family.notes, *data.notes),
+        notes=(*notes, *fitter.family.notes, *data.notes),
         data=data,
-        _family=family,
+        _fitter=fitter,
         _point=point,
     )
 
@@ -124,68 +220,3 @@ def _covariance(coordinates: Coordinates, climb: Climb) -> Floats:
         slopes, slopes
     )
     return cov
-
-
-def _limits(coordinates: Coordinates, finding: Finding) -> dict[str, float]:
-    free = coordinates.free
-    return {free[i].name: free[i].limit(direction) for i, direction in finding.runaways.items()}
-
-
-def _going(coordinates: Coordinates, finding: Finding) -> str:
-    words = {math.inf: "infinity", -math.inf: "minus infinity"}
-    limits = _limits(coordinates, finding).items()
-    *others, last = [f"{name} goes to {words.get(to, f'{to:.6g}')}" for name, to in limits]
-    return f"{', '.join(others)} and {last}" if others else last
-
-
-def _where(coordinates: Coordinates, climb: Climb) -> str:
-    pairs = zip(coordinates.free, climb.point, strict=True)
-    return ", ".join(f"{axis.name} = {axis.value(u):.6g}" for axis, u in pairs)
-
-
-def _status_notes(family: Family, coordinates: Coordinates, finding: Finding) -> list[str]:
-    notes, status = [], finding.status
-    loose = ", ".join(coordinates.free[index].name for index in finding.undetermined)
-    if finding.touches_zero:
-        condition = family.lifetime.validity.condition
-        edge = "" if condition is None else f" ({readable(condition)})"
-        notes.append(
-            f"The maximum lies on the edge of the valid region{edge}: the data pull the hazard "
-            "down to 0 at some time."
-        )
-    elif status is Status.BOUNDARY:
-        notes.append(
-            f"{_going(coordinates, finding)}: the likelihood is highest in that limit, so the "
-            "data support the limiting model." + (f" There {loose} has no effect." if loose else "")
-        )
-    elif status is Status.UNBOUNDED:
-        notes.append(
-            f"The likelihood grows without bound as {_going(coordinates, finding)}, and no "
-            "interior maximum was found. Hold a parameter, or use a simpler model."
-        )
-    elif status is Status.NOT_IDENTIFIABLE:
-        notes.append(
-            f"The data cannot determine {loose}: other values fit as well as those shown. Hold "
-            "one of them, or use a simpler model."
-        )
-    elif finding.climb.stop is Stop.UNDEFINED:
-        notes.append(
-            "The likelihood of these data was 0 or undefined at every point tried. Check that the "
-            "model allows failures at all their times, with any held values."
-        )
-    elif status is Status.FAILED:
-        notes.append(
-            "No maximum could be established; the values shown are only the best point reached. "
-            "Hold a parameter, or use a simpler model."
-        )
-    notes += [
-        f"There is a lower local maximum at {_where(coordinates, peak)}, with log-likelihood "
-        f"{peak.value:.4f}."
-        for peak in finding.other_peaks[:3]
-    ]
-    if finding.spike:
-        notes.append(
-            f"The likelihood is unbounded along a degenerate spike, as "
-            f"{_going(coordinates, finding.spike)}; that is not an estimate."
-        )
-    return notes

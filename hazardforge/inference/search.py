@@ -1,6 +1,7 @@
 """The search for the maximum: many starts on a summary of the data, then the best on all of it."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -35,42 +36,52 @@ class Search:
         summary: tuple[Group, ...],
     ) -> None:
         self._validity, self._terms, self._coordinates = validity, terms, coordinates
-        self._full = Likelihood(terms, coordinates, groups)
-        self._quick = self._full if summary is groups else Likelihood(terms, coordinates, summary)
+        self.full = Likelihood(terms, coordinates, groups)
+        self.climbs: list[Climb] = []  # of the last run
+        self._quick = self.full if summary is groups else Likelihood(terms, coordinates, summary)
 
     def run(self, candidates: Floats, given: Floats | None) -> Finding:
         """Search from the best of each few `candidates`, and from the `given` point."""
         centre = candidates[0]
-        starts = self._screen(candidates)
+        starts = self.screen(candidates)
         if given is not None:
             starts = np.vstack([given, starts])
         climbs = ascend(self._quick, starts)
-        if self._quick is not self._full:
+        if self._quick is not self.full:
             climbs = self._polish(climbs, centre)
-        finding = diagnose(self._full, climbs, centre, self._is_trusted)
-        if self._is_valid(finding.climb.point[None])[0] and not (
+        self.climbs = climbs
+        finding = diagnose(self.full, climbs, centre, self._is_trusted)
+        if self.is_valid(finding.climb.point[None])[0] and not (
             finding.status is Status.FAILED and self._validity.is_restricted
         ):
             return self._without_invalid_asides(finding)
         return self._constrained(starts[:12], centre)
 
-    def _is_valid(self, points: Floats) -> np.ndarray:
+    def is_valid(self, points: Floats) -> np.ndarray:
         region = self._validity.region
         if region.is_everything:
             return np.ones(len(points), bool)
         return region.contains(self._coordinates.values(points))
 
-    def _is_trusted(self, climb: Climb) -> bool:
-        value = climb.value
-        if self._quick is not self._full:
-            value = self._quick(climb.point[None], np.zeros(1, np.intp))[0][0]
-        return self._quick.confirms(climb.point, value)
+    @cached_property
+    def barrier(self) -> Barrier | None:
+        if not self._validity.is_restricted:
+            return None
+        return Barrier(self._validity.region, self._terms, self._coordinates)
 
-    def _screen(self, candidates: Floats) -> Floats:
+    def confirms(self, point: Floats, value: float) -> bool:
+        if self._quick is not self.full:
+            value = self._quick(point[None], np.zeros(1, np.intp))[0][0]
+        return self._quick.confirms(point, value)
+
+    def _is_trusted(self, climb: Climb) -> bool:
+        return self.confirms(climb.point, climb.value)
+
+    def screen(self, candidates: Floats) -> Floats:
         values, gradients, _ = self._quick(candidates, np.zeros(len(candidates), np.intp))
         usable = np.isfinite(values + gradients.sum(axis=1))
         if self._validity.is_restricted:
-            usable &= self._is_valid(candidates)
+            usable &= self.is_valid(candidates)
         scores = np.where(usable, values, -np.inf).reshape(-1, TRIES_A_START)
         best = scores.argmax(axis=1) + TRIES_A_START * np.arange(len(scores))
         return candidates[best[usable[best]] if usable.any() else [0]]
@@ -86,24 +97,24 @@ class Search:
                 climb.point,
                 climb.path[np.flatnonzero(moderate)[-1] if moderate.any() else 0],
             ]
-        return ascend(self._full, np.array(points or [centre]))
+        return ascend(self.full, np.array(points or [centre]))
 
     def _without_invalid_asides(self, finding: Finding) -> Finding:
-        peaks = tuple(c for c in finding.other_peaks if self._is_valid(c.point[None])[0])
+        peaks = tuple(c for c in finding.other_peaks if self.is_valid(c.point[None])[0])
         spike = finding.spike
-        if spike and not self._is_valid(spike.climb.point[None])[0]:
+        if spike and not self.is_valid(spike.climb.point[None])[0]:
             spike = None
         return replace(finding, other_peaks=peaks, spike=spike)
 
     def _constrained(self, starts: Floats, centre: Floats) -> Finding:
-        barrier = Barrier(self._validity.region, self._terms, self._coordinates)
-        climbs = barrier.climb(self._quick, self._full, starts)
+        barrier = self.barrier or Barrier(self._validity.region, self._terms, self._coordinates)
+        climbs = barrier.climb(self._quick, self.full, starts)
         best = max(climbs, key=lambda climb: climb.value)
         if best.stop is not Stop.UNDEFINED and barrier.is_touched(best.point):
             settled = best.stop is not Stop.CLIMBING and self._is_trusted(best)
             return Finding(
                 Status.BOUNDARY if settled else Status.FAILED, best, touches_zero=settled
             )
-        walled: Objective = barrier.walled(self._full)
+        walled: Objective = barrier.walled(self.full)
         points = np.array([climb.point for climb in climbs])
         return diagnose(walled, ascend(walled, points), centre, self._is_trusted)

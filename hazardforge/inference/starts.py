@@ -8,14 +8,13 @@ import numpy as np
 import sympy as sp
 
 from hazardforge.codegen.terms import Link
-from hazardforge.data.lifedata import Group
+from hazardforge.data.lifedata import FAILURE_KINDS, Group
 from hazardforge.inference.coordinates import Axis, Coordinates
 from hazardforge.inference.newton import Floats
 from hazardforge.numeric.arrays import ArrayFunction
 from hazardforge.symbolic.lifetime import Lifetime
 from hazardforge.symbolic.scaling import time_scaling
 
-FAILURE_KINDS = ("exact", "left", "interval")
 # Each climb begins at the best of this many candidates.
 TRIES_A_START = 6
 
@@ -32,7 +31,7 @@ class TimeScales:
         failures = [g.columns[-1] for g in groups if g.kind in FAILURE_KINDS]
         times = np.sort(np.concatenate(failures or [g.columns[0] for g in groups]))
         exposure = sum(
-            (-1 if g.kind == "entry" else 1)
+            {"entry": -1, "window": -1, "cutoff": 0}.get(g.kind, 1)
             * (g.columns[0].sum() if g.weights is None else g.columns[0] @ g.weights)
             for g in groups
         )

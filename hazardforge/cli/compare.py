@@ -1,0 +1,100 @@
+"""`hazardforge compare`."""
+
+from argparse import ArgumentParser, Namespace
+from typing import TYPE_CHECKING
+
+from hazardforge.cli import options
+from hazardforge.errors import ParameterError
+
+if TYPE_CHECKING:
+    from hazardforge.comparison import Candidate
+
+
+def register(commands: options.Commands) -> None:
+    parser = commands.add_parser("compare", help="rank models, or groups of units, on life data")
+    add_file(parser)
+    parser.add_argument(
+        "models",
+        nargs="*",
+        metavar="MODEL",
+        help="catalog names, .toml files or formulas; the default is the whole catalog",
+    )
+    parser.add_argument("--criterion", choices=("aic", "aicc", "bic"), default="aic")
+    parser.add_argument(
+        "--param",
+        action="append",
+        default=[],
+        metavar="DOMAIN",
+        help='declare a domain in every formula that has the parameter: "mu real"',
+    )
+    parser.add_argument(
+        "--fix",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="hold a parameter in every model that has it: shape=4/3",
+    )
+    add_groups(parser)
+    options.add_output(parser, latex=False)
+    parser.set_defaults(run=run)
+
+
+def add_file(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "file",
+        metavar="FILE",
+        help="a CSV file with columns time[,event] or lower,upper, and any of count, entry and "
+        "cutoff; or a catalog data set",
+    )
+
+
+def add_groups(parser: ArgumentParser) -> None:
+    parser.add_argument("--by", metavar="COLUMN", help="fit each group, and rank the groups")
+    parser.add_argument(
+        "--at",
+        metavar="AGE",
+        help="the age at which groups are ranked; the default is the median time in the data",
+    )
+
+
+def run(arguments: Namespace) -> int:
+    candidates = {text: _candidate(text, arguments.param) for text in arguments.models}
+    for declaration in arguments.param:
+        if not any(_declares(declaration, text) for text in candidates):
+            raise ParameterError(f"no formula given has the parameter of --param {declaration!r}.")
+    return report(arguments, candidates or None, arguments.criterion)
+
+
+def report(arguments: Namespace, candidates: "dict[str, Candidate] | None", criterion: str) -> int:
+    """Compare and print; the status is 1 if there is nothing to rank."""
+    from hazardforge.comparison import compare
+    from hazardforge.data.reading import read
+    from hazardforge.report.text import as_json
+
+    fixed, by = options.assignments(arguments.fix, "--fix"), arguments.by
+    data = read(arguments.file, [by] if by else [])
+    result = compare(
+        data if by is None else data.split(by),
+        candidates,
+        criterion=criterion,
+        fixed=fixed,
+        at=arguments.at,
+    )
+    result.notes += data.notes
+    print(as_json(result.to_dict()) if arguments.json else result)
+    return int(result.best is None)
+
+
+def _candidate(text: str, declarations: list[str]) -> "Candidate":
+    """Loading waits for the comparison, so that a bad formula costs only its own row."""
+    return lambda: options.load_model(text, [d for d in declarations if _declares(d, text)])
+
+
+def _declares(declaration: str, text: str) -> bool:
+    import re
+
+    from hazardforge.formula.domains import split_declaration
+    from hazardforge.formula.names import canonical_name
+
+    names = map(canonical_name, re.findall(r"[^\W\d]\w*", text))
+    return split_declaration(declaration)[0] in names

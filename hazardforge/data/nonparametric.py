@@ -1,0 +1,132 @@
+"""Estimates of reliability that assume no model."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtri
+
+from hazardforge.data.lifedata import Floats, LifeData
+from hazardforge.errors import DataError, ParameterError
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Estimate:
+    """A step function: reliability falls to `reliability[i]` somewhere in (lower[i], time[i]].
+
+    Under truncation it is conditional on a life between `origin` and `cutoff`.
+    """
+
+    method: str
+    lower: Floats  # equal to `time` for an exact failure
+    time: Floats
+    reliability: Floats
+    cumulative_hazard: Floats
+    se: Floats | None  # of the reliability
+    origin: float
+    last: float  # the data say nothing beyond this time, unless reliability has reached 0
+    cutoff: float = np.inf
+    notes: tuple[str, ...] = ()
+
+    def sf(self, t: ArrayLike) -> Any:
+        """Return R(t); NaN where the data do not determine it."""
+        times = np.asarray(t, float)
+        passed = np.searchsorted(self.time, times, side="right")
+        values = np.r_[1.0, self.reliability][passed]
+        unknown = (times > np.r_[self.lower, self.last][passed]) & (values > 0)
+        return np.where(unknown | np.isnan(times), np.nan, values)[()]
+
+    def band(self, level: float = 0.95) -> tuple[Floats, Floats]:
+        """Return pointwise limits for R at each time, by Wald on the scale of log H."""
+        if self.se is None:
+            raise DataError(f"the {self.method} estimate has no normal limit, and so no Wald band.")
+        if not 0 < level < 1:
+            raise ParameterError(f"level lies between 0 and 1, such as 0.95, not {level!r}.")
+        with np.errstate(all="ignore"):
+            spread = ndtri((1 + level) / 2) * self.se / (self.reliability * self.cumulative_hazard)
+            return self.reliability ** np.exp(spread), self.reliability ** np.exp(-spread)
+
+    def __repr__(self) -> str:
+        return f"<{self.method} estimate: {len(self.time)} steps from {self.origin:g} to {self.last:g}>"
+
+
+@dataclass(frozen=True)
+class RiskTable:
+    """At each time of an entry or an exit: the units at risk just before it, and the failures."""
+
+    times: Floats
+    at_risk: Floats
+    failures: Floats
+
+    @classmethod
+    def of(cls, data: LifeData) -> Self:
+        used = data.count > 0
+        count, failed = data.count[used], data.upper[used] < np.inf
+        times, places = np.unique(np.r_[data.lower[used], data.entry[used]], return_inverse=True)
+        exits = places[: len(count)]
+
+        def onwards(weights: Floats) -> Floats:
+            return np.cumsum(np.bincount(places, np.r_[weights, -weights])[::-1])[::-1]
+
+        # Rows are counted too, because fractional weights do not cancel exactly.
+        at_risk = np.where(onwards(np.ones(len(count))) > 0, onwards(count), 0.0)
+        return cls(times, at_risk, np.bincount(exits, count * failed, len(times)))
+
+    def exposure_until(self, ages: Floats) -> Floats:
+        """Return the total time that units spent under observation before each age."""
+        totals = np.r_[0, np.cumsum(self.at_risk[1:] * np.diff(self.times))]
+        return np.interp(ages, self.times, totals)
+
+
+def kaplan_meier(data: LifeData) -> Estimate:
+    """Kaplan and Meier (1958), with Greenwood's variance."""
+    times, at_risk, failures, extent = _failure_times(data, "Kaplan-Meier")
+    left = np.where(at_risk - failures > 1e-12 * at_risk, at_risk - failures, 0.0)
+    with np.errstate(all="ignore"):
+        cumulative = np.cumsum(np.log1p(failures / left))
+        reliability = np.exp(-cumulative)
+        se = reliability * np.sqrt(np.cumsum(failures / (at_risk * left)))
+    if (left[:-1] == 0).any():
+        extent["notes"] += (
+            f"Every unit at risk at {times[left == 0][0]:g} failed, so the estimate is 0 from "
+            "there on, although others entered later. Start from a later age.",
+        )
+    return Estimate(reliability=reliability, cumulative_hazard=cumulative, se=se, **extent)
+
+
+def nelson_aalen(data: LifeData) -> Estimate:
+    """Nelson (1972), with Aalen's variance; the reliability is exp(-H)."""
+    _, at_risk, failures, extent = _failure_times(data, "Nelson-Aalen")
+    cumulative = np.cumsum(failures / at_risk)
+    reliability = np.exp(-cumulative)
+    se = reliability * np.sqrt(np.cumsum(failures / at_risk**2))
+    return Estimate(reliability=reliability, cumulative_hazard=cumulative, se=se, **extent)
+
+
+def _failure_times(data: LifeData, method: str) -> tuple[Floats, Floats, Floats, dict[str, Any]]:
+    if not data.is_timed:
+        raise DataError(
+            f"{method} needs exact failure times and no right truncation. Use turnbull()."
+        )
+    require_time_at_risk(data)
+    table = RiskTable.of(data)
+    steps = table.failures > 0
+    times, gaps = table.times[steps], np.flatnonzero(table.at_risk[1:] == 0)
+    notes = tuple(
+        f"No unit was at risk from {table.times[i]:g} to {table.times[i + 1]:g}; the estimate "
+        "takes it that none would have failed there."
+        for i in gaps[:1]
+    )
+    extent = {"origin": float(table.times[0]), "last": float(table.times[-1]), "notes": notes}
+    extent |= {"method": method, "lower": times, "time": times}
+    return times, table.at_risk[steps], table.failures[steps], extent
+
+
+def require_time_at_risk(data: LifeData) -> None:
+    """A unit that fails as it enters was never at risk, so no step can be put there."""
+    if (instant := (data.upper == data.entry) & (data.count > 0)).any():
+        raise DataError(
+            f"row {np.argmax(instant) + 1} fails at its own entry time, so it was never at risk. "
+            "Give an entry before the failure."
+        )

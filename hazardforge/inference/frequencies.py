@@ -1,0 +1,108 @@
+"""Expected frequencies, and Pearson's chi-square test."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.special import chdtrc
+
+from hazardforge.data.columns import as_numbers
+from hazardforge.data.lifedata import LifeData
+from hazardforge.errors import DataError, ParameterError
+from hazardforge.inference.design import common_grid
+from hazardforge.inference.newton import Floats
+
+if TYPE_CHECKING:
+    from hazardforge.inference.result import Fit
+
+_ENOUGH = 5
+_OTHERWISE = "or use kolmogorov_smirnov(), which takes any data."
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class ChiSquare:
+    """Frequencies in the classes (edges[i], edges[i + 1]], and the test."""
+
+    edges: Floats
+    observed: Floats
+    expected: Floats
+    params: dict[str, float]  # estimated from the class counts
+    statistic: float
+    df: int
+    p_value: float | None  # None if no degree of freedom is left
+    notes: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        from hazardforge.report.judgements import chi_square_as_text
+
+        return chi_square_as_text(self)
+
+
+def chi_square(fit: "Fit", inner: Sequence[float] | None) -> ChiSquare:
+    """The model is fitted again to the class counts.
+
+    With estimates from the ungrouped times, the statistic would not have a chi-square
+    distribution at all (Chernoff and Lehmann 1954).
+    """
+    data = fit.data
+    if data.entry.any() or np.isfinite(data.cutoff).any():
+        raise DataError(f"class counts need data without truncation. Give such data, {_OTHERWISE}")
+    edges = np.r_[0, _default_edges(fit) if inner is None else _checked(inner), np.inf]
+    observed = _counts(data, edges)
+    grouped = fit._fitter.fit(
+        LifeData.intervals(edges[:-1], edges[1:], count=observed), fit.fixed, {}
+    )
+    heights = np.r_[grouped.dist.cumulative_hazard(edges[:-1]), np.inf]
+    with np.errstate(all="ignore"):
+        expected = np.nan_to_num(data.n * np.exp(-heights[:-1]) * -np.expm1(-np.diff(heights)))
+        statistic = float(np.nansum((observed - expected) ** 2 / expected))
+    df, notes = len(observed) - 1 - fit.k, []
+    if df < 1:
+        notes.append(f"{len(observed)} classes leave no degree of freedom, so there is no test.")
+    elif small := np.count_nonzero(expected < _ENOUGH):
+        notes.append(
+            f"The expected count is below {_ENOUGH} in {small} of the classes, so the p-value is "
+            "rough. Fewer edges merge them."
+        )
+    if df >= 1 and grouped.status != "converged":
+        notes.append(f"On these classes the status is {grouped.status}, so the p-value is rough.")
+    return ChiSquare(
+        edges=edges,
+        observed=observed,
+        expected=expected,
+        params=grouped.params,
+        statistic=statistic,
+        df=max(df, 0),
+        p_value=float(chdtrc(df, statistic)) if df >= 1 else None,
+        notes=tuple(notes),
+    )
+
+
+def _checked(inner: Sequence[float]) -> Floats:
+    edges = as_numbers("edges", inner, None)
+    if not ((np.diff(edges) > 0).all() and edges[0] >= 0):
+        raise ParameterError("edges are times in rising order, such as [20, 40, 80].")
+    return edges[(edges > 0) & (edges < np.inf)]
+
+
+def _default_edges(fit: "Fit") -> Floats:
+    """The data's own classes; for exact times, classes that are equally likely."""
+    data = fit.data
+    if (grid := common_grid(data)) is not None:
+        return grid[1:]
+    end = data.lower[(data.upper == np.inf) & (data.count > 0)].min(initial=np.inf)
+    classes = max(2, int(min(2 * data.events**0.4, data.events / _ENOUGH)))
+    edges = fit.dist.ppf(fit.dist.cdf(end) * np.arange(1, classes) / classes)
+    return np.unique(np.r_[edges, end] if 0 < end < np.inf else edges)
+
+
+def _counts(data: LifeData, edges: Floats) -> Floats:
+    classes = np.searchsorted(edges, data.upper) - 1
+    if (astride := (data.lower < edges[classes]) & (data.count > 0)).any():
+        row = int(np.argmax(astride))
+        raise DataError(
+            f"row {row + 1}, ({data.lower[row]:g}, {data.upper[row]:g}], lies in more than one "
+            f"class. Give edges that no interval or survivor straddles, {_OTHERWISE}"
+        )
+    return np.bincount(classes.clip(0), data.count, len(edges) - 1).astype(float)

@@ -1,0 +1,281 @@
+"""Confidence intervals and bands: profile likelihood, Wald, bootstrap and Weibayes."""
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy.special import chdtri, gammaincinv, ndtr, ndtri
+
+from hazardforge.errors import DerivationError, ParameterError
+from hazardforge.inference.finding import Status
+from hazardforge.inference.newton import Floats
+from hazardforge.inference.profile import Profile, differences
+from hazardforge.inference.quantities import Quantity, Wanted, quantity
+from hazardforge.inference.resampling import Resampling, refits
+from hazardforge.inference.surface import Surface
+
+if TYPE_CHECKING:
+    from hazardforge.inference.result import Fit
+
+METHODS = {
+    "profile": "profile likelihood",
+    "wald": "Wald",
+    "bootstrap": "bias-corrected parametric bootstrap",
+    "weibayes": "Weibayes",
+}
+_SIDES = {"both": "", "lower": "lower bound, ", "upper": "upper bound, "}
+
+
+class Interval(tuple[float, float]):
+    """(low, high), with how it was made. An open end is the quantity's own limit, such as inf."""
+
+    quantity: str
+    estimate: float
+    level: float
+    method: str
+    side: str
+    notes: tuple[str, ...]
+
+    @property
+    def low(self) -> float:
+        return self[0]
+
+    @property
+    def high(self) -> float:
+        return self[1]
+
+    def to_dict(self) -> dict[str, Any]:
+        return vars(self) | {"low": self.low, "high": self.high}
+
+    def __repr__(self) -> str:
+        how = f"{100 * self.level:g}% {_SIDES[self.side]}{METHODS[self.method]}"
+        return "\n".join([f"({self.low:.6g}, {self.high:.6g}) {how}", *self.notes])
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Band:
+    """Limits for a curve at each of `at`."""
+
+    curve: str
+    at: Floats
+    estimate: Floats
+    low: Floats
+    high: Floats
+    level: float
+    method: str
+    simultaneous: bool
+    notes: tuple[str, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    """How an interval is to be made."""
+
+    level: float
+    method: str | None
+    resampling: Resampling
+    side: str = "both"
+    simultaneous: bool = False
+
+    def __post_init__(self) -> None:
+        if not (isinstance(self.level, float) and 0.5 * (self.side != "both") < self.level < 1):
+            raise ParameterError(
+                f"level lies between 0 (0.5 for one side) and 1, such as 0.95, not {self.level!r}."
+            )
+        if self.method not in (None, *METHODS):
+            raise ParameterError(f"no method {self.method!r}. Choose one of {', '.join(METHODS)}.")
+        if self.side not in tuple(_SIDES):
+            raise ParameterError(f"no side {self.side!r}. Choose one of {', '.join(_SIDES)}.")
+        if self.simultaneous and self.method not in (None, "profile", "wald"):
+            raise ParameterError('a simultaneous band needs method="profile" or "wald".')
+
+
+@dataclass
+class Intervals:
+    """Makes the intervals of one fit, and keeps what they share."""
+
+    fit: "Fit"
+    _profiles: dict[float, Profile] = field(default_factory=dict)
+    _replicates: dict[Resampling, list[tuple[float, ...]]] = field(default_factory=dict)
+
+    @cached_property
+    def _changes(self) -> list[str]:
+        return [name for name in self.fit._fitter.changes if name not in self.fit.fixed]
+
+    @cached_property
+    def _surface(self) -> Surface:
+        fit, values = self.fit, dict(zip(self.fit.params, self.fit._point, strict=True))
+        held = fit.fixed | {name: values[name] for name in self._changes}
+        return Surface(fit._fitter, fit.data, held, values, fit.loglik, fit.status == "converged")
+
+    def interval(self, wanted: Wanted, request: Request) -> Interval:
+        fit = self.fit
+        if fit.status in (Status.UNBOUNDED, Status.FAILED):
+            raise DerivationError(f"there is no estimate, and so no interval. {fit.notes[0]}")
+        if wanted in fit.fixed or len(fit.fixed) == len(fit.params):
+            name = wanted if wanted in fit.fixed else "every parameter"
+            raise ParameterError(f"{name} is held, so there is no interval. Fit with it free.")
+        with np.errstate(all="ignore"):
+            method = request.method or self._default_method(wanted)
+            target = quantity(wanted, fit._family, self._surface.coordinates)
+            side = request.side
+            # With no failures, Weibayes can bound only one side, which takes the whole risk.
+            one_sided = side != "both" or (method == "weibayes" and not fit.events)
+            tail = (1 - request.level) / (1 if one_sided else 2)
+            ends, notes = self._limits(wanted, target, method, tail, request)
+            low, high = sorted(map(float, target.natural(np.array(ends))))
+            least, most = sorted(map(float, target.natural(np.array([-np.inf, np.inf]))))
+            estimate = float(target.natural(target.scaled(self._surface.point[None]))[0])
+        if np.isnan([low, high, estimate]).any():
+            raise DerivationError(f"{wanted} cannot be computed accurately near this fit.")
+        result = Interval((least if side == "upper" else low, most if side == "lower" else high))
+        result.quantity = wanted if isinstance(wanted, str) else getattr(wanted, "__name__", "")
+        result.estimate = fit.params.get(result.quantity, estimate)
+        result.level, result.method, result.side = request.level, method, side
+        result.notes = tuple(notes)
+        return result
+
+    def band(self, curve: str, at: Floats, request: Request) -> Band:
+        each = [self.interval(f"{curve}({place!r})", request) for place in at.tolist()]
+        estimate, low, high = np.array([(i.estimate, *i) for i in each]).T
+        return Band(
+            curve=curve,
+            at=at,
+            estimate=estimate,
+            low=low,
+            high=high,
+            level=request.level,
+            method=each[0].method,
+            simultaneous=request.simultaneous,
+            notes=tuple(dict.fromkeys(note for interval in each for note in interval.notes)),
+        )
+
+    def _default_method(self, wanted: Wanted) -> str:
+        if wanted in self._changes:
+            return "bootstrap"
+        return "weibayes" if not self.fit.events and self._is_proportional else "profile"
+
+    def _limits(
+        self, wanted: Wanted, target: Quantity, method: str, tail: float, request: Request
+    ) -> tuple[list[float], list[str]]:
+        if method == "bootstrap":
+            return self._bootstrap(wanted, target, tail, request.resampling)
+        if wanted in self._changes:
+            raise ParameterError(
+                f'the likelihood is not smooth in the change point {wanted}. Use method="bootstrap".'
+            )
+        if method == "weibayes":
+            return self._weibayes(target, tail)
+        size = len(self._surface.point)
+        z = math.sqrt(chdtri(size, 2 * tail)) if request.simultaneous else -ndtri(tail)
+        ends, notes = self._wald(target, z) if method == "wald" else self._profile(target, z)
+        if self._changes:
+            notes.append(f"This takes {', '.join(self._changes)} as known; the bootstrap does not.")
+        return ends, notes
+
+    def _wald(self, target: Quantity, z: float) -> tuple[list[float], list[str]]:
+        if self.fit.status is not Status.CONVERGED:
+            raise DerivationError(
+                f"a Wald interval means nothing when the status is {self.fit.status}. Use "
+                'method="profile".'
+            )
+        surface = self._surface
+        (value,), (slope,), _ = differences(target.scaled, surface.axes, surface.point[None])
+        spread = z * math.sqrt(slope @ surface.covariance @ slope)
+        if not math.isfinite(spread):
+            raise DerivationError(
+                'the quantity is at a limit of its range, so it has no Wald interval. Use method="profile".'
+            )
+        return [value - spread, value + spread], []
+
+    def _profile(self, target: Quantity, z: float) -> tuple[list[float], list[str]]:
+        if z not in self._profiles:
+            self._profiles[z] = Profile(self._surface, z**2 / 2)
+        profile = self._profiles[z]
+        ends = [profile.end(target, side) for side in (-1, 1)]
+        notes = [
+            f"The profile could not be followed past {target.natural(target.scaled(end.point[None]))[0]:.6g}, so "
+            "that end is left open."
+            for end in ends
+            if not end.is_certain
+        ]
+        if len(profile.summits) > 1:
+            notes.append("The interval spans more than one maximum of the likelihood.")
+        if self.fit.status is not Status.CONVERGED:
+            notes.append(f"The status is {self.fit.status}, so the level is only a rough guide.")
+        return [end.value for end in ends], notes
+
+    def _bootstrap(
+        self, wanted: Wanted, target: Quantity, tail: float, resampling: Resampling
+    ) -> tuple[list[float], list[str]]:
+        fit = self.fit
+        if not fit.events or tail * (resampling.count + 1) < 1:
+            raise ParameterError(
+                f"the bootstrap needs some failures and, at this level, {math.ceil(1 / tail)} or "
+                'more resamples. Otherwise use method="profile".'
+            )
+        if resampling not in self._replicates:
+            self._replicates[resampling] = [
+                again._point for (again,) in refits(fit.dist, fit.data, [fit], resampling)
+            ]
+        estimates = np.array([fit._point, *self._replicates[resampling]])
+        estimate, *values = target.of_values(estimates)
+        known = np.sort([value for value in values if not math.isnan(value)])
+        missing = resampling.count - len(known)
+        if not known.size:
+            raise DerivationError('no resample gave an estimate. Use method="profile".')
+        below = ((known < estimate).sum() + (known <= estimate).sum() + 1) / (2 * len(known) + 2)
+        # Efron's correction needs a smooth estimate inside its domain.
+        bias = ndtri(below) if fit.status == "converged" and wanted not in self._changes else 0.0
+        tails = ndtr(np.array([2 * bias, -2 * bias]) + ndtri(tail))
+        ranks = np.maximum(np.floor(tails * (resampling.count + 1) + 1e-9), 1).astype(int) - missing
+        padded = np.r_[-np.inf, known, np.inf]
+        low, high = np.clip([ranks[0], len(known) + 1 - ranks[1]], 0, len(known) + 1)
+        notes = [f"{missing} resamples gave no estimate; they count against both ends."] * (
+            missing > 0
+        )
+        if fit.status != "converged":
+            notes.append(f"The status is {fit.status}, so the level is only a rough guide.")
+        return [padded[low], padded[high]], notes
+
+    @cached_property
+    def _is_proportional(self) -> bool:
+        """Whether the one free parameter only multiplies H, so that failures are Poisson."""
+        fit, lifetime = self.fit, self.fit._family.lifetime
+        free = [symbol for symbol in lifetime.space.symbols if symbol.name not in fit.fixed]
+        if (
+            len(free) != 1
+            or self._changes
+            or lifetime.space.start.has(*free)
+            or lifetime.space.end.has(*free)
+        ):
+            return False
+        times = np.quantile(fit.data.lower[fit.data.lower > 0], [0, 1]) * [0.5, 1]
+        values = self._surface.coordinates.values(
+            self._surface.centre + np.array([[-1.0], [0], [1]])
+        )
+        heights = fit._family.functions.get("log_cumulative")(
+            times, *values.T[:, :, None], floor=1.0
+        )
+        return bool(np.ptp(np.diff(heights)) < 1e-9)
+
+    def _weibayes(self, target: Quantity, tail: float) -> tuple[list[float], list[str]]:
+        """Bound the expected number of failures as a Poisson mean (Nelson 1985)."""
+        fit, surface = self.fit, self._surface
+        if not (fit.data.is_timed and self._is_proportional):
+            raise ParameterError(
+                "Weibayes needs exact or running times, and one free parameter that multiplies the "
+                'hazard. Hold the shape, as in fixed={"shape": 2}.'
+            )
+        events = fit.events
+        means = [gammaincinv(events, tail) if events else 0.0, gammaincinv(events + 1, 1 - tail)]
+        points = np.array([[surface.where_expecting(mean)] for mean in means])
+        values = target.scaled(points)
+        if not math.isfinite(points[0, 0]):
+            # No hazard is too small, so this end is the limit of the quantity as the hazard vanishes.
+            nearer = points[1] + np.sign(points[0]) * np.array([[15.0], [30.0]])
+            near, far = target.scaled(nearer)
+            values[0] = far if abs(far - near) < 1e-5 else np.sign(far - near) * np.inf
+        return list(values), ["With no failures the bound is one-sided."] * (not events)

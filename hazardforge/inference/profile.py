@@ -1,0 +1,161 @@
+"""Profile-likelihood limits: the extremes of a quantity where the likelihood is above a floor.
+
+Each is found from inside, by maximising the quantity plus a vanishing multiple of
+log(likelihood - floor). Parameters and derived quantities take the same road, no point outside
+the region is ever accepted, and a climb that never stops shows that the interval is open.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, partial
+
+import numpy as np
+
+from hazardforge.inference.newton import Climb, Floats, Indices, ascend, is_level
+from hazardforge.inference.quantities import Quantity
+from hazardforge.inference.surface import Surface
+
+_WEIGHTS = 0.3 * 10.0 ** -np.arange(8)
+# A weak pull to the centre, which brings back a parameter that has gone to a limit.
+_PULL = 0.05
+_SETTLED = 3e-4
+_FAR = 600.0  # on a log scale, this is near the end of floating point
+_LOST = 20.0
+
+
+@dataclass(frozen=True)
+class End:
+    """One end of an interval, on the quantity's own scale."""
+
+    value: float  # infinite where the interval is open
+    point: Floats  # the furthest that was reached inside the region
+    is_certain: bool = True  # if not, it is left open because it could not be followed
+
+
+class Profile:
+    """The region in which a fit's log-likelihood is within `drop` of its maximum."""
+
+    def __init__(self, surface: Surface, drop: float) -> None:
+        self._surface, self._drop = surface, drop
+        self._floor = surface.height - drop
+        self.summits = surface.summits_above(self._floor)
+        self._ends: dict[tuple[int, int], End] = {}
+
+    def end(self, quantity: Quantity, side: int) -> End:
+        """Return the lowest (side -1) or the highest (side 1) value on the quantity's scale."""
+        if quantity.index is not None:
+            return self._parameter_end(quantity.index, side)
+        # The parameters' own extremes show where the region reaches, so the search starts there.
+        size = len(self._surface.point)
+        corners = [self._parameter_end(i, s).point for i in range(size) for s in (-1, 1)]
+        seeds = np.array([*self.summits, *corners])
+        values = side * quantity.scaled(seeds)
+        if (values == np.inf).any() or not np.isfinite(values).any():
+            return self._unreached(seeds, values, side)
+        order = [i for i in np.argsort(-values) if np.isfinite(values[i])]
+        spread = np.median(abs(values[order] - values[order[len(order) // 2]])) * 2
+        unit = (spread if quantity.is_linear else min(spread, 3.0)) or 1.0
+        jets = partial(differences, quantity.scaled, self._surface.axes)
+        starts = {order[0], *(order if not self._surface.is_regular else order[:1])[:2]}
+        ends = [self._follow(jets, side, unit, seeds[i], quantity.is_linear) for i in starts]
+        best = max(ends, key=lambda end: side * end.value)
+        reached = End(side * float(values[order[0]]), seeds[order[0]])
+        return best if side * best.value >= side * reached.value else reached
+
+    @staticmethod
+    def _unreached(seeds: Floats, values: Floats, side: int) -> End:
+        if (values == -np.inf).all():
+            return End(-side * math.inf, seeds[0])
+        return End(side * math.inf, seeds[0], is_certain=bool((values == np.inf).any()))
+
+    def _parameter_end(self, index: int, side: int) -> End:
+        if (index, side) not in self._ends:
+            surface = self._surface
+            spread = math.sqrt(2 * self._drop) * np.linalg.norm(surface.axes[index])
+            jets = partial(_coordinate, index)
+            ends = (self._follow(jets, side, spread, start, False) for start in self.summits)
+            self._ends[index, side] = max(ends, key=lambda end: side * end.value)
+        return self._ends[index, side]
+
+    def _follow(
+        self,
+        jets: Callable[[Floats], tuple[Floats, Floats, Floats]],
+        side: int,
+        unit: float,
+        point: Floats,
+        is_linear: bool,
+    ) -> End:
+        """Follow the central path outwards. Its distance from the end falls with the weight."""
+        surface, value = self._surface, math.nan
+        first = float(jets(surface.point[None])[0][0])
+        first = first if math.isfinite(first) else float(jets(point[None])[0][0])
+        far = 1e9 * unit if is_linear else _FAR
+        for weight in _WEIGHTS:
+            objective = surface.inside(partial(self._objective, jets, side / unit, weight), weight)
+            for _ in range(12):
+                (climb,) = ascend(objective, point[None], iterations=15)
+                point, arrived = climb.point, is_level(objective, climb)
+                height = float(jets(point[None])[0][0])
+                if side * (height - first) > far:
+                    return End(side * math.inf, point)
+                if arrived or not _has_moved(climb):
+                    break
+            if not arrived or not surface.confirms(point):
+                is_far = side * (height - first) > (_LOST * unit if is_linear else _LOST)
+                return End(side * math.inf, point, is_certain=is_far)
+            previous, value = value, height
+            if weight < 1e-3 and abs(value - previous) < 10 * _SETTLED * unit:
+                return End(value + (value - previous) / 9, point)
+        return End(side * math.inf, point, is_certain=False)
+
+    def _objective(
+        self,
+        jets: Callable[[Floats], tuple[Floats, Floats, Floats]],
+        factor: float,
+        weight: float,
+        points: Floats,
+        climbs: Indices,
+    ) -> tuple[Floats, Floats, Floats]:
+        height, slope, curvature = self._surface.likelihood(points, climbs)
+        slack = height[0] - self._floor
+        if not slack > 0:
+            return height * np.nan, slope, curvature
+        value, gradient, hessian = jets(points)
+        offset = points - self._surface.centre
+        distance, slope = np.hypot(1, offset), slope / slack
+        return (
+            factor * value + weight * (math.log(slack) - _PULL * distance.sum()),
+            factor * gradient + weight * (slope - _PULL * offset / distance),
+            factor * hessian
+            + weight * (curvature / slack - slope.T @ slope - _PULL * np.diag(distance[0] ** -3)),
+        )
+
+
+def _has_moved(climb: Climb) -> bool:
+    return bool(abs(climb.point - climb.path[0]).max() > 1e-9)
+
+
+def _coordinate(index: int, points: Floats) -> tuple[Floats, Floats, Floats]:
+    size = points.shape[1]
+    return points[:, index], np.eye(size)[None, index], np.zeros((1, size, size))
+
+
+def differences(
+    function: Callable[[Floats], Floats], axes: Floats, points: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """Return the value and derivatives at one point, by central differences along `axes`."""
+    size, axes = points.shape[1], 1e-3 * axes
+    values = function(points + _stencil(size) @ axes.T)
+    middle, up, down, both = np.split(values, [1, 1 + size, 1 + 2 * size])
+    rows, columns = np.triu_indices(size, 1)
+    hessian = np.diag(up + down - 2 * middle)
+    hessian[rows, columns] = hessian[columns, rows] = both - up[rows] - up[columns] + middle
+    back = np.linalg.inv(axes)
+    return middle, ((up - down) / 2 @ back)[None], (back.T @ hessian @ back)[None]
+
+
+@cache
+def _stencil(size: int) -> Floats:
+    unit, (rows, columns) = np.eye(size), np.triu_indices(size, 1)
+    return np.vstack([np.zeros(size), unit, -unit, unit[rows] + unit[columns]])

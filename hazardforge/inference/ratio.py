@@ -1,0 +1,166 @@
+"""Likelihood-ratio tests, with their critical values and power."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from numbers import Integral
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.special import chdtrc, chdtri
+
+from hazardforge.data.lifedata import LifeData
+from hazardforge.errors import DataError, DerivationError, ParameterError
+from hazardforge.inference.distribution import Distribution
+from hazardforge.inference.finding import Status
+from hazardforge.inference.newton import Floats
+from hazardforge.inference.resampling import Resampling, left_out, refits, simulated_p_value
+from hazardforge.symbolic.redundancy import redundant_parameters
+
+if TYPE_CHECKING:
+    from hazardforge.inference.result import Fit
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RatioStudy:
+    """The statistic 2 log(L1/L0), simulated from each hypothesis with both models fitted anew."""
+
+    _fits: tuple["Fit", "Fit"]
+    _truths: tuple[Distribution, Distribution]
+    _like: LifeData
+    _resampling: Resampling
+
+    @cached_property
+    def under_null(self) -> Floats:
+        return self._simulate(self._truths[0], self._resampling)
+
+    @cached_property
+    def under_alternative(self) -> Floats:
+        resampling = replace(self._resampling, seed=self._resampling.seed + 2**32)
+        return self._simulate(self._truths[1], resampling)
+
+    def critical_value(self, size: float = 0.05) -> float:
+        """Return the value that the statistic exceeds with chance `size` under the null."""
+        beyond = math.floor(_checked(size) * (len(self.under_null) + 1) + 1e-9)
+        if beyond < 1:
+            raise ParameterError(f"size {size:g} needs {math.ceil(1 / size)} or more resamples.")
+        return float(np.sort(self.under_null)[-beyond])
+
+    def power(self, size: float = 0.05) -> float:
+        """Return the chance of exceeding the critical value under the alternative."""
+        return self.chance_above(self.critical_value(size))
+
+    def chance_above(self, critical: float) -> float:
+        return float(np.mean(self.under_alternative > critical + 1e-6))
+
+    def _simulate(self, truth: Distribution, resampling: Resampling) -> Floats:
+        pairs = refits(truth, self._like, self._fits, resampling)
+        values = np.array([2 * (other.loglik - null.loglik) for null, other in pairs])
+        if not values.size:
+            raise DerivationError("no simulated sample gave both estimates. Use simpler models.")
+        return values
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class RatioTest:
+    """A small `p_value` speaks for the alternative."""
+
+    statistic: float  # 2 log(L1/L0)
+    p_value: float
+    method: str
+    df: int | None  # None if simulated
+    notes: tuple[str, ...]
+    _study: RatioStudy
+
+    def critical_value(self, size: float = 0.05) -> float:
+        """Return the value of the statistic above which the null is rejected."""
+        if self.df is None:
+            return self._study.critical_value(size)
+        return float(chdtri(self.df, _checked(size)))
+
+    def power(self, size: float = 0.05) -> float:
+        """Simulate the chance of rejection, were the fitted alternative true."""
+        return self._study.chance_above(self.critical_value(size))
+
+    def study(
+        self,
+        n: int | None = None,
+        *,
+        null: Mapping[str, float] | None = None,
+        alternative: Mapping[str, float] | None = None,
+        resamples: int | None = None,
+    ) -> RatioStudy:
+        """Study the test for complete samples of `n`, or at other values than the estimates."""
+        if not (n is None or (isinstance(n, Integral) and n > 0)):
+            raise ParameterError(f"n is a whole number of units, not {n!r}.")
+        study = self._study
+        first, second = (
+            fit._family.freeze(fit.dist.params | fit._family.checked(values))
+            for fit, values in zip(study._fits, (null, alternative), strict=True)
+        )
+        count = study._resampling.count if resamples is None else resamples
+        like = study._like if n is None else LifeData([1.0], count=[n])
+        return RatioStudy(
+            study._fits, (first, second), like, replace(study._resampling, count=count)
+        )
+
+    def __repr__(self) -> str:
+        from hazardforge.report.judgements import ratio_test_as_text
+
+        return ratio_test_as_text(self)
+
+
+def ratio_test(null: "Fit", other: "Fit", method: str | None, resampling: Resampling) -> RatioTest:
+    if not isinstance(other, type(null)):
+        raise ParameterError("the alternative must be a fit, such as model.fit(data).")
+    if method not in (None, "chi2", "simulation"):
+        raise ParameterError(f"no method {method!r}. Choose chi2 or simulation.")
+    if not np.array_equal(_rows(null.data), _rows(other.data)):
+        raise DataError("the two fits are to different data. Fit both models to the same data.")
+    study = RatioStudy((null, other), (null.dist, other.dist), null.data, resampling)
+    statistic, df = 2 * (other.loglik - null.loglik), other.k - null.k
+    if method == "chi2" and (df < 1 or statistic < -1e-5):
+        raise ParameterError(
+            'the null is not a special case of the alternative. Swap them, or use method="simulation".'
+        )
+    if method == "chi2" or (method is None and _is_regular(null, other)):
+        p_value = float(chdtrc(df, max(statistic, 0)))
+        return RatioTest(
+            statistic=statistic, p_value=p_value, method="chi2", df=df, notes=(), _study=study
+        )
+    return RatioTest(
+        statistic=statistic,
+        p_value=simulated_p_value(statistic, study.under_null),
+        method="simulation",
+        df=None,
+        notes=left_out(resampling, len(study.under_null)),
+        _study=study,
+    )
+
+
+def _is_regular(null: "Fit", other: "Fit") -> bool:
+    """Whether the null is the alternative with parameters held at interior values (Wilks 1938)."""
+    lifetime, space = other._family.lifetime, other._family.lifetime.space
+    if null._family.lifetime.declaration != lifetime.declaration:
+        return False
+    if not other.fixed.items() < null.fixed.items() or lifetime.validity.is_restricted:
+        return False
+    free = [p for p in space.parameters if p.name not in other.fixed]
+    return (
+        null.status is other.status is Status.CONVERGED
+        and not any(null.fixed.get(p.name) in p.domain.ends for p in free)
+        and not any(p.name in other._fitter.changes for p in free)
+        and not any(edge.has(p.symbol) for edge in (space.start, space.end) for p in free)
+        and not redundant_parameters(lifetime, null.fixed)
+    )
+
+
+def _rows(data: LifeData) -> Floats:
+    return np.array([data.lower, data.upper, data.count, data.entry, data.cutoff])
+
+
+def _checked(size: float) -> float:
+    if not (isinstance(size, float) and 0 < size < 1):
+        raise ParameterError(f"size lies between 0 and 1, such as 0.05, not {size!r}.")
+    return size

@@ -1,0 +1,166 @@
+"""The sentences that say what a fit's status means, and what to do about it."""
+
+import math
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+import sympy as sp
+
+from hazardforge.codegen.terms import Link
+from hazardforge.data.lifedata import LifeData
+from hazardforge.formula.printing import readable
+from hazardforge.inference.coordinates import Coordinates
+from hazardforge.inference.distribution import Family
+from hazardforge.inference.finding import Finding, Status
+from hazardforge.inference.limits import limiting_model
+from hazardforge.inference.newton import Climb, Stop
+from hazardforge.inference.segments import FEWEST_FAILURES
+from hazardforge.numeric.landmarks import isolate, switches
+from hazardforge.numeric.precise import real_value
+
+_SIMPLIFY = "Hold a parameter, or use a simpler model."
+
+
+def limits(coordinates: Coordinates, finding: Finding) -> dict[str, float]:
+    """Return where each parameter that runs away goes."""
+    free = coordinates.free
+    return {free[i].name: free[i].limit(direction) for i, direction in finding.runaways.items()}
+
+
+@dataclass(frozen=True)
+class Explanation:
+    """A finding in its setting. `changes` are held in `coordinates`, but were estimated."""
+
+    family: Family
+    data: LifeData
+    coordinates: Coordinates
+    finding: Finding
+    changes: list[str]
+
+    def notes(self) -> list[str]:
+        finding = self.finding
+        notes = []
+        if finding.status is not Status.CONVERGED:
+            notes += [self._status(), *self._empty_pieces()]
+        if not self.data.events:
+            notes.append(
+                "No unit has failed, so the data can only put a bound on the hazard. With all "
+                "parameters held but one, an interval gives that bound (Weibayes)."
+            )
+        notes += [
+            f"There is a lower local maximum at {self._where(peak)}, with log-likelihood "
+            f"{peak.value:.4f}."
+            for peak in finding.other_peaks[:3]
+        ]
+        if finding.spike:
+            notes.append(
+                f"The likelihood is unbounded along a degenerate spike, as "
+                f"{self._going(finding.spike)}; that is not an estimate."
+            )
+        if self.changes:
+            notes.append(
+                f"{', '.join(self.changes)}: found by searching every place that leaves "
+                f"{FEWEST_FAILURES} or more failures in each piece. The other errors take "
+                f"{'it' if len(self.changes) == 1 else 'them'} as known."
+            )
+        return notes + self._beyond_floating_point()
+
+    def _status(self) -> str:
+        finding, status = self.finding, self.finding.status
+        loose = ", ".join(self.coordinates.free[index].name for index in finding.undetermined)
+        if finding.touches_zero:
+            condition = self.family.lifetime.validity.condition
+            edge = "" if condition is None else f" ({readable(condition)})"
+            return (
+                f"The maximum lies on the edge of the valid region{edge}: the data pull the hazard "
+                "down to 0 at some time."
+            )
+        if status is Status.BOUNDARY:
+            aside = f" There {loose} has no effect." if loose else ""
+            return f"{self._going(finding)}: {self._meaning_of_limit()}{aside}"
+        if status is Status.UNBOUNDED:
+            return (
+                f"The likelihood grows without bound as {self._going(finding)}, and no interior "
+                f"maximum was found. {_SIMPLIFY}"
+            )
+        if status is Status.NOT_IDENTIFIABLE:
+            remedy = "Hold one of them" if len(finding.undetermined) > 1 else "Hold it"
+            return (
+                f"The data cannot determine {loose}: other values fit as well as those shown. "
+                f"{remedy}, or use a simpler model."
+            )
+        if finding.climb.stop is Stop.UNDEFINED:
+            return (
+                "The likelihood of these data was 0 or undefined at every point tried. Check that "
+                "the model allows failures at all their times, with any held values."
+            )
+        return (
+            "No maximum could be established; the values shown are only the best point reached. "
+            + _SIMPLIFY
+        )
+
+    def _meaning_of_limit(self) -> str:
+        space, going = self.family.lifetime.space, limits(self.coordinates, self.finding)
+        if not self.data.events:
+            return "the likelihood is highest when nothing ever fails."
+        for edge, words in ((space.start, "threshold"), (space.end, "end of life")):
+            if edge.is_Symbol and 0 < going.get(edge.name, 0) < math.inf:
+                return (
+                    f"the likelihood is highest with the {words} as near the data as it can go, "
+                    "where standard errors do not apply."
+                )
+        times = self.data.upper[self.data.upper < np.inf]
+        model = limiting_model(self.family.lifetime, going, self._point(), times)
+        if model is None:
+            return (
+                "the likelihood is highest in that limit, so the data support a limiting model "
+                "with fewer parameters. Predictions hold; the separate values do not."
+            )
+        return f"the data support {model} alone. Fit that for standard errors."
+
+    def _empty_pieces(self) -> list[str]:
+        lifetime, data, point = self.family.lifetime, self.data, self._point()
+        time, notes = lifetime.space.time, []
+        conditions = switches(lifetime.formulas[lifetime.declaration.kind])
+        roots = (isolate(switch, time, sp.S.Zero) for switch in conditions if switch.has(time))
+        places = {real_value(root, point) for root in roots if root is not None}
+        edges = sorted(place for place in places if 0 < place < math.inf)
+        for low, high in pairwise([0, *edges, math.inf] if edges else []):
+            piece = f"from {low:g} to {high:g}" if high < math.inf else f"after {low:g}"
+            reached = np.where(data.upper < np.inf, data.upper, data.lower)
+            present = (data.count > 0) & (data.entry < high) & (reached > low)
+            if not present.any():
+                notes.append(f"The piece {piece} is empty: no unit was observed in it.")
+            elif not (present & (data.upper < np.inf) & (data.lower <= high)).any():
+                notes.append(f"The piece {piece} is empty: no unit failed in it.")
+        return notes
+
+    def _beyond_floating_point(self) -> list[str]:
+        if self.finding.status in (Status.UNBOUNDED, Status.FAILED):
+            return []
+        places = enumerate(zip(self.coordinates.free, self.finding.climb.point, strict=True))
+        return [
+            f"{axis.name} is about 10^{u / math.log(10):.6g}, which floating point cannot hold. "
+            "Measure time in a unit nearer the data."
+            for index, (axis, u) in places
+            if abs(u) > 708
+            and axis.slot.link is Link.POSITIVE
+            and index not in self.finding.runaways
+        ]
+
+    def _point(self) -> dict[sp.Symbol, float]:
+        values = self.coordinates.values(self.finding.climb.point[None])[0]
+        return self.family.lifetime.space.point(values)
+
+    def _going(self, finding: Finding) -> str:
+        if finding.cause:
+            return finding.cause
+        words = {math.inf: "infinity", -math.inf: "minus infinity"}
+        going = limits(self.coordinates, finding).items()
+        *others, last = [f"{name} goes to {words.get(to, f'{to:.6g}')}" for name, to in going]
+        return f"{', '.join(others)} and {last}" if others else last
+
+    def _where(self, climb: Climb) -> str:
+        pairs = zip(self.coordinates.free, climb.point, strict=True)
+        return ", ".join(f"{axis.name} = {axis.value(u):.6g}" for axis, u in pairs)

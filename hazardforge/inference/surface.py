@@ -1,0 +1,100 @@
+"""The likelihood around a fit, rebuilt from the fit's own numbers when an interval needs it."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.optimize import brentq
+
+from hazardforge.data.lifedata import Group, LifeData
+from hazardforge.errors import DerivationError
+from hazardforge.inference.likelihood import Likelihood
+from hazardforge.inference.newton import Floats, Objective, Stop, ascend, distinct, tolerance
+
+if TYPE_CHECKING:
+    from hazardforge.inference.fitter import Fitter
+
+_AT_A_LIMIT = 36.0  # a coordinate at which a bounded parameter rounds to its bound
+
+
+class Surface:
+    """One model and one data set, in coordinates. Estimated change points stay where they are."""
+
+    def __init__(
+        self,
+        fitter: "Fitter",
+        data: LifeData,
+        held: Mapping[str, float],
+        values: Mapping[str, float],
+        height: float,
+        converged: bool,
+    ) -> None:
+        self.coordinates, self._search, self._candidates = fitter.setting(data, held)
+        self.likelihood, self.height, self.centre = self._search.full, height, self._candidates[0]
+        self._converged = converged
+        self._fitter, self._data = fitter, data
+        point = np.array([a.coordinate(np.array(values[a.name])) for a in self.coordinates.free])
+        self.point = np.where(np.isinf(point), np.sign(point) * _AT_A_LIMIT, point)
+        if not abs(self._value(self.point) - height) < 0.1:
+            raise DerivationError(
+                "the estimate lies beyond the range of floating point. Measure time in a unit "
+                "nearer the data, or fit the limiting model."
+            )
+
+    @property
+    def is_regular(self) -> bool:
+        """Whether the region is likely to be one convex patch."""
+        return self._converged and len(self.point) <= 2
+
+    @cached_property
+    def covariance(self) -> Floats:
+        information = -self.likelihood(self.point[None], np.zeros(1, np.intp))[2][0]
+        scale = np.outer(*[1 / np.sqrt(information.diagonal())] * 2)
+        return np.linalg.inv(information * scale) * scale
+
+    @cached_property
+    def axes(self) -> Floats:
+        """Columns that span the region's own directions and sizes, none longer than about 1."""
+        information = -self.likelihood(self.point[None], np.zeros(1, np.intp))[2][0]
+        curvatures, directions = np.linalg.eigh(information)
+        return directions / np.sqrt(1 + abs(curvatures))
+
+    def summits_above(self, floor: float) -> list[Floats]:
+        """Return the estimate, and any lower maxima that are above the floor too."""
+        climbs = ascend(self.likelihood, self._search.screen(self._candidates), iterations=80)
+        lower = self.height - 1e3 * tolerance(self.height)
+        ended = [c for c in climbs if c.stop in (Stop.PEAK, Stop.FLAT) and floor < c.value < lower]
+        points = [c.point for c in distinct(ended)[:4] if self._search.is_valid(c.point[None])[0]]
+        return [self.point, *filter(self.confirms, points)]
+
+    def inside(self, objective: Objective, weight: float) -> Objective:
+        """Keep a climb where the hazard is valid, if that ties the parameters together."""
+        barrier = self._search.barrier
+        return barrier.added(objective, self.likelihood, weight) if barrier else objective
+
+    def where_expecting(self, failures: float) -> float:
+        """Return the one coordinate at which the units' cumulative hazards add up to `failures`."""
+        groups = [
+            Group("right" if g.kind == "exact" else g.kind, g.columns, g.weights)
+            for g in self._data.groups
+        ]
+        survival = Likelihood(self._fitter.terms(self.coordinates), self.coordinates, groups)
+
+        def excess(u: float) -> float:
+            expected = -survival(np.array([[u]]), np.zeros(1, np.intp))[0][0]
+            return float(np.arctan(np.nan_to_num(expected, nan=np.inf) - failures))
+
+        low, high = self.centre[0] - 1, self.centre[0] + 1
+        uphill = 1 if excess(high) > excess(low) else -1
+        while failures and excess(low) * excess(high) > 0 and high - low < 1e4:
+            low, high = 1.5 * low - high / 2, 1.5 * high - low / 2
+        if not failures or excess(low) * excess(high) > 0:
+            return (-uphill if not failures or excess(low) > 0 else uphill) * np.inf
+        return float(brentq(excess, low, high, xtol=1e-13))
+
+    def confirms(self, point: Floats) -> bool:
+        return self._search.confirms(point, self._value(point))
+
+    def _value(self, point: Floats) -> float:
+        return float(self.likelihood(point[None], np.zeros(1, np.intp))[0][0])
