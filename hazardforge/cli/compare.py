@@ -1,5 +1,6 @@
 """`hazardforge compare`."""
 
+import re
 from argparse import ArgumentParser, Namespace
 from typing import TYPE_CHECKING
 
@@ -91,8 +92,6 @@ def _candidate(text: str, declarations: list[str]) -> "Candidate":
 
 
 def _declares(declaration: str, text: str) -> bool:
-    import re
-
     from hazardforge.formula.domains import split_declaration
     from hazardforge.formula.names import canonical_name
 

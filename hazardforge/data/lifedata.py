@@ -256,7 +256,7 @@ class LifeData:
         given = {"count": self._count, "entry": self._entry, "cutoff": self._cutoff}
         extras = {name: column[chosen] for name, column in given.items() if column is not None}
         part = LifeData.intervals(self.lower[chosen], self.upper[chosen], **extras)
-        rows = np.flatnonzero(chosen)
+        rows = np.flatnonzero(chosen).tolist()
         part.columns = {name: [cells[i] for i in rows] for name, cells in self.columns.items()}
         return part
 

@@ -48,7 +48,8 @@ class Estimate:
             return self.reliability ** np.exp(spread), self.reliability ** np.exp(-spread)
 
     def __repr__(self) -> str:
-        return f"<{self.method} estimate: {len(self.time)} steps from {self.origin:g} to {self.last:g}>"
+        span = f"from {self.origin:g} to {self.last:g}"
+        return f"<{self.method} estimate: {len(self.time)} steps {span}>"
 
 
 @dataclass(frozen=True)
@@ -67,11 +68,11 @@ class RiskTable:
         exits = places[: len(count)]
 
         def onwards(weights: Floats) -> Floats:
-            return np.cumsum(np.bincount(places, np.r_[weights, -weights])[::-1])[::-1]
+            return np.cumsum(np.bincount(places, np.r_[weights, -weights])[::-1], dtype=float)[::-1]
 
         # Rows are counted too, because fractional weights do not cancel exactly.
         at_risk = np.where(onwards(np.ones(len(count))) > 0, onwards(count), 0.0)
-        return cls(times, at_risk, np.bincount(exits, count * failed, len(times)))
+        return cls(times, at_risk, np.bincount(exits, count * failed, len(times)).astype(float))
 
     def exposure_until(self, ages: Floats) -> Floats:
         """Return the total time that units spent under observation before each age."""

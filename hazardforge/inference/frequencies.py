@@ -59,7 +59,10 @@ def chi_square(fit: "Fit", inner: Sequence[float] | None) -> ChiSquare:
         statistic = float(np.nansum((observed - expected) ** 2 / expected))
     df, notes = len(observed) - 1 - fit.k, []
     if df < 1:
-        notes.append(f"{len(observed)} classes leave no degree of freedom, so there is no test.")
+        notes.append(
+            f"{len(observed)} classes leave no degree of freedom, so there is no test. Give more "
+            f"edges, {_OTHERWISE}"
+        )
     elif small := np.count_nonzero(expected < _ENOUGH):
         notes.append(
             f"The expected count is below {_ENOUGH} in {small} of the classes, so the p-value is "

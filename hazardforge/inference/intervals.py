@@ -164,7 +164,7 @@ class Intervals:
             return self._bootstrap(wanted, target, tail, request.resampling)
         if wanted in self._changes:
             raise ParameterError(
-                f'the likelihood is not smooth in the change point {wanted}. Use method="bootstrap".'
+                f'the likelihood is not smooth in {wanted}. Use method="bootstrap".'
             )
         if method == "weibayes":
             return self._weibayes(target, tail)
@@ -186,7 +186,7 @@ class Intervals:
         spread = z * math.sqrt(slope @ surface.covariance @ slope)
         if not math.isfinite(spread):
             raise DerivationError(
-                'the quantity is at a limit of its range, so it has no Wald interval. Use method="profile".'
+                'the quantity is at a limit, so it has no Wald interval. Use method="profile".'
             )
         return [value - spread, value + spread], []
 
@@ -195,11 +195,10 @@ class Intervals:
             self._profiles[z] = Profile(self._surface, z**2 / 2)
         profile = self._profiles[z]
         ends = [profile.end(target, side) for side in (-1, 1)]
+        lost = (target.scaled(end.point[None]) for end in ends if not end.is_certain)
         notes = [
-            f"The profile could not be followed past {target.natural(target.scaled(end.point[None]))[0]:.6g}, so "
-            "that end is left open."
-            for end in ends
-            if not end.is_certain
+            f"The profile could not be followed past {place:.6g}, so that end is left open."
+            for (place,) in map(target.natural, lost)
         ]
         if len(profile.summits) > 1:
             notes.append("The interval spans more than one maximum of the likelihood.")
@@ -274,7 +273,7 @@ class Intervals:
         points = np.array([[surface.where_expecting(mean)] for mean in means])
         values = target.scaled(points)
         if not math.isfinite(points[0, 0]):
-            # No hazard is too small, so this end is the limit of the quantity as the hazard vanishes.
+            # No hazard is too small, so this end is the limit as the hazard vanishes.
             nearer = points[1] + np.sign(points[0]) * np.array([[15.0], [30.0]])
             near, far = target.scaled(nearer)
             values[0] = far if abs(far - near) < 1e-5 else np.sign(far - near) * np.inf

@@ -16,10 +16,10 @@ from hazardforge.inference.newton import Climb, Floats, Indices, ascend, is_leve
 from hazardforge.inference.quantities import Quantity
 from hazardforge.inference.surface import Surface
 
-_WEIGHTS = 0.3 * 10.0 ** -np.arange(8)
+_WEIGHTS = 0.3 * 10.0 ** -np.arange(9)
 # A weak pull to the centre, which brings back a parameter that has gone to a limit.
 _PULL = 0.05
-_SETTLED = 3e-4
+_SETTLED = 5e-4
 _FAR = 600.0  # on a log scale, this is near the end of floating point
 _LOST = 20.0
 
@@ -105,7 +105,7 @@ class Profile:
                 is_far = side * (height - first) > (_LOST * unit if is_linear else _LOST)
                 return End(side * math.inf, point, is_certain=is_far)
             previous, value = value, height
-            if weight < 1e-3 and abs(value - previous) < 10 * _SETTLED * unit:
+            if weight < 1e-3 and abs(value - previous) < _SETTLED * unit:
                 return End(value + (value - previous) / 9, point)
         return End(side * math.inf, point, is_certain=False)
 

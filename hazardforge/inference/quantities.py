@@ -63,7 +63,8 @@ def quantity(wanted: Wanted, family: Family, coordinates: Coordinates) -> Quanti
         return Quantity(coordinates, partial(_each, family, wanted), _same, is_linear=True)
     if not isinstance(wanted, str):
         raise ParameterError(f'name the quantity in text, such as "quantile(0.1)", not {wanted!r}.')
-    space, parts = family.lifetime.space, {}
+    space = family.lifetime.space
+    parts: dict[str, tuple[Function, Function]] = {}
 
     def replace(call: re.Match[str]) -> str:
         if call[0] in space.names:
@@ -91,10 +92,10 @@ def quantity(wanted: Wanted, family: Family, coordinates: Coordinates) -> Quanti
 
 def _free_parameter(coordinates: Coordinates, index: int) -> Quantity:
     axis = coordinates.free[index]
-    column, ends = coordinates.axes.index(axis), sorted((axis.limit(-1), axis.limit(1)))
+    column, (low, high) = coordinates.axes.index(axis), sorted((axis.limit(-1), axis.limit(1)))
 
     def of_values(values: Floats) -> Floats:
-        return axis.coordinate(np.clip(values[:, column], *ends))
+        return axis.coordinate(np.clip(values[:, column], low, high))
 
     return Quantity(coordinates, of_values, axis.value, axis.slot.link is Link.REAL, index)
 

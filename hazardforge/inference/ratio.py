@@ -122,7 +122,7 @@ def ratio_test(null: "Fit", other: "Fit", method: str | None, resampling: Resamp
     statistic, df = 2 * (other.loglik - null.loglik), other.k - null.k
     if method == "chi2" and (df < 1 or statistic < -1e-5):
         raise ParameterError(
-            'the null is not a special case of the alternative. Swap them, or use method="simulation".'
+            'the null is not nested in the alternative. Swap them, or use method="simulation".'
         )
     if method == "chi2" or (method is None and _is_regular(null, other)):
         p_value = float(chdtrc(df, max(statistic, 0)))

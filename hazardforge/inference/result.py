@@ -110,7 +110,7 @@ class Fit:
         resamples: int = RESAMPLES,
         seed: int = 0,
     ) -> Interval:
-        """Return (low, high) for a parameter, `reliability(50)`, `B10`, `mean`, or a formula of them.
+        """Return (low, high) for a parameter, `R(50)`, `B10`, `mean`, or a formula of them.
 
         `method` is "profile", "wald", "bootstrap" or "weibayes". The default is the profile, or
         Weibayes if nothing has failed. `side="lower"` or `"upper"` gives a one-sided bound.
@@ -138,7 +138,7 @@ class Fit:
         return self._intervals.band(curve_name(curve), as_times("at", np.atleast_1d(at)), request)
 
     def chi_square(self, edges: Sequence[float] | None = None) -> ChiSquare:
-        """Compare observed and expected frequencies, in the data's own classes or between `edges`."""
+        """Compare observed and expected frequencies, in the data's classes or between `edges`."""
         return chi_square(self, edges)
 
     def kolmogorov_smirnov(self, resamples: int = RESAMPLES, seed: int = 0) -> DistanceTest:

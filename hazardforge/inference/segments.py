@@ -74,7 +74,7 @@ def _extend(heights: Floats, left: Cuts, right: Cuts, reach: Indices) -> tuple[F
         gains = np.where(failures > 0, xlogy(failures, failures / exposure), 0.0)
         totals = np.where(alive < reach[block, None], heights[alive] + gains, -np.inf)
         best[block], source[block] = totals.max(axis=1), alive[totals.argmax(axis=1)]
-        if alive.size > _BLOCK:
+        if alive.size > _BLOCK and block.stop < len(reach):
             alive = alive[_undominated(points[alive])]
     return best, source
 

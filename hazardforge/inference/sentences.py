@@ -115,7 +115,7 @@ class Explanation:
         if model is None:
             return (
                 "the likelihood is highest in that limit, so the data support a limiting model "
-                "with fewer parameters. Predictions hold; the separate values do not."
+                "with fewer parameters. Fit that, or hold one of these."
             )
         return f"the data support {model} alone. Fit that for standard errors."
 

@@ -23,7 +23,7 @@ _NEGLIGIBLE = 1e-14  # the expected failures in an empty piece, at the point tha
 
 @dataclass(frozen=True)
 class Steps:
-    """A hazard piecewise((rate1, t < edge1), (rate2, t < edge2), ...), with a name for each rate."""
+    """A hazard piecewise((rate1, t < edge1), (rate2, t < edge2), ...), with a name for each."""
 
     lifetime: Lifetime
     rates: tuple[str, ...]

@@ -1,6 +1,7 @@
 """A fit as text, LaTeX and JSON."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import sympy as sp
@@ -8,6 +9,7 @@ import sympy as sp
 from hazardforge.formula.declaration import Kind
 from hazardforge.formula.printing import latex, readable
 from hazardforge.inference.finding import Status
+from hazardforge.inference.intervals import METHODS, Interval
 from hazardforge.inference.result import Fit
 from hazardforge.report.text import latex_comment, note_lines, strict, table
 
@@ -23,6 +25,17 @@ def fit_as_text(fit: Fit) -> str:
     if math.isfinite(fit.loglik):
         lines.append(f"Log-likelihood {fit.loglik:.6f}   AIC {fit.aic:.3f}   BIC {fit.bic:.3f}")
     return "\n".join(lines + note_lines(fit.notes)).rstrip()
+
+
+def intervals_as_text(intervals: Sequence[Interval]) -> str:
+    how = [f"{100 * i.level:g}% {METHODS[i.method]}" for i in intervals]
+    rows = [
+        (i.quantity, method, *(f"{value:.{_DIGITS}g}" for value in (i.estimate, *i)))
+        for i, method in zip(intervals, how, strict=True)
+    ]
+    notes = dict.fromkeys(note for interval in intervals for note in interval.notes)
+    lines = table([("quantity", "interval", "estimate", "low", "high"), *rows], left=2)
+    return "\n".join(lines + note_lines(notes))
 
 
 def fit_as_latex(fit: Fit) -> str:
@@ -46,6 +59,7 @@ def fit_as_dict(fit: Fit) -> dict[str, Any]:
         "se",
         "loglik",
         "aic",
+        "aicc",
         "bic",
         "n",
         "events",

@@ -1,0 +1,133 @@
+"""A declaration as JSON values, in the formula language.
+
+What the language cannot say, such as an integral or a SymPy symbol with a space in its name, is
+lifted out under a plain name and described beside the formula.
+"""
+
+import re
+from typing import Any
+
+import sympy as sp
+
+from hazardforge.errors import FormulaError, ModelError
+from hazardforge.formula.declaration import Declaration, Kind
+from hazardforge.formula.domains import Parameter, parse_domain
+from hazardforge.formula.parser import Formula
+from hazardforge.formula.printing import readable
+
+# What a model from SymPy, or from combining others, may hold beyond the language.
+_BEYOND = {f.__name__: f for f in (sp.Ei, sp.erfi, sp.sign, sp.polygamma, sp.expint, sp.loggamma)}
+_ALIAS = re.compile(r"part_\d+")
+
+
+def declaration_as_dict(declaration: Declaration) -> dict[str, Any]:
+    lifter = _Lifter()
+    saved = {
+        "kind": str(declaration.kind),
+        "formula": lifter.text(declaration.expr),
+        "variable": declaration.time.name,
+        "params": {p.name: str(p.domain) for p in declaration.parameters},
+        "declared": [p.name for p in declaration.parameters if p.declared],
+        "parts": lifter.parts,
+        "notes": list(declaration.notes),
+    }
+    try:
+        declaration_from_dict(saved)
+    except FormulaError as error:
+        raise ModelError(
+            f"this model cannot be written as text; pickle it instead. {error}"
+        ) from None
+    return saved
+
+
+def declaration_from_dict(saved: dict[str, Any]) -> Declaration:
+    domains = {name: parse_domain(name, text) for name, text in saved["params"].items()}
+    parameters = tuple(
+        Parameter(d.symbol(n), d, n in saved["declared"]) for n, d in domains.items()
+    )
+    time = sp.Symbol(saved["variable"], positive=True)
+    declared = {p.name: p.symbol for p in parameters} | {time.name: time}
+    known = {name: symbol for name, symbol in declared.items() if _is_plain(name)}
+    # Parts stand in as symbols while text is parsed, which keeps the parser's size limits in force.
+    values: dict[sp.Expr, sp.Expr] = {}
+
+    def parsed(text: str) -> sp.Expr:
+        return sp.oo if text == "inf" else Formula(text).expression(known).xreplace(values)
+
+    for alias, part in saved["parts"].items():
+        if "symbol" in part:
+            known[alias] = declared[part["symbol"]]
+        elif "variable" in part:
+            known[alias] = (sp.Dummy if part["dummy"] else sp.Symbol)(
+                part["variable"], positive=True
+            )
+        else:
+            arguments = list(map(parsed, part["arguments"]))
+            known[alias] = sp.Dummy(real=True)
+            values[known[alias]] = _call(part["function"], arguments)
+    expr = parsed(saved["formula"])
+    if not expr.free_symbols <= set(declared.values()):
+        raise ModelError("the formula has a name that is not declared. Save the fit again.")
+    notes = tuple(map(str, saved["notes"]))
+    return Declaration(
+        kind=Kind(saved["kind"]), expr=expr, time=time, parameters=parameters, notes=notes
+    )
+
+
+def _call(name: str, arguments: list[sp.Expr]) -> sp.Expr:
+    if name == "Integral":
+        return sp.Integral(arguments[0], tuple(arguments[1:]))
+    return _BEYOND[name](*arguments, evaluate=False)
+
+
+def _is_plain(name: str) -> bool:
+    """Whether the grammar reads the name as that very symbol."""
+    symbol = sp.Symbol(name)
+    try:
+        return (
+            name.isidentifier()
+            and not _ALIAS.fullmatch(name)
+            and Formula(name).expression({name: symbol}) == symbol
+        )
+    except FormulaError:
+        return False
+
+
+class _Lifter:
+    """Prints an expression, and collects the parts that it had to lift out, innermost first."""
+
+    def __init__(self) -> None:
+        self.parts: dict[str, dict[str, Any]] = {}
+        self._aliases: dict[sp.Basic, sp.Symbol] = {}
+
+    def text(self, expr: sp.Expr) -> str:
+        walk = sp.preorder_traversal(expr)
+        for node in walk:
+            if node in self._aliases or self._lift(node):
+                walk.skip()
+        return readable(expr.xreplace(self._aliases))
+
+    def _lift(self, node: sp.Basic) -> bool:
+        part: dict[str, Any]
+        if isinstance(node, sp.Integral):
+            *inner, limits = node.limits
+            function = sp.Integral(node.function, *inner) if inner else node.function
+            variable = sp.Dummy(limits[0].name, positive=True)
+            self._add(variable, {"variable": variable.name, "dummy": limits[0].is_Dummy})
+            function, limits = function.xreplace({limits[0]: variable}), (variable, *limits[1:])
+            part = {
+                "function": "Integral",
+                "arguments": [self.text(a) for a in (function, *limits)],
+            }
+        elif node.func in _BEYOND.values():
+            part = {"function": node.func.__name__, "arguments": list(map(self.text, node.args))}
+        elif node.is_Symbol and not _is_plain(node.name):
+            part = {"symbol": node.name}
+        else:
+            return False
+        self._add(node, part)
+        return True
+
+    def _add(self, node: sp.Basic, part: dict[str, Any]) -> None:
+        self._aliases[node] = sp.Symbol(alias := f"part_{len(self.parts)}", real=True)
+        self.parts[alias] = part
