@@ -48,16 +48,19 @@ class Profile:
             return self._parameter_end(quantity.index, side)
         # The parameters' own extremes show where the region reaches, so the search starts there.
         size = len(self._surface.point)
-        corners = [self._parameter_end(i, s).point for i in range(size) for s in (-1, 1)]
-        seeds = np.array([*self.summits, *corners])
+        corners = [self._parameter_end(i, s) for i in range(size) for s in (-1, 1)]
+        seeds = np.array([*self.summits, *(corner.point for corner in corners)])
         values = side * quantity.scaled(seeds)
         if (values == np.inf).any() or not np.isfinite(values).any():
             return self._unreached(seeds, values, side)
         order = [i for i in np.argsort(-values) if np.isfinite(values[i])]
-        spread = np.median(abs(values[order] - values[order[len(order) // 2]])) * 2
+        near = np.r_[[True] * len(self.summits), np.isfinite([c.value for c in corners])]
+        near = values[near & np.isfinite(values)]
+        spread = np.ptp(near) / 2 if near.size else 0.0
+        spread *= spread > 1e-10 * abs(near).max(initial=0.0)
         unit = (spread if quantity.is_linear else min(spread, 3.0)) or 1.0
         jets = partial(differences, quantity.scaled, self._surface.axes)
-        starts = {order[0], *(order if not self._surface.is_regular else order[:1])[:2]}
+        starts = order[: 1 if self._surface.is_regular else 3]
         ends = [self._follow(jets, side, unit, seeds[i], quantity.is_linear) for i in starts]
         best = max(ends, key=lambda end: side * end.value)
         reached = End(side * float(values[order[0]]), seeds[order[0]])

@@ -1,0 +1,80 @@
+"""Data and models that have no ordinary maximum."""
+
+import math
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import hazardforge as hf
+from hazardforge import LifeData
+
+B = np.array([2.0, 3, 5, 7, 11, 13])
+
+
+@pytest.mark.parametrize("name", ["exponential", "weibull", "lognormal", "gamma", "gompertz"])
+def test_no_failures(name, typed):
+    fit = typed(name).fit(B, 0)
+    assert (fit.status, fit.loglik) == ("boundary", approx(0, abs=1e-9))
+    assert set(fit.se.values()) == {None}
+    assert "No unit has failed" in " ".join(fit.notes)
+
+
+@pytest.mark.parametrize("name", ["weibull", "lognormal", "gamma", "gompertz"])
+@pytest.mark.parametrize("times", [[5.0], [5.0] * 6])
+def test_one_time_only(name, times, typed):
+    assert typed(name).fit(times).status == "unbounded"
+
+
+def test_one_failure_is_enough_for_one_parameter(typed):
+    fit = typed("exponential").fit([5, 3, 9], [1, 0, 0])
+    assert (fit.params["rate"], fit.se["rate"]) == approx((1 / 17, 1 / 17))
+
+
+@pytest.mark.parametrize(
+    ("formula", "params", "loglik"),
+    [
+        ("R = exp(-(t - g)/s)", {"g": 2, "s": 29 / 6}, -6 * math.log(29 / 6) - 6),
+        ("1/(w - t)", {"w": 13}, -6 * math.log(13)),
+    ],
+)
+def test_an_end_of_the_support_meets_the_data(formula, params, loglik, typed):
+    fit = typed(formula).fit(B)
+    assert (fit.status, fit.params, fit.loglik) == ("boundary", approx(params), approx(loglik))
+
+
+def test_a_pole_at_an_end_that_is_not_a_parameter():
+    # Below xi = -1 the density is infinite at the end, -s/xi (Smith 1985).
+    fit = hf.Model("1/(s + xi*t)", params={"xi": "real"}).fit(B)
+    assert fit.status == "unbounded"
+    assert "failure at 13" in fit.notes[0]
+
+
+def test_ridge_of_the_formula(typed):
+    fit = typed("a*b").fit(B)
+    assert (fit.status, fit.cov) == ("not_identifiable", None)
+    assert fit.params["a"] * fit.params["b"] == approx(6 / 41)
+    assert "a, b" in fit.notes[0]
+
+
+def test_ridge_of_the_data(weibull):
+    fit = weibull.fit(LifeData.intervals([0, 5], [5, np.inf], count=[3, 7]))
+    assert fit.status == "not_identifiable"
+    assert fit.loglik == approx(3 * math.log(0.3) + 7 * math.log(0.7))
+
+
+def test_boundary_of_a_large_sample(typed):
+    lives = np.random.default_rng(4).weibull(0.8, 200_000)
+    fit = typed("linear_failure_rate").fit(lives)
+    assert (fit.status, fit.params) == ("boundary", approx({"a": 1 / lives.mean(), "b": 0}))
+
+
+def test_limit_is_given_as_a_formula(typed, real):
+    note = typed("ellafrm").fit(real("genfan")).notes[0]
+    assert note.startswith("lambda goes to 0: the data support the ")
+    assert "h = beta*t^(beta - 1)/(alpha^beta + t^beta) alone" in note
+
+
+def test_an_estimate_too_small_for_floating_point_is_pointed_out(typed):
+    fit = typed("H = a*t^b").fit(1e6 * np.random.default_rng(1).weibull(200, 50))
+    assert "Measure time in a unit nearer the data" in fit.notes[0]
