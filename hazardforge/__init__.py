@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from hazardforge.catalog import model
+    from hazardforge.combining import equivalent, k_out_of_n, mixture, parallel, piecewise, series
     from hazardforge.comparison import compare
     from hazardforge.data.lifedata import LifeData
     from hazardforge.data.reading import dataset, read
@@ -31,9 +32,15 @@ __all__ = [
     "Model",
     "compare",
     "dataset",
+    "equivalent",
+    "k_out_of_n",
     "load_fit",
+    "mixture",
     "model",
+    "parallel",
+    "piecewise",
     "read",
+    "series",
 ]
 
 # Each name is imported on first use, so that `hazardforge --help` does not wait for SymPy.
@@ -46,6 +53,12 @@ _HOMES = {
     "compare": "comparison",
     "dataset": "data.reading",
     "load_fit": "storage",
+    "equivalent": "combining",
+    "k_out_of_n": "combining",
+    "mixture": "combining",
+    "parallel": "combining",
+    "piecewise": "combining",
+    "series": "combining",
     "model": "catalog",
     "read": "data.reading",
 }
