@@ -2,7 +2,6 @@
 
 import math
 import os
-import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hazardforge.catalog import as_model
 from hazardforge.catalog import model as load_model
 from hazardforge.data.files import catalog_files
 from hazardforge.data.lifedata import LifeData
@@ -196,11 +196,7 @@ def _model(source: Any) -> Model:
         return source()
     if not isinstance(source, str | os.PathLike):
         raise ModelError(f"a model is a Model, a name or a formula, not {type(source).__name__}.")
-    # A bare word is a name, so that a misspelt one is not fitted as a constant hazard.
-    is_formula = isinstance(source, str) and not re.fullmatch(
-        r"(?i).*\.toml|[a-z][\w-]{2,}", source
-    )
-    return Model(source) if is_formula or source == "lambda" else load_model(source)
+    return as_model(source) if isinstance(source, str) else load_model(source)
 
 
 def _compare(data: LifeData, contenders: list[_Contender], criterion: str) -> Comparison:

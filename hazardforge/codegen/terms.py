@@ -27,6 +27,7 @@ class Link(Enum):
     BELOW = "a - exp(u)"
     BETWEEN = "a + b/(1 + exp(-u))"
     REAL = "b*u"
+    GROWTH = "exp(b*u)"
     HELD = "a"
     ZERO = "0"
 
@@ -97,6 +98,8 @@ class Terms:
             return sp.exp(u)
         if slot.link is Link.REAL:
             return constant(1) * u
+        if slot.link is Link.GROWTH:
+            return sp.exp(constant(1) * u)
         if slot.link is Link.BETWEEN:
             return constant(0) + constant(1) / (1 + sp.exp(-u))
         return constant(0) + (sp.exp(u) if slot.link is Link.ABOVE else -sp.exp(u))

@@ -54,6 +54,8 @@ class Axis:
         link = self.slot.link
         if link is Link.REAL:
             return self.b * u
+        if link is Link.GROWTH:
+            return np.exp(self.b * u)
         if link is Link.BETWEEN:
             return self.a + self.b * expit(u)
         return self.a - np.exp(u) if link is Link.BELOW else self.a + np.exp(u)
@@ -62,6 +64,8 @@ class Axis:
         link = self.slot.link
         if link is Link.REAL:
             return value / self.b
+        if link is Link.GROWTH:
+            return np.log(value) / self.b
         if link is Link.BETWEEN:
             return logit((value - self.a) / self.b)
         return np.log(self.a - value if link is Link.BELOW else value - self.a)
@@ -71,6 +75,8 @@ class Axis:
         link = self.slot.link
         if link is Link.REAL:
             return self.b
+        if link is Link.GROWTH:
+            return float(self.b * np.exp(self.b * u))
         if link is Link.BETWEEN:
             return float(self.b * expit(u) * expit(-u))
         return float(-np.exp(u) if link is Link.BELOW else np.exp(u))

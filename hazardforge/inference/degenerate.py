@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from hazardforge.data.lifedata import LifeData
+from hazardforge.errors import DerivationError
 from hazardforge.inference.coordinates import Coordinates
 from hazardforge.inference.distribution import Family
 from hazardforge.inference.finding import Finding, Status
@@ -17,37 +18,44 @@ _SHARP = 100.0
 _FAR = 256.0
 
 
-def as_spike(
-    family: Family, data: LifeData, coordinates: Coordinates, climb: Climb, centre: Floats
-) -> Finding | None:
-    """Return an unbounded finding if a climb was stopped on its way up a spike of the density."""
-    exact = data.lower[(data.lower == data.upper) & (data.count > 0)]
-    if not exact.size or climb.stop in (Stop.PEAK, Stop.FLAT, Stop.UNDEFINED):
+def as_point_mass(data: LifeData, climb: Climb, centre: Floats) -> Finding | None:
+    """Return a spike if the data allow all the mass at one time, and a climb was taking it there."""
+    exact = (data.lower == data.upper) & (data.count > 0)
+    if not exact.any() or climb.stop is Stop.PEAK:
         return None
-    if _is_point_mass(data, exact, climb.value):
-        offsets = climb.point - centre
-        far = np.flatnonzero(abs(offsets) > 3)
-        runaways = {int(i): int(np.sign(offsets[i])) for i in far}
-        cause = f"the distribution closes in on the one failure time, {exact[0]:g}"
-        return Finding(Status.UNBOUNDED, climb, runaways, cause=cause)
-    curves = Curves(family.functions, tuple(coordinates.values(climb.point[None])[0]))
-    for edge, time, inwards in ((curves.start, exact.min(), 1), (curves.end, exact.max(), -1)):
-        if math.isclose(edge, time, rel_tol=1e-6) and _has_pole(curves, edge, inwards):
-            cause = f"an end of the distribution closes in on the failure at {time:g}"
+    time = data.lower[exact][0]
+    possible = ((data.lower <= time) & (time <= data.upper))[data.count > 0].all()
+    if not (possible and climb.value / data.count[exact].sum() + math.log(time) > math.log(_SHARP)):
+        return None
+    offsets = climb.point - centre
+    runaways = {int(i): int(np.sign(offsets[i])) for i in np.flatnonzero(abs(offsets) > 3)}
+    cause = f"the distribution closes in on the one failure time, {time:g}"
+    return Finding(Status.UNBOUNDED, climb, runaways, cause=cause)
+
+
+def as_pole(family: Family, data: LifeData, coordinates: Coordinates, climb: Climb) -> Finding | None:
+    """Return a spike if a free end of the support has met a failure, with infinite density."""
+    space, names = family.lifetime.space, [axis.name for axis in coordinates.free]
+    for edge, inwards in ((space.start, 1), (space.end, -1)):
+        if not any(symbol.name in names for symbol in edge.free_symbols):
+            continue
+        curves = Curves(family.functions, tuple(coordinates.values(climb.point[None])[0]))
+        place = curves.start if inwards > 0 else curves.end
+        exact = np.concatenate([[], *(g.columns[0] for g in data.groups if g.kind == "exact")])
+        if np.isclose(exact, place, rtol=1e-6, atol=0).any() and _has_pole(curves, place, inwards):
+            if edge.is_Symbol:
+                return Finding(Status.UNBOUNDED, climb, {names.index(edge.name): inwards})
+            cause = f"an end of the distribution closes in on the failure at {place:.5g}"
             return Finding(Status.UNBOUNDED, climb, cause=cause)
     return None
 
 
-def _is_point_mass(data: LifeData, exact: Floats, value: float) -> bool:
-    time, used = exact[0], data.count > 0
-    possible = ((data.lower <= time) & (time <= data.upper))[used].all()
-    weight = data.count[data.lower == data.upper].sum()
-    return bool(possible and value / weight + math.log(time) > math.log(_SHARP))
-
-
 def _has_pole(curves: Curves, edge: float, inwards: int) -> bool:
     """Whether the density grows as a power of the distance from the edge."""
-    rises = np.diff(curves.log_density(edge * (1 + inwards * np.array([1e-7, 1e-9, 1e-11]))))
+    try:
+        rises = np.diff(curves.log_density(edge * (1 + inwards * np.array([1e-7, 1e-9, 1e-11]))))
+    except DerivationError:
+        return False
     return bool(rises[0] > 1e-3 and rises[1] > 0.9 * rises[0])
 
 

@@ -17,10 +17,20 @@ _ESCAPES_FOLLOWED = 6
 
 
 def diagnose(
-    objective: Objective, climbs: list[Climb], centre: Floats, trusted: Callable[[Climb], bool]
+    objective: Objective,
+    climbs: list[Climb],
+    centre: Floats,
+    trusted: Callable[[Climb], bool],
+    as_pole: Callable[[Climb], Finding | None] = lambda _: None,
 ) -> Finding:
-    """Judge the climbs. `centre` is a moderate point; `trusted` checks a climb's value."""
+    """Judge the climbs. `centre` is a moderate point; `trusted` checks a climb's value.
+
+    `as_pole` knows some spikes at sight, which saves following them.
+    """
     peaks = [peak for peak in distinct([c for c in climbs if c.stop is Stop.PEAK]) if trusted(peak)]
+    ridges = [replace(peak, stop=Stop.FLAT) for peak in peaks if _is_on_a_ridge(objective, peak)]
+    peaks = [peak for peak in peaks if all(peak.value != ridge.value for ridge in ridges)]
+    climbs = [*ridges, *climbs]
     explorer = _Explorer(objective, centre, trusted, climbs)
     found: list[Finding] = []
     for escape in distinct([climb for climb in climbs if climb.stop is not Stop.PEAK]):
@@ -30,10 +40,25 @@ def diagnose(
         unfinished = escape.stop is not Stop.FLAT and abs(escape.point - centre).max() > 12
         if escape.value <= best + tolerance(best) and not (unfinished and not found):
             continue
+        if any(f.cause for f in found) and as_pole(escape):
+            continue
         if len(found) < _ESCAPES_FOLLOWED and not any(explorer.explains(f, escape) for f in found):
-            found.append(explorer.follow(escape))
+            found.append(as_pole(escape) or explorer.follow(escape))
     peaks = distinct(peaks + [f.climb for f in found if f.status is Status.CONVERGED])
     return _verdict(peaks, found) or Finding(Status.FAILED, (distinct(climbs) or climbs)[0])
+
+
+def _is_on_a_ridge(objective: Objective, peak: Climb) -> bool:
+    """Just beside a curved ridge the Hessian is definite, so a weak curvature is put to the test."""
+    curvatures, axes = np.linalg.eigh(-peak.hessian)
+    if len(curvatures) < 2 or curvatures[0] > 1e-5 * curvatures[-1]:
+        return False
+    movable = np.arange(len(axes)) != abs(axes[:, 0]).argmax()
+    starts = peak.point + np.outer([-0.5, 0.5], axes[:, 0])
+    probes = ascend(objective, starts, iterations=30, movable=np.array([movable, movable]))
+    # Far along a narrow valley the height hardly changes either, but there it does as promised.
+    drop = peak.value - max(probe.value for probe in probes)
+    return bool(drop < min(tolerance(peak.value) / 10, curvatures[0] / 80))
 
 
 def _verdict(peaks: list[Climb], found: list[Finding]) -> Finding | None:
@@ -66,13 +91,16 @@ class _Explorer:
     def explains(self, finding: Finding, climb: Climb) -> bool:
         """Whether a climb went up a spike that is already known."""
         offsets = climb.point - self.centre
-        return finding.status is Status.UNBOUNDED and all(
+        is_known = finding.status is Status.UNBOUNDED and bool(finding.runaways)
+        return is_known and all(
             offsets[index] * direction > _MODERATE / 2
             for index, direction in finding.runaways.items()
         )
 
     def follow(self, climb: Climb) -> Finding:
         for _ in range(_ROUNDS):
+            if climb.stop is Stop.PEAK and _is_on_a_ridge(self.objective, climb):
+                climb = replace(climb, stop=Stop.FLAT)
             if climb.stop is Stop.PEAK and self.trusted(climb):
                 return Finding(Status.CONVERGED, climb)
             if (climb.stop is not Stop.FLAT or not self.trusted(climb)) and (

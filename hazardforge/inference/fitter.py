@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from hazardforge.data.summary import summarise
 from hazardforge.errors import DataError, ParameterError
 from hazardforge.inference.change_points import change_parameters, locate_changes
 from hazardforge.inference.coordinates import Axis, Coordinates
-from hazardforge.inference.degenerate import as_certainty, as_spike
+from hazardforge.inference.degenerate import as_certainty, as_point_mass, as_pole
 from hazardforge.inference.distribution import Family
 from hazardforge.inference.finding import Finding, Status
 from hazardforge.inference.newton import Floats, Stop, distinct, tolerance
@@ -120,12 +120,13 @@ class Fitter:
         )
         for tries in (count, 10 * count):
             candidates = self._starts.candidates(coordinates, scales, tries)
-            finding = search.run(candidates, _given_point(coordinates, start, candidates[0]))
+            given = _given_point(coordinates, start, candidates[0])
+            finding = search.run(candidates, given, partial(as_pole, self.family, data, coordinates))
             if finding.climb.stop is not Stop.UNDEFINED:
                 break
         if finding.status is Status.FAILED:
             for climb in distinct(search.climbs)[:3]:
-                if spike := as_spike(self.family, data, coordinates, climb, candidates[0]):
+                if spike := as_point_mass(data, climb, candidates[0]):
                     return _beside(spike, finding)
         elif abs(finding.value) < tolerance(0) and finding.status is not Status.CONVERGED:
             return as_certainty(search.full, candidates[:TRIES_A_START]) or finding

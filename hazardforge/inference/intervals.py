@@ -237,6 +237,10 @@ class Intervals:
         )
         if fit.status != "converged":
             notes.append(f"The status is {fit.status}, so the level is only a rough guide.")
+        if wanted in self._changes:
+            # The estimate of a change point errs to one side, so its errors are reflected.
+            notes.append("For a change point this is the basic bootstrap, with no bias correction.")
+            return [2 * estimate - padded[high], 2 * estimate - padded[low]], notes
         return [padded[low], padded[high]], notes
 
     @cached_property

@@ -43,7 +43,8 @@ def march(
             return Finding(Status.CONVERGED, peak) if peak.stop is Stop.PEAK else None
         ridge.append(end)
         gains = np.diff([step.value for step in ridge])
-        if _is_steady(gains) and abs(end.point[index] - centre[index]) > 20:
+        distance = abs(end.point[index] - centre[index])
+        if distance > 20 and _is_steady(gains, distance):
             break
         if len(gains) > 3 and 0 <= _remainder(gains) < tolerance(end.value) / 10:
             break
@@ -62,9 +63,12 @@ def _predictions(ridge: list[Climb], index: int, direction: float) -> list[Float
     return guesses
 
 
-def _is_steady(gains: Floats) -> bool:
+def _is_steady(gains: Floats, distance: float) -> bool:
+    """Gains that shrink as 1/distance also look steady, but may lead to a far maximum."""
     recent = gains[-_STEADY_STEPS:]
-    return len(recent) == _STEADY_STEPS and recent.min() > 0.01 and recent[-1] > 0.9 * recent[0]
+    allowed = min(0.03, _STEP * _STEADY_STEPS / distance / 8)
+    is_long = len(recent) == _STEADY_STEPS
+    return is_long and recent.min() > 0.01 and recent[-1] > (1 - allowed) * recent[0]
 
 
 def _remainder(gains: Floats) -> float:
@@ -83,7 +87,8 @@ def _verdict(ridge: list[Climb], index: int, centre: Floats) -> Finding | None:
     still_moving = (abs(move) > 0.05) & (move / before > 0.85)
     runaways = {int(i): int(np.sign(move[i])) for i in np.flatnonzero(still_moving)}
     end = replace(ridge[-1], stop=Stop.FLAT)
-    if _is_steady(gains) and abs(end.point[index] - centre[index]) > _UNBOUNDED_BEYOND:
+    distance = abs(end.point[index] - centre[index])
+    if distance > _UNBOUNDED_BEYOND and _is_steady(gains, distance):
         return Finding(Status.UNBOUNDED, end, runaways)
     remainder = _remainder(gains)
     if abs(gains[-1] + remainder - _remainder(gains[:-1])) < 1e-4 and remainder < 0.05:

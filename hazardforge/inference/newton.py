@@ -59,8 +59,7 @@ def ascend(
         gradient, hessian, value = gradients[active], hessians[active], values[active]
         if movable is not None:
             gradient, hessian = _without_held(gradient, hessian, movable[active])
-        step, gain, is_peak = _steps(gradient, hessian, radii[active])
-        length = abs(step).max(axis=1, initial=0.0)
+        step, gain, is_peak, length = _steps(gradient, hessian, radii[active])
         noise = 1e-11 + 1e-14 * abs(value)
         arrived = is_peak & (length < 1e-6) & (gain < 10 * noise)
         flat_steps[active] = (flat_steps[active] + 1) * (gain < noise)
@@ -135,8 +134,8 @@ def _without_held(
 
 def _steps(
     gradient: Floats, hessian: Floats, radius: Floats
-) -> tuple[Floats, Floats, NDArray[np.bool_]]:
-    """Return the steps, the gains that they promise, and where each is a full step to a peak.
+) -> tuple[Floats, Floats, NDArray[np.bool_], Floats]:
+    """Return the steps, their promised gains, which are full steps to a peak, and their lengths.
 
     Along each axis of the Hessian the step is Newton's, turned uphill where the curvature is not
     negative, and cut to the radius. The Hessian is first scaled to a unit diagonal, so that a
@@ -154,4 +153,6 @@ def _steps(
     moves = np.minimum(np.maximum(wanted, -reach), reach)
     gain = (moves * (slopes - np.maximum(curvatures, 0) * moves / 2)).sum(axis=1)
     is_peak = ((curvatures > 1e-11 + 1e-9 * lengths**2) & (moves == wanted)).all(axis=1)
-    return (axes @ moves[:, :, None])[:, :, 0], gain, is_peak
+    # The length is that of the longest move: moves along two axes may cancel in the step itself.
+    length = (abs(moves) * lengths).max(axis=1, initial=0.0)
+    return (axes @ moves[:, :, None])[:, :, 0], gain, is_peak, length

@@ -1,5 +1,6 @@
 """The search for the maximum: many starts on a summary of the data, then the best on all of it."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 
@@ -40,7 +41,7 @@ class Search:
         self.climbs: list[Climb] = []  # of the last run
         self._quick = self.full if summary is groups else Likelihood(terms, coordinates, summary)
 
-    def run(self, candidates: Floats, given: Floats | None) -> Finding:
+    def run(self, candidates: Floats, given: Floats | None, as_pole: Callable[[Climb], Finding | None]) -> Finding:
         """Search from the best of each few `candidates`, and from the `given` point."""
         centre = candidates[0]
         starts = self.screen(candidates)
@@ -50,7 +51,7 @@ class Search:
         if self._quick is not self.full:
             climbs = self._polish(climbs, centre)
         self.climbs = climbs
-        finding = diagnose(self.full, climbs, centre, self._is_trusted)
+        finding = diagnose(self.full, climbs, centre, self._is_trusted, as_pole)
         if self.is_valid(finding.climb.point[None])[0] and not (
             finding.status is Status.FAILED and self._validity.is_restricted
         ):

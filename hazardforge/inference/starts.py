@@ -7,16 +7,18 @@ from functools import cache
 import numpy as np
 import sympy as sp
 
-from hazardforge.codegen.terms import Link
+from hazardforge.codegen.terms import Link, Slot
 from hazardforge.data.lifedata import FAILURE_KINDS, Group
+from hazardforge.formula.declaration import Declaration
 from hazardforge.inference.coordinates import Axis, Coordinates
 from hazardforge.inference.newton import Floats
 from hazardforge.numeric.arrays import ArrayFunction
 from hazardforge.symbolic.lifetime import Lifetime
-from hazardforge.symbolic.scaling import time_scaling
+from hazardforge.symbolic.scaling import Scaling, time_scaling
 
 # Each climb begins at the best of this many candidates.
 TRIES_A_START = 6
+_SIGNED = (Link.REAL, Link.GROWTH)  # coordinates that are multiplied by a unit, not shifted
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,9 @@ class StartFinder:
 
     def __init__(self, lifetime: Lifetime) -> None:
         space, laws = lifetime.space, time_scaling(lifetime.declaration)
+        self._growths: set[str] = set()
+        if laws is None:
+            self._growths, laws = _laws_of_growth(lifetime.declaration)
         self._laws: list[tuple[float | ArrayFunction, float | ArrayFunction]] | None = None
 
         def compiled(expr: sp.Expr) -> float | ArrayFunction:
@@ -59,7 +64,9 @@ class StartFinder:
     def with_units(self, coordinates: Coordinates, scales: TimeScales) -> Coordinates:
         """Measure each real parameter in the unit that the data give it."""
         for axis, (power, _) in zip(coordinates.axes, self._laws or (), strict=False):
-            if axis.slot.link is Link.REAL and isinstance(power, float):
+            if axis.slot.link is Link.POSITIVE and axis.name in self._growths:
+                axis = replace(axis, slot=Slot(Link.GROWTH))
+            if axis.slot.link in _SIGNED and isinstance(power, float):
                 unit = math.exp(np.clip(power * scales.typical, -600, 600))
                 coordinates = coordinates.with_axis(replace(axis, b=unit))
         return coordinates
@@ -90,14 +97,30 @@ class StartFinder:
             power, shift = (f if isinstance(f, float) else f.bounded(*plain)[0] for f in law)
             if law != (0.0, 0.0):
                 # A parameter with a unit belongs near its time, which the pick has already varied.
-                if axis.slot.link is not Link.REAL:
+                if axis.slot.link not in _SIGNED:
                     column *= np.where(sharp, 0.0, np.where(picks % 3 == 0, 1.0, 0.05))
+                if axis.slot.link is Link.BETWEEN and axis.name in self._growths:
+                    column -= power * log_times
                 _rescale(column, axis, power * log_times, shift * log_times)
         return points
 
 
+def _laws_of_growth(declaration: Declaration) -> tuple[set[str], dict[sp.Symbol, Scaling] | None]:
+    """In c^t, or in ln(c) as a rate, it is the logarithm of c that carries a unit."""
+    parts = declaration.expr.atoms(sp.Pow, sp.log)
+    bases = {p.args[0] for p in parts if not p.is_Pow or p.exp.has(declaration.time)}
+    logs = {p.symbol: sp.Dummy(positive=True) for p in declaration.parameters if p.symbol in bases}
+    parameters = tuple(replace(p, symbol=logs.get(p.symbol, p.symbol)) for p in declaration.parameters)
+    expr = declaration.expr.xreplace({symbol: sp.exp(log) for symbol, log in logs.items()})
+    laws = time_scaling(replace(declaration, expr=expr, parameters=parameters)) if logs else None
+    if laws is None or any(law.power.has(*logs.values()) or law.shift.has(*logs.values()) for law in laws.values()):
+        return set(), None
+    laws = {p.symbol: laws[logs.get(p.symbol, p.symbol)] for p in declaration.parameters}
+    return {symbol.name for symbol in logs if laws[symbol].power != 0}, laws
+
+
 def _rescale(column: Floats, axis: Axis, log_factor: Floats, shift: Floats | float) -> None:
-    if axis.slot.link is Link.REAL:
+    if axis.slot.link in _SIGNED:
         column[:] = column * np.exp(log_factor - math.log(axis.b)) + shift / axis.b
     elif axis.slot.link is not Link.BETWEEN:
         column += log_factor

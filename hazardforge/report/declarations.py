@@ -82,6 +82,8 @@ def _call(name: str, arguments: list[sp.Expr]) -> sp.Expr:
 
 def _is_plain(name: str) -> bool:
     """Whether the grammar reads the name as that very symbol."""
+    if name in ("pi", "e"):  # the formula may hold the constant too
+        return False
     symbol = sp.Symbol(name)
     try:
         return (

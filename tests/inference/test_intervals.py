@@ -150,7 +150,7 @@ def test_a_change_point_takes_the_bootstrap():
     fit = model.fit(model(rate1=1, rate2=0.1, change=1).rvs(200, random_state=1))
     interval = fit.interval("change", resamples=99)
     assert interval.method == "bootstrap"
-    assert 0.8 < interval.low < interval.high < 1.2
+    assert 0.8 < interval.low < 1 < interval.high < 1.3
     assert "as known" in fit.interval("rate1").notes[0]
 
 

@@ -62,7 +62,7 @@ def test_interval_chances_at_any_width_and_in_both_tails(name, lower, typed):
     values = RELIABILITY[name][0]
     for width in (3e-16, 1e-12, 1e-8, 9e-5, 1.1e-4, 1e-2, 1e6):
         data = LifeData.intervals([lower], [lower * (1 + width)])
-        with mp.workdps(600 if lower < 1e-3 else 50):
+        with mp.workdps(600 if lower < 1e-100 else 60):
             if name == "lognormal":  # by symmetry, so that the lower tail needs no more digits
                 z = [(mp.log(t) - 1.5) / mp.mpf(0.7) for t in (lower, data.upper[0])]
                 expected = mp.log(abs(mp.ncdf(-abs(z[0])) - mp.ncdf(-mp.sign(z[0]) * z[1])))
@@ -95,6 +95,15 @@ def test_extreme_shapes_in_any_unit(weibull, unit, shape):
     assert weibull.fit(unit * lives).params == approx(
         {"shape": best, "scale": scale}, rel=1e-8, abs=0
     )
+
+
+@pytest.mark.parametrize("formula", ["A + B*c^t", "a + b*t", "H = (t/s)^k + (t/u)^4"])
+def test_the_unit_of_time_changes_nothing(formula, typed):
+    lives = np.random.default_rng(6).gamma(2, 1, 60)
+    plain = typed(formula).fit(lives)
+    for unit in (1e-2, 3e7):
+        fit = typed(formula).fit(unit * lives)
+        assert (fit.status, fit.loglik + 60 * np.log(unit)) == (plain.status, approx(plain.loglik))
 
 
 def test_three_failures_among_many_survivors(weibull):

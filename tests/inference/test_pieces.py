@@ -88,8 +88,8 @@ def test_a_known_change_beside_an_unknown_one(typed):
 
 
 def test_a_domain_confines_the_change():
-    fit = hf.Model(TWO, params={"c": "[20, 30]"}).fit([1, 2, 2.5, 3, 4, 14, 25, 37, 52, 70])
-    assert fit.params == approx({"a": 6 / 106.5, "c": 20, "b": 4 / 104})
+    fit = hf.Model(TWO, params={"c": "[15, 24]"}).fit([1, 2, 2.5, 3, 4, 14, 25, 37, 52, 70])
+    assert fit.params == approx({"a": 6 / 86.5, "c": 15, "b": 4 / 124})
 
 
 def test_a_piece_cannot_shrink_around_tied_failures(typed):
