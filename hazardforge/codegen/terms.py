@@ -137,7 +137,11 @@ class Terms:
         return _log_chance(log_rise) - cumulative
 
     def _log_hazard(self) -> sp.Expr:
-        return self._stable.log(self._lifetime.hazard.xreplace(self.parameters))
+        hazard = self._lifetime.hazard.xreplace(self.parameters)
+        if any(part.has(*self.variables) for part in hazard.atoms(sp.Min, sp.Max)):
+            # The log of max(0, x) has no derivative where it is 0, though the whole hazard has.
+            hazard = sp.piecewise_fold(hazard.rewrite(sp.Min, sp.Max, sp.Piecewise))
+        return self._stable.log(hazard)
 
     def _log_rise_by_quadrature(self) -> sp.Expr:
         time, log_hazard = self._lifetime.space.time, self._log_hazard()

@@ -73,6 +73,8 @@ def locate_changes(
     movable[:, changes] = cells[:, :, 1] > 0
     climbs = ascend(likelihood, starts, iterations=40, movable=movable)
     values = np.array([climb.value for climb in climbs])
+    if np.mean(values == -np.inf) > 0.5:
+        raise _cannot_estimate(names, "the likelihood is undefined at most of its places")
     shares = 1 / (1 + np.exp(-np.array([climb.point[changes] for climb in climbs])))
     places = cells[:, :, 0] + cells[:, :, 1] * shares
     valid = lifetime.validity.region

@@ -33,7 +33,9 @@ def as_point_mass(data: LifeData, climb: Climb, centre: Floats) -> Finding | Non
     return Finding(Status.UNBOUNDED, climb, runaways, cause=cause)
 
 
-def as_pole(family: Family, data: LifeData, coordinates: Coordinates, climb: Climb) -> Finding | None:
+def as_pole(
+    family: Family, data: LifeData, coordinates: Coordinates, climb: Climb
+) -> Finding | None:
     """Return a spike if a free end of the support has met a failure, with infinite density."""
     space, names = family.lifetime.space, [axis.name for axis in coordinates.free]
     for edge, inwards in ((space.start, 1), (space.end, -1)):

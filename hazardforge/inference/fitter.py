@@ -121,7 +121,9 @@ class Fitter:
         for tries in (count, 10 * count):
             candidates = self._starts.candidates(coordinates, scales, tries)
             given = _given_point(coordinates, start, candidates[0])
-            finding = search.run(candidates, given, partial(as_pole, self.family, data, coordinates))
+            finding = search.run(
+                candidates, given, partial(as_pole, self.family, data, coordinates)
+            )
             if finding.climb.stop is not Stop.UNDEFINED:
                 break
         if finding.status is Status.FAILED:

@@ -66,7 +66,7 @@ def _predictions(ridge: list[Climb], index: int, direction: float) -> list[Float
 def _is_steady(gains: Floats, distance: float) -> bool:
     """Gains that shrink as 1/distance also look steady, but may lead to a far maximum."""
     recent = gains[-_STEADY_STEPS:]
-    allowed = min(0.03, _STEP * _STEADY_STEPS / distance / 8)
+    allowed = min(0.1, _STEP * _STEADY_STEPS / distance / 4)
     is_long = len(recent) == _STEADY_STEPS
     return is_long and recent.min() > 0.01 and recent[-1] > (1 - allowed) * recent[0]
 

@@ -41,7 +41,9 @@ class Search:
         self.climbs: list[Climb] = []  # of the last run
         self._quick = self.full if summary is groups else Likelihood(terms, coordinates, summary)
 
-    def run(self, candidates: Floats, given: Floats | None, as_pole: Callable[[Climb], Finding | None]) -> Finding:
+    def run(
+        self, candidates: Floats, given: Floats | None, as_pole: Callable[[Climb], Finding | None]
+    ) -> Finding:
         """Search from the best of each few `candidates`, and from the `given` point."""
         centre = candidates[0]
         starts = self.screen(candidates)

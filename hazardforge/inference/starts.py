@@ -110,10 +110,14 @@ def _laws_of_growth(declaration: Declaration) -> tuple[set[str], dict[sp.Symbol,
     parts = declaration.expr.atoms(sp.Pow, sp.log)
     bases = {p.args[0] for p in parts if not p.is_Pow or p.exp.has(declaration.time)}
     logs = {p.symbol: sp.Dummy(positive=True) for p in declaration.parameters if p.symbol in bases}
-    parameters = tuple(replace(p, symbol=logs.get(p.symbol, p.symbol)) for p in declaration.parameters)
+    parameters = tuple(
+        replace(p, symbol=logs.get(p.symbol, p.symbol)) for p in declaration.parameters
+    )
     expr = declaration.expr.xreplace({symbol: sp.exp(log) for symbol, log in logs.items()})
     laws = time_scaling(replace(declaration, expr=expr, parameters=parameters)) if logs else None
-    if laws is None or any(law.power.has(*logs.values()) or law.shift.has(*logs.values()) for law in laws.values()):
+    if laws is None or any(
+        law.power.has(*logs.values()) or law.shift.has(*logs.values()) for law in laws.values()
+    ):
         return set(), None
     laws = {p.symbol: laws[logs.get(p.symbol, p.symbol)] for p in declaration.parameters}
     return {symbol.name for symbol in logs if laws[symbol].power != 0}, laws

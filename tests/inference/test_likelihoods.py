@@ -62,10 +62,18 @@ def test_interval_chances_at_any_width_and_in_both_tails(name, lower, typed):
     values = RELIABILITY[name][0]
     for width in (3e-16, 1e-12, 1e-8, 9e-5, 1.1e-4, 1e-2, 1e6):
         data = LifeData.intervals([lower], [lower * (1 + width)])
-        with mp.workdps(600 if lower < 1e-100 else 60):
+        with mp.workdps(60):
             if name == "lognormal":  # by symmetry, so that the lower tail needs no more digits
                 z = [(mp.log(t) - 1.5) / mp.mpf(0.7) for t in (lower, data.upper[0])]
                 expected = mp.log(abs(mp.ncdf(-abs(z[0])) - mp.ncdf(-mp.sign(z[0]) * z[1])))
+            elif lower < 1e-3:  # from the cdf, for the same reason
+                k, s = values.values()
+                ends = [mp.mpf(t) / s for t in (lower, data.upper[0])]
+                cdf = [
+                    mp.gammainc(k, 0, x, True) if name == "gamma" else -mp.expm1(-(x**k))
+                    for x in ends
+                ]
+                expected = mp.log(cdf[1] - cdf[0])
             else:
                 expected = loglik(name, list(values.values()), data)
         assert typed(name).fit(data, fixed=values).loglik == approx(

@@ -31,7 +31,9 @@ def test_reference_fits(name, reference, typed, real):
         if fit.status == "unbounded":
             assert fit.loglik == math.inf, where
         else:
-            assert fit.loglik == approx(entry["loglik"], abs=1e-6), where
+            # A supremum at infinity is extrapolated; every other height is reached.
+            accuracy = 1e-3 if "inf" in entry.get("limit", {}).values() else 1e-6
+            assert fit.loglik == approx(entry["loglik"], abs=accuracy), where
         if fit.status == "converged":
             assert fit.params == approx(entry["params"], rel=1e-5, abs=0), where
             assert fit.se == approx(entry["se"], rel=1e-4, abs=0), where

@@ -27,6 +27,7 @@ FITS = {
     "boundary": lambda: hf.model("weibull").fit(B, 0, fixed={"shape": 2}),
     "change point": lambda: hf.model("piecewise_exponential").fit(B),
     "narrowed domain": lambda: hf.Model("ln(θ)").fit(B),
+    "combined": lambda: hf.series("exponential", "weibull").fit(B, fixed={"shape": 3}),
     "odd names": lambda: hf.Model(sp.Symbol('my "rate"') * t ** sp.Symbol("pi") * sp.pi).fit(B),
     "beyond the language": lambda: hf.Model(a * sp.erfi(b * t)).fit(B),
     "integral": lambda: hf.Model(
