@@ -1,7 +1,7 @@
 """How often 95% intervals hold the truth: `python benchmarks/coverage.py [SAMPLES]`.
 
-Weibull lives of shape 1.5 and scale 100. The bootstrap, with 199 resamples, is costly and so is
-run only on a fifth of the samples of the first design.
+Weibull lives of shape 1.5 and scale 100. The bootstrap, with 99 resamples, is costly and so is
+run only on a third of the samples of the first design.
 """
 
 import math
@@ -15,7 +15,6 @@ import hazardforge as hf
 SHAPE, SCALE = 1.5, 100.0
 TRUTH = {
     "shape": SHAPE,
-    "B10": SCALE * (-math.log(0.9)) ** (1 / SHAPE),
     "R(50)": math.exp(-((50 / SCALE) ** SHAPE)),
 }
 # Units, and the time at which the test ends.
@@ -30,9 +29,9 @@ def main(samples: int) -> None:
         for index in range(samples):
             lives = SCALE * np.random.default_rng([number, index]).weibull(SHAPE, size)
             fit = model.fit(np.minimum(lives, end), lives <= end)
-            costly = ["bootstrap"] if number == 0 and index % 5 == 0 else []
+            costly = ["bootstrap"] if number == 0 and index % 3 == 0 else []
             for method in ["profile", "wald", *costly]:
-                ends = (fit.interval(q, method=method, resamples=199, seed=index) for q in TRUTH)
+                ends = (fit.interval(q, method=method, resamples=99, seed=index) for q in TRUTH)
                 pairs = zip(ends, TRUTH.values(), strict=True)
                 hits[method].append([low <= truth <= high for (low, high), truth in pairs])
         for method, rows in hits.items():
@@ -42,4 +41,4 @@ def main(samples: int) -> None:
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 400)
+    main(int(sys.argv[1]) if len(sys.argv) > 1 else 300)

@@ -9,7 +9,7 @@ import math
 
 import hazardforge as hf
 
-SIZES, RESAMPLES = (5, 10), 199
+SIZES, RESAMPLES = (5, 10), 99
 
 
 def main() -> None:

@@ -8,7 +8,15 @@ import sympy as sp
 
 from hazardforge.codegen.kernel import Kernel
 from hazardforge.numeric.arrays import ArrayFunction
-from hazardforge.numeric.primitives import Exp, IfNegative, Log, LogAddExp, LogCdf, LogFailing
+from hazardforge.numeric.primitives import (
+    Exp,
+    IfNegative,
+    Log,
+    LogAddExp,
+    LogCdf,
+    LogFailing,
+    LogPhi,
+)
 from hazardforge.numeric.stable import Stabiliser
 from hazardforge.symbolic.lifetime import Lifetime, extend
 from hazardforge.symbolic.space import Space
@@ -122,7 +130,9 @@ class Terms:
         cumulative = self._extended(stable.value(raw), sp.S.Zero, sp.oo)
         if kind == "right":
             return -cumulative
-        log_cumulative = self._extended(stable.log(raw), -sp.oo, sp.oo)
+        # Where H has become -log(p) for a named p, its log is known even when H underflows.
+        source = stable.value(raw) if isinstance(-stable.value(raw), LogPhi) else raw
+        log_cumulative = self._extended(stable.log(source), -sp.oo, sp.oo)
         if kind == "left":
             return _log_chance(log_cumulative)
         # The rise of H stays on the log scale, where neither tail underflows or overflows.

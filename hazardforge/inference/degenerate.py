@@ -19,7 +19,7 @@ _FAR = 256.0
 
 
 def as_point_mass(data: LifeData, climb: Climb, centre: Floats) -> Finding | None:
-    """Return a spike if the data allow all the mass at one time, and a climb was taking it there."""
+    """Return a spike if the data allow all the mass at one time, and a climb took it there."""
     exact = (data.lower == data.upper) & (data.count > 0)
     if not exact.any() or climb.stop is Stop.PEAK:
         return None

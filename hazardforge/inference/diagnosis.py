@@ -27,10 +27,11 @@ def diagnose(
 
     `as_pole` knows some spikes at sight, which saves following them.
     """
-    peaks = [peak for peak in distinct([c for c in climbs if c.stop is Stop.PEAK]) if trusted(peak)]
-    ridges = [replace(peak, stop=Stop.FLAT) for peak in peaks if _is_on_a_ridge(objective, peak)]
-    peaks = [peak for peak in peaks if all(peak.value != ridge.value for ridge in ridges)]
-    climbs = [*ridges, *climbs]
+    tops = distinct([climb for climb in climbs if climb.stop is Stop.PEAK])
+    # Rounding makes false peaks high on a spike; they are followed like any other escape.
+    tops = [top if trusted(top) else replace(top, stop=Stop.STUCK) for top in tops]
+    tops = [_unless_on_a_ridge(objective, top) for top in tops]
+    peaks, climbs = [top for top in tops if top.stop is Stop.PEAK], [*tops, *climbs]
     explorer = _Explorer(objective, centre, trusted, climbs)
     found: list[Finding] = []
     for escape in distinct([climb for climb in climbs if climb.stop is not Stop.PEAK]):
@@ -48,8 +49,13 @@ def diagnose(
     return _verdict(peaks, found) or Finding(Status.FAILED, (distinct(climbs) or climbs)[0])
 
 
+def _unless_on_a_ridge(objective: Objective, climb: Climb) -> Climb:
+    is_false = climb.stop is Stop.PEAK and _is_on_a_ridge(objective, climb)
+    return replace(climb, stop=Stop.FLAT) if is_false else climb
+
+
 def _is_on_a_ridge(objective: Objective, peak: Climb) -> bool:
-    """Just beside a curved ridge the Hessian is definite, so a weak curvature is put to the test."""
+    """Just beside a curved ridge the Hessian is definite, so a weak curvature is tested."""
     curvatures, axes = np.linalg.eigh(-peak.hessian)
     if len(curvatures) < 2 or curvatures[0] > 1e-5 * curvatures[-1]:
         return False
@@ -99,8 +105,7 @@ class _Explorer:
 
     def follow(self, climb: Climb) -> Finding:
         for _ in range(_ROUNDS):
-            if climb.stop is Stop.PEAK and _is_on_a_ridge(self.objective, climb):
-                climb = replace(climb, stop=Stop.FLAT)
+            climb = _unless_on_a_ridge(self.objective, climb)
             if climb.stop is Stop.PEAK and self.trusted(climb):
                 return Finding(Status.CONVERGED, climb)
             if (climb.stop is not Stop.FLAT or not self.trusted(climb)) and (

@@ -68,8 +68,9 @@ def ascend(
             stalled = np.where(radii[active] < 1e-4, Stop.STUCK, Stop.FLAT)
             stops[active[ended]] = np.where(arrived, Stop.PEAK, stalled)[ended]
             points[active[arrived]] += step[arrived]
-            active, step, gain, length, noise, value = (
-                a[~ended] for a in (active, step, gain, length, noise, value)
+            active = active[~ended]
+            step, gain, length, noise, value = (
+                a[~ended] for a in (step, gain, length, noise, value)
             )
             if not active.size:
                 break

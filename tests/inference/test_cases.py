@@ -16,14 +16,29 @@ B = np.array([2.0, 3, 5, 7, 11, 13])
     ("data", "shape", "scale", "loglik"),
     [
         (LifeData(B * 1e9), 1.78412384, 7.71296536e9, None),
-        (LifeData([3, 8, 15, 20], [1, 1, 1, 0], count=[1, 1, 1, 500]), 0.969077378, 3935.17936, -27.3414758),
-        (LifeData([52, 55, 61, 64, 70, 78, 80, 80], [1] * 6 + [0] * 2, entry=50), 2.26463754, 57.7945135, -24.814452),
-        (LifeData.intervals([2, 20, 200, 2000], [20, 200, 2000, 20000]), 0.453425237, 678.660178, -6.22299775),
+        (
+            LifeData([3, 8, 15, 20], [1, 1, 1, 0], count=[1, 1, 1, 500]),
+            0.969077378,
+            3935.17936,
+            -27.3414758,
+        ),
+        (
+            LifeData([52, 55, 61, 64, 70, 78, 80, 80], [1] * 6 + [0] * 2, entry=50),
+            2.26463754,
+            57.7945135,
+            -24.814452,
+        ),
+        (
+            LifeData.intervals([2, 20, 200, 2000], [20, 200, 2000, 20000]),
+            0.453425237,
+            678.660178,
+            -6.22299775,
+        ),
         (LifeData.intervals([0, 1, 2, 4], [2, 3, 5, 8]), 1.87475893, 3.2949427, -3.92291563),
         (LifeData.intervals([0, 2, 3, 5, 8], [0.5, 2, 3, 5, 8]), 1.1614478, 3.82002521, None),
     ],
     ids=["large scale", "heavy censoring", "late entry", "decades", "from zero", "failed by 0.5"],
-)  # fmt: skip
+)
 def test_weibull_estimates(weibull, data, shape, scale, loglik):
     fit = weibull.fit(data)
     assert fit.status == "converged"

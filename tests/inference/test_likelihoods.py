@@ -32,11 +32,11 @@ def loglik(name, values, data):
     total = 0
     columns = (data.lower, data.upper, data.count, data.entry, data.cutoff)
     for lower, upper, count, entry, cutoff in zip(*(c.tolist() for c in columns), strict=True):
-        chance = (
-            reliability(lower) - reliability(upper)
-            if lower < upper
-            else -mp.diff(reliability, lower)
-        )
+        if lower < upper:
+            chance = reliability(lower) - reliability(upper)
+        else:
+            step = mp.mpf(10) ** -15
+            chance = (reliability(lower - step) - reliability(lower + step)) / (2 * step)
         total += count * mp.log(chance / (reliability(entry) - reliability(cutoff)))
     return total
 
@@ -45,14 +45,17 @@ def loglik(name, values, data):
 def test_mixed_rows_give_a_maximum_and_its_information(name, typed):
     fit, names = typed(name).fit(MIXED), list(RELIABILITY[name][0])
     point = [fit.params[n] for n in names]
-    with mp.workdps(35):
-
-        def slope(*orders):
-            return float(mp.diff(lambda *values: loglik(name, values, MIXED), point, orders))
-
-        assert fit.loglik == approx(slope(0, 0), abs=1e-9)
-        assert [slope(1, 0), slope(0, 1)] == approx([0, 0], abs=1e-7)
-        cov = np.linalg.inv(-np.array([[slope(2, 0), slope(1, 1)], [slope(1, 1), slope(0, 2)]]))
+    with mp.workdps(50):
+        step = mp.mpf(10) ** -7
+        grid = [
+            [loglik(name, (point[0] + i * step, point[1] + j * step), MIXED) for j in (-1, 0, 1)]
+            for i in (-1, 0, 1)
+        ]
+        stencils = np.array([[0, 1, 0], [-1, 0, 1], [1, -2, 1]]) / np.c_[[1, 2 * step, step**2]]
+        slopes = (stencils @ np.array(grid) @ stencils.T).astype(float)
+    assert fit.loglik == approx(slopes[0, 0], abs=1e-9)
+    assert [slopes[1, 0], slopes[0, 1]] == approx([0, 0], abs=1e-7)
+    cov = np.linalg.inv(-np.array([[slopes[2, 0], slopes[1, 1]], [slopes[1, 1], slopes[0, 2]]]))
     assert [fit.se[n] for n in names] == approx(np.sqrt(cov.diagonal()), rel=1e-7)
 
 
