@@ -143,7 +143,8 @@ class Terms:
             # Quadrature of the hazard wins where the two differ only by the rounding of H.
             by_rule = self._log_rise_by_quadrature()
             disagreement = (Exp(by_rule - at_upper) - 1 + Exp(-gap)) ** 2
-            log_rise = IfNegative(disagreement - sp.Rational(1, 10**22), by_rule, log_rise)
+            rounding = (1 + at_upper**2 / 10**4) / 10**22
+            log_rise = IfNegative(disagreement - rounding, by_rule, log_rise)
         return _log_chance(log_rise) - cumulative
 
     def _log_hazard(self) -> sp.Expr:

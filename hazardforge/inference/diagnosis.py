@@ -32,6 +32,8 @@ def diagnose(
     tops = [top if trusted(top) else replace(top, stop=Stop.STUCK) for top in tops]
     tops = [_unless_on_a_ridge(objective, top) for top in tops]
     peaks, climbs = [top for top in tops if top.stop is Stop.PEAK], [*tops, *climbs]
+    if not centre.size:  # every parameter is held, so there is nowhere to go
+        return Finding(Status.CONVERGED if peaks else Status.FAILED, climbs[0])
     explorer = _Explorer(objective, centre, trusted, climbs)
     found: list[Finding] = []
     for escape in distinct([climb for climb in climbs if climb.stop is not Stop.PEAK]):
