@@ -15,7 +15,7 @@ from hazardforge.numeric.primitives import (
     LogAddExp,
     LogCdf,
     LogFailing,
-    LogPhi,
+    Primitive,
 )
 from hazardforge.numeric.stable import Stabiliser
 from hazardforge.symbolic.lifetime import Lifetime, extend
@@ -131,7 +131,7 @@ class Terms:
         if kind == "right":
             return -cumulative
         # Where H has become -log(p) for a named p, its log is known even when H underflows.
-        source = stable.value(raw) if isinstance(-stable.value(raw), LogPhi) else raw
+        source = stable.value(raw) if isinstance(-stable.value(raw), Primitive) else raw
         log_cumulative = self._extended(stable.log(source), -sp.oo, sp.oo)
         if kind == "left":
             return _log_chance(log_cumulative)
