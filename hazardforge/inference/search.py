@@ -18,6 +18,7 @@ from hazardforge.inference.starts import TRIES_A_START
 from hazardforge.symbolic.validity import Validity
 
 _POLISHED = 4
+_TOWARDS_LIMITS = 6.0 * np.array([[1, 0], [-1, 0], [0, 1], [0, -1]])
 
 
 def start_count(size: int) -> int:
@@ -47,6 +48,9 @@ class Search:
         """Search from the best of each few `candidates`, and from the `given` point."""
         centre = candidates[0]
         starts = self.screen(candidates)
+        if len(centre) == 2 and self._validity.subject.formula.is_Add:
+            # A sum has a limit for each term that vanishes, which so few starts could miss.
+            starts = np.vstack([starts, centre + _TOWARDS_LIMITS])
         if given is not None:
             starts = np.vstack([given, starts])
         climbs = ascend(self._quick, starts)

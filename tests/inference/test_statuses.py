@@ -69,6 +69,13 @@ def test_boundary_of_a_large_sample(typed):
     assert (fit.status, fit.params) == ("boundary", approx({"a": 1 / lives.mean(), "b": 0}))
 
 
+def test_a_limit_above_an_interior_maximum_is_found(typed):
+    times = np.array([0.0245, 0.0487, 0.198, 0.320, 0.380, 0.470, 0.606, 0.686, 0.883, 3.131])
+    fit = typed("ellafrm").fit(times, fixed={"beta": 2})
+    assert (fit.status, fit.params["alpha"]) == ("boundary", math.inf)
+    assert fit.loglik == approx(-10 * math.log(times.mean()) - 10)
+
+
 def test_limit_is_given_as_a_formula(typed, real):
     note = typed("ellafrm").fit(real("genfan")).notes[0]
     assert note.startswith("lambda goes to 0: the data support the ")
