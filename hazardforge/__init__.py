@@ -13,12 +13,14 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from hazardforge.catalog import model
     from hazardforge.combining import equivalent, k_out_of_n, mixture, parallel, piecewise, series
+    from hazardforge.comparison import compare
     from hazardforge.data.lifedata import LifeData
     from hazardforge.data.reading import dataset, read
     from hazardforge.errors import HazardForgeError
     from hazardforge.inference.distribution import Distribution
     from hazardforge.inference.result import Fit
     from hazardforge.model import Model
+    from hazardforge.storage import load_fit
 
 __version__ = "0.1.0"
 
@@ -28,9 +30,11 @@ __all__ = [
     "HazardForgeError",
     "LifeData",
     "Model",
+    "compare",
     "dataset",
     "equivalent",
     "k_out_of_n",
+    "load_fit",
     "mixture",
     "model",
     "parallel",
@@ -46,7 +50,9 @@ _HOMES = {
     "HazardForgeError": "errors",
     "LifeData": "data.lifedata",
     "Model": "model",
+    "compare": "comparison",
     "dataset": "data.reading",
+    "load_fit": "storage",
     "equivalent": "combining",
     "k_out_of_n": "combining",
     "mixture": "combining",

@@ -1,0 +1,80 @@
+"""Suprema that floating point cannot follow, recognised from the data and the point reached."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from hazardforge.data.lifedata import LifeData
+from hazardforge.errors import DerivationError
+from hazardforge.inference.coordinates import Coordinates
+from hazardforge.inference.distribution import Family
+from hazardforge.inference.finding import Finding, Status
+from hazardforge.inference.newton import Climb, Floats, Objective, Stop, ascend, tolerance
+from hazardforge.symbolic.curves import Curves
+
+# A density this high, in units of its own time, lies within a percent of that time.
+_SHARP = 100.0
+_FAR = 256.0
+
+
+def as_point_mass(data: LifeData, climb: Climb, centre: Floats) -> Finding | None:
+    """Return a spike if the data allow all the mass at one time, and a climb took it there."""
+    exact = (data.lower == data.upper) & (data.count > 0)
+    if not exact.any() or climb.stop is Stop.PEAK:
+        return None
+    time = data.lower[exact][0]
+    possible = ((data.lower <= time) & (time <= data.upper))[data.count > 0].all()
+    if not (possible and climb.value / data.count[exact].sum() + math.log(time) > math.log(_SHARP)):
+        return None
+    offsets = climb.point - centre
+    runaways = {int(i): int(np.sign(offsets[i])) for i in np.flatnonzero(abs(offsets) > 3)}
+    cause = f"the distribution closes in on the one failure time, {time:g}"
+    return Finding(Status.UNBOUNDED, climb, runaways, cause=cause)
+
+
+def as_pole(
+    family: Family, data: LifeData, coordinates: Coordinates, climb: Climb
+) -> Finding | None:
+    """Return a spike if a free end of the support has met a failure, with infinite density."""
+    space, names = family.lifetime.space, [axis.name for axis in coordinates.free]
+    for edge, inwards in ((space.start, 1), (space.end, -1)):
+        if not any(symbol.name in names for symbol in edge.free_symbols):
+            continue
+        curves = Curves(family.functions, tuple(coordinates.values(climb.point[None])[0]))
+        place = curves.start if inwards > 0 else curves.end
+        exact = np.concatenate([[], *(g.columns[0] for g in data.groups if g.kind == "exact")])
+        if np.isclose(exact, place, rtol=1e-6, atol=0).any() and _has_pole(curves, place, inwards):
+            if edge.is_Symbol:
+                return Finding(Status.UNBOUNDED, climb, {names.index(edge.name): inwards})
+            cause = f"an end of the distribution closes in on the failure at {place:.5g}"
+            return Finding(Status.UNBOUNDED, climb, cause=cause)
+    return None
+
+
+def _has_pole(curves: Curves, edge: float, inwards: int) -> bool:
+    """Whether the density grows as a power of the distance from the edge."""
+    try:
+        rises = np.diff(curves.log_density(edge * (1 + inwards * np.array([1e-7, 1e-9, 1e-11]))))
+    except DerivationError:
+        return False
+    return bool(rises[0] > 1e-3 and rises[1] > 0.9 * rises[0])
+
+
+def as_certainty(objective: Objective, starts: Floats) -> Finding | None:
+    """Return the one parameter whose limit makes the data certain, whatever the others are.
+
+    That is so when no unit has failed, or when all had by the first inspection.
+    """
+    size = starts.shape[1]
+    for index, direction in ((i, d) for i in range(size) for d in (-1, 1)):
+        moved = starts + _FAR * direction * np.eye(size)[index]
+        if (objective(moved, np.zeros(len(moved), np.intp))[0] > -tolerance(0)).all():
+            movable = np.arange(size)[None] == index
+            (climb,) = ascend(objective, starts[:1], movable=movable)
+            if climb.value > -tolerance(0):
+                others = tuple(i for i in range(size) if i != index)
+                return Finding(
+                    Status.BOUNDARY, replace(climb, value=0.0), {index: direction}, others
+                )
+    return None
