@@ -7,6 +7,7 @@ BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 demo: $(VENV)/installed
 	$(BIN)/hazardforge derive "h = k/s*(t/s)^(k-1)"
 	$(BIN)/hazardforge fit "h = k/s*(t/s)^(k-1)" davis_bus_fifth
+	$(BIN)/hazardforge verify siddiqui
 
 test: $(VENV)/installed-dev
 	$(BIN)/python -m pytest -n 2 --dist loadfile

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from hazardforge.inference.distribution import Distribution
     from hazardforge.inference.result import Fit
     from hazardforge.model import Model
+    from hazardforge.verify.api import verify, verify_formula
 
 __version__ = "0.1.0"
 
@@ -30,6 +31,8 @@ __all__ = [
     "dataset",
     "model",
     "read",
+    "verify",
+    "verify_formula",
 ]
 
 # Each name is imported on first use, so that `hazardforge --help` does not wait for SymPy.
@@ -42,6 +45,8 @@ _HOMES = {
     "dataset": "data.reading",
     "model": "catalog",
     "read": "data.reading",
+    "verify": "verify.api",
+    "verify_formula": "verify.api",
 }
 
 

@@ -7,10 +7,10 @@ import sys
 from collections.abc import Sequence
 
 from hazardforge import __version__
-from hazardforge.cli import catalog, derive, fit
+from hazardforge.cli import catalog, derive, fit, verify
 from hazardforge.errors import HazardForgeError
 
-_COMMANDS = (derive, fit, catalog)
+_COMMANDS = (derive, fit, verify, catalog)
 _EXAMPLES = """examples:
   hazardforge derive "h = a + b*t"
   hazardforge fit "h = k/s*(t/s)^(k-1)" failures.csv
