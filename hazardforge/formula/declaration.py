@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 
 import sympy as sp
@@ -11,8 +11,10 @@ from sympy.core.function import AppliedUndef
 from hazardforge.errors import FormulaError, ParameterError, suggestion
 from hazardforge.formula.domains import Domain, Parameter, parse_domain
 from hazardforge.formula.grammar import mistake
+from hazardforge.formula.latex import from_latex, is_latex
 from hazardforge.formula.names import canonical_name
 from hazardforge.formula.parser import Formula
+from hazardforge.formula.printing import readable
 
 
 class Kind(StrEnum):
@@ -35,6 +37,11 @@ class Kind(StrEnum):
 
 _BY_LETTER = {kind.letter: kind for kind in Kind} | {"S": Kind.RELIABILITY}
 _LEFT_SIDE = re.compile(r"\s*(\w+)\s*(?:\(\s*(\w+)\s*\)\s*)?=")
+# Also takes F_X(x; a, b), as papers head a formula.
+_LATEX_LEFT_SIDE = re.compile(
+    r"\s*(?:\$+|\\[\[(])?\s*([A-Za-z])(?:_\w|_\{\w+\})?\s*"
+    r"(?:(?:\\left)?\(\s*([A-Za-z])\s*(?:[;,|][^()=]*|\\mid[^()=]*)?(?:\\right)?\)\s*)?&?="
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,7 +75,20 @@ def declare(
         raise FormulaError(
             f"a formula is text or a SymPy expression, not {type(formula).__name__}."
         )
+    if is_latex(str(formula)):
+        return _from_latex(str(formula), kind, domains, variable)
     return _from_text(str(formula), kind, domains, variable)
+
+
+def _from_latex(
+    text: str, kind: Kind | None, domains: dict[str, Domain], variable: str | None
+) -> Declaration:
+    left = _LATEX_LEFT_SIDE.match(text)
+    head = f"{left[1]}{f'({left[2]})' if left[2] else ''} = " if left else ""
+    plain = head + from_latex(text, domains, left.end() if left else 0)
+    declared = _from_text(plain, kind, domains, variable)
+    note = f"The LaTeX was read as {declared.kind.letter} = {readable(declared.expr)}."
+    return replace(declared, notes=(note, *declared.notes))
 
 
 def _from_text(

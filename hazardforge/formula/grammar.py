@@ -42,7 +42,7 @@ NAME: /[Α-Ωα-ωϑϕϵµ](_[A-Za-z0-9]+|[0-9₀-₉]*)/ | /[A-Za-zÀ-ÖØ-öø
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}
 _CHARACTER_REMEDIES = {
     "=": 'Write one formula, such as "h = a + b*t"; conditions use <, <=, > and >=.',
-    "\\": "LaTeX is not read; write \\frac{a}{b} as a/b and \\lambda as lambda.",
+    "\\": "LaTeX is not read here; write \\frac{a}{b} as a/b and \\lambda as lambda.",
     "!": "Write n! as gamma(n + 1).",
     "√": "Write sqrt(...).",
     ";": "Separate arguments with a comma.",

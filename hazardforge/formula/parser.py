@@ -9,7 +9,7 @@ from lark import Token, Tree
 
 from hazardforge.errors import FormulaError, suggestion
 from hazardforge.formula import limits
-from hazardforge.formula.functions import ALSO_PARAMETERS, FUNCTIONS, OTHERWISE, PIECEWISE
+from hazardforge.formula.functions import ALSO_PARAMETERS, FUNCTIONS, OTHERWISE, PIECEWISE, Function
 from hazardforge.formula.grammar import mistake, syntax_tree, too_deep
 from hazardforge.formula.names import canonical_name
 
@@ -27,9 +27,9 @@ class Formula:
 
     def __init__(self, text: str, start: int = 0) -> None:
         self.text = text
-        self._tree = syntax_tree(text, start)
+        self.tree = syntax_tree(text, start)
         tokens = sorted(
-            (node.children[0] for node in self._tree.iter_subtrees() if node.data == "name"),
+            (node.children[0] for node in self.tree.iter_subtrees() if node.data == "name"),
             key=_place,
         )
         self._places: dict[str, int] = {}
@@ -51,7 +51,7 @@ class Formula:
             if name not in known:
                 message = f"'{name}' is not known here.{suggestion(name, list(known))}"
                 raise mistake(self.text, self._places[name], message)
-        return _Builder(self.text, known).value(self._tree)
+        return Builder(self.text, known).value(self.tree)
 
 
 def constant(text: str) -> sp.Expr:
@@ -63,7 +63,9 @@ def _place(node: Node | Token | Any) -> int:
     return (node.start_pos or 0) if isinstance(node, Token) else node.meta.start_pos
 
 
-class _Builder:
+class Builder:
+    """Turns a tree into an expression. A wider language overrides `_name`, `_call` and `_check`."""
+
     def __init__(self, text: str, symbols: dict[str, sp.Expr]) -> None:
         self._text = text
         self._symbols = symbols
@@ -92,15 +94,18 @@ class _Builder:
             raise too_deep(self._text, _place(node))
         try:
             result = self._rules[node.data](*node.children)
-            if result.has(sp.zoo, sp.nan, sp.oo, -sp.oo):
-                raise self._error(node, "this is infinite or undefined. Check for a zero in it.")
-            if result.has(sp.I) or (result.is_number and result.is_extended_real is False):
-                raise self._error(node, "this is not a real number. Check the signs in it.")
-            return limits.check_size(result)
+            return self._check(node, result)
         except limits.LimitExceeded as error:
             raise self._error(node, str(error)) from None
         finally:
             self._depth -= 1
+
+    def _check(self, node: Node, result: sp.Expr) -> sp.Expr:
+        if result.has(sp.zoo, sp.nan, sp.oo, -sp.oo):
+            raise self._error(node, "this is infinite or undefined. Check for a zero in it.")
+        if result.has(sp.I) or (result.is_number and result.is_extended_real is False):
+            raise self._error(node, "this is not a real number. Check the signs in it.")
+        return limits.check_size(result)
 
     def _error(self, node: Node | Token, message: str) -> FormulaError:
         return mistake(self._text, _place(node), message)
@@ -161,7 +166,10 @@ class _Builder:
             near = suggestion(name, [*FUNCTIONS, *PIECEWISE][::-1]) if len(name) > 1 else ""
             message = f"'{name}' is not a function.{near} For a product, write {name}*(...)."
             raise self._error(token, message)
-        function = FUNCTIONS[name]
+        return self._applied(token, FUNCTIONS[name], arguments)
+
+    def _applied(self, token: Token, function: Function, arguments: tuple[Node, ...]) -> sp.Expr:
+        name = canonical_name(token)
         if not function.fewest <= len(arguments) <= function.most:
             wanted = " to ".join(map(str, sorted({function.fewest, function.most})))
             raise self._error(token, f"{name} takes {wanted} argument(s), not {len(arguments)}.")
@@ -179,23 +187,23 @@ class _Builder:
                 raise self._error(piece, message)
             if pairs and pairs[-1][1] is sp.true:
                 raise self._error(piece, "this piece is never reached. Put 'otherwise' last.")
-            pairs.append((self.value(piece.children[0]), self._condition(piece.children[1])))
+            pairs.append((self.value(piece.children[0]), self.condition(piece.children[1])))
         result = sp.Piecewise(*pairs)
         if result is sp.nan or (result.is_Piecewise and result.args[-1].cond is not sp.true):
             message = "the pieces leave some times out. End with (value, otherwise)."
             raise self._error(pieces[-1], message)
         return result
 
-    def _condition(self, node: Node) -> sp.Basic:
+    def condition(self, node: Node) -> sp.Basic:
         parts = node.children
         if node.data == "name" and parts[0] in OTHERWISE:
             return sp.true
         if node.data == "group" and len(parts) == 1:
-            return self._condition(parts[0])
+            return self.condition(parts[0])
         if node.data not in _CONDITIONS:
             raise self._error(node, f"a condition is needed here. {_PIECEWISE_FORM}")
         if node.data != "comparison":
-            return (sp.And if node.data == "all_of" else sp.Or)(*map(self._condition, parts))
+            return (sp.And if node.data == "all_of" else sp.Or)(*map(self.condition, parts))
         sides = pairwise(map(self.value, parts[::2]))
         signs = (_RELATIONS[str(sign)] for sign in parts[1::2])
         try:

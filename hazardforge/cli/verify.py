@@ -1,0 +1,152 @@
+"""`hazardforge verify`."""
+
+import sys
+from argparse import Namespace
+from typing import TYPE_CHECKING
+
+from hazardforge.cli import options
+from hazardforge.errors import ParameterError
+
+if TYPE_CHECKING:
+    from hazardforge.verify.verdicts import Paper
+
+_OF_ONE_CLAIM = ("quantity", "printed", "at", "given", "sample", "known", "expect")
+
+
+def register(commands: options.Commands) -> None:
+    parser = commands.add_parser("verify", help="check what a paper prints about a model")
+    add = parser.add_argument
+    add(
+        "papers",
+        nargs="*",
+        metavar="PAPER",
+        help="a catalog paper or a claims file; default: the whole catalog",
+    )
+    add("--new", metavar="MODEL", help="write a commented claims file to start from")
+    add(
+        "-o",
+        "--output",
+        metavar="FILE",
+        help="with --new: the file to make, if not standard output",
+    )
+    add("--seconds", type=float, default=60, help="the time limit for each claim (default 60)")
+    add = parser.add_argument_group("one claim, without a file").add_argument
+    add("--model", metavar="MODEL", help='a catalog name, a .toml file or a formula: "h = a + b*t"')
+    add("--quantity", help='what is claimed: mean, "reliability(t)", "mle(a)", shape')
+    add("--printed", help="the formula, LaTeX or number; write --printed=-x if it begins with -")
+    add(
+        "--at",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="a value; a decimal counts as rounded, a fraction is exact",
+    )
+    add(
+        "--param",
+        action="append",
+        default=[],
+        metavar="DOMAIN",
+        help='a domain of the model: "theta > 1"',
+    )
+    add("--variable", metavar="NAME", help="the name of time, if not t or x")
+    add("--given", metavar="CONDITION", help='where the claim is made: "s < rate"')
+    add("--sample", help="complete, type1, type2 or staggered")
+    add(
+        "--known",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="a parameter that is not estimated",
+    )
+    add("--expect", metavar="VERDICT", help="exit with 1 if the verdict is another")
+    formats = parser.add_mutually_exclusive_group()
+    formats.add_argument("--json", action="store_true", help="print JSON")
+    formats.add_argument("--markdown", action="store_true", help="print a page of findings")
+    parser.set_defaults(run=run)
+
+
+def run(arguments: Namespace) -> int:
+    _check_combination(arguments)
+    if arguments.new is not None:
+        return _write_new(arguments)
+
+    from hazardforge.report import verdicts
+    from hazardforge.report.text import as_json
+
+    papers = _one_claim(arguments) if arguments.model is not None else _files(arguments)
+    if arguments.json:
+        print(as_json({"papers": [paper.to_dict() for paper in papers]}))
+    elif arguments.markdown:
+        print(verdicts.findings_as_markdown(papers))
+    else:
+        print("\n\n".join(map(verdicts.paper_as_text, papers)))
+    return int(not all(paper.as_expected for paper in papers))
+
+
+def _check_combination(arguments: Namespace) -> None:
+    has_model, is_new = arguments.model is not None, arguments.new is not None
+    if has_model + is_new + bool(arguments.papers) > 1:
+        raise ParameterError(
+            "give papers, or --new MODEL, or --model MODEL, but only one of these."
+        )
+    if has_model and None in (arguments.quantity, arguments.printed):
+        raise ParameterError(
+            '--model needs --quantity and --printed: --quantity mean --printed "1/a".'
+        )
+    allowed = () if has_model else (*_OF_ONE_CLAIM, *(() if is_new else ("param", "variable")))
+    if stray := [flag for flag in allowed if getattr(arguments, flag)]:
+        raise ParameterError(f"--{stray[0]} goes with --model MODEL, which checks one claim.")
+    if arguments.output and not is_new:
+        raise ParameterError("-o goes with --new. To keep a report, redirect it: > report.txt.")
+
+
+def _write_new(arguments: Namespace) -> int:
+    from hazardforge.verify.template import new_claims_file
+
+    text = new_claims_file(options.load_model(arguments.new, arguments.param, arguments.variable))
+    if arguments.output is None:
+        print(text, end="")
+        return 0
+    try:
+        with open(arguments.output, "x", encoding="utf-8") as file:
+            file.write(text)
+    except OSError as error:
+        raise ParameterError(
+            f"cannot make {arguments.output}: {error.strerror}. Choose another name."
+        ) from None
+    print(
+        f"Wrote {arguments.output}. Add the paper's claims, then run: hazardforge verify {arguments.output}"
+    )
+    return 0
+
+
+def _one_claim(arguments: Namespace) -> list["Paper"]:
+    from hazardforge.verify.api import as_paper, verify_formula
+
+    model = options.load_model(arguments.model, arguments.param, arguments.variable)
+    keys = {key: getattr(arguments, key) for key in _OF_ONE_CLAIM}
+    keys["at"] = options.assignments(arguments.at, "--at")
+    return [
+        as_paper(
+            {"id": "formula"}, model, [verify_formula(model, seconds=arguments.seconds, **keys)]
+        )
+    ]
+
+
+def _files(arguments: Namespace) -> list["Paper"]:
+    from hazardforge.verify.api import verify_files
+    from hazardforge.verify.papers import catalog_papers, read_paper
+
+    files = [read_paper(name) for name in arguments.papers or catalog_papers().values()]
+    return verify_files(
+        files, arguments.seconds, _progress if len(files) > 1 or sys.stderr.isatty() else None
+    )
+
+
+def _progress(done: int, total: int, paper: str, _claim: str) -> None:
+    """One line that is rewritten on a terminal, and a line every tenth claim elsewhere."""
+    line = f"checked {done} of {total} claims ({paper!r:.40})"
+    if sys.stderr.isatty():
+        print(f"\r{line if done < total else '':<79}\r", end="", file=sys.stderr, flush=True)
+    elif done % 10 == 0 or done == total:
+        print(line, file=sys.stderr, flush=True)

@@ -1,0 +1,286 @@
+"""Translating LaTeX into the formula language. What could be read in two ways is an error."""
+
+import re
+from collections.abc import Collection
+from dataclasses import replace
+
+from hazardforge.errors import FormulaError
+from hazardforge.formula.grammar import mistake, too_deep
+from hazardforge.formula.latex_tokens import Piece, is_latex, pieces
+from hazardforge.formula.limits import MAX_DEPTH
+
+__all__ = ["from_latex", "is_latex"]
+
+_BRACKETS = {"(": ")", "[": "]", "{": "}", "\\{": "\\}"}
+_RELATIONS = ("<", "<=", ">", ">=")
+_BIG = {"\\sum": "sum", "\\prod": "prod"}
+_ENDS = (*_BRACKETS.values(), *_RELATIONS, *"+-,;.=&", "\\\\", "\\end{cases}", "")
+_REMEDIES = {
+    "\\quad": "Leave out equation numbers and conditions; domains go in params.",
+    ",": "Leave out conditions; domains go in params. Write decimals with a point.",
+    "=": "Give one side of the equation.",
+    "^": "Put braces round the first power.",
+}
+
+
+def from_latex(text: str, names: Collection[str] = (), start: int = 0) -> str:
+    r"""Return `text[start:]` in the formula language. `names` are those known to be in use.
+
+    >>> from_latex(r"\frac{\beta}{\alpha} e^{-\lambda x} \ln\theta")
+    '(beta/alpha)*exp(-lambda*x)*ln(theta)'
+    """
+    reader = _Reader(text, names, start)
+    result = reader.sum()
+    reader.expect("")
+    return result
+
+
+def _wrapped(text: str) -> str:
+    return text if re.fullmatch(r"[\w.]+|\w*\([^()]*\)", text) else f"({text})"
+
+
+class _Reader:
+    def __init__(self, text: str, names: Collection[str], start: int) -> None:
+        self._text, self._names = text, names
+        self._left = [Piece("sign", "", len(text), len(text)), *pieces(text, names, start)[::-1]]
+        self._last = self._left[0]
+        self._depth = 0
+        self._closers: list[str] = []  # "|" or "d" while either would end a product
+
+    @property
+    def _next(self) -> Piece:
+        return self._left[-1]
+
+    def _take(self) -> Piece:
+        self._last = self._left.pop() if len(self._left) > 1 else self._next
+        return self._last
+
+    def _skip(self, *texts: str) -> bool:
+        return self._next.text in texts and bool(self._take())
+
+    def _error(self, message: str, piece: Piece | None = None) -> FormulaError:
+        return mistake(self._text, (piece or self._next).start, message)
+
+    def expect(self, text: str) -> None:
+        if not self._skip(text):
+            found = self._next.text
+            remedy = _REMEDIES.get(found, f"'{text}' should come first." if text else "Remove it.")
+            raise self._error(f"'{found}' is out of place. {remedy}" if found else f"add '{text}'.")
+
+    def sum(self) -> str:
+        result = "" if self._next.text in ("+", "-") else self._product()
+        while self._skip("+", "-"):
+            sign = self._last.text
+            result += (f" {sign} " if result else sign) + self._product()
+        return result
+
+    def _ends_product(self) -> bool:
+        return self._next.text in (*_ENDS, "\\quad", *self._closers[-1:])
+
+    def _product(self, index: str | None = None, multiplying: bool = False) -> str:
+        """Read factors; with `index`, as the body of a sum or product over it."""
+        result, dividing = self._power(), False
+        while not self._ends_product():
+            if index and any(piece.text in _BIG for piece in self._after_operator()):
+                break
+            written = self._take().text if self._next.text in ("*", "/") else ""
+            first = self._next
+            if not written:
+                self._check_implied(dividing)
+            dividing = written == "/"
+            factor = f"(-{self._power()})" if written and self._skip("-") else self._power()
+            if multiplying and not re.search(rf"(?<![A-Za-z]){index}\b", factor):
+                raise self._error("this could be inside the product or not. Add brackets.", first)
+            result += (written or "*") + factor
+        return result
+
+    def _after_operator(self) -> list[Piece]:
+        return self._left[-2:-1] if self._next.text in ("*", "/") else self._left[-1:]
+
+    def _check_implied(self, dividing: bool) -> None:
+        if dividing:
+            raise self._error("this could be above or below the line. Use \\frac{...}{...}.")
+        if self._next.kind == "number" and self._last.kind != "sign":
+            raise self._error("an operator is missing before this number. Add \\cdot, ^ or _.")
+        ahead = self._text[self._next.start :]
+        if self._last.kind == "number" and re.match(r"\\[dt]?frac\s*(\{\d+\}\s*|\d){2}", ahead):
+            raise self._error("this could be a mixed number or a product. Add + or \\cdot.")
+
+    def _power(self) -> str:
+        self._depth += 1
+        if self._depth > MAX_DEPTH:
+            raise too_deep(self._text, self._next.start)
+        base = self._atom()
+        if self._skip("!"):
+            base = f"factorial({base})"
+        if self._skip("^"):
+            braced, exponent = self._next.text == "{", self._script()
+            is_e = base == "e" and "e" not in self._names
+            touching = self._next.start == self._last.end and self._text[self._last.start] != "\\"
+            if not braced and self._next.kind == "name" and (is_e or touching):
+                if is_e or self._last.kind == "name":
+                    raise self._error("this could be inside the exponent or not. Add braces.")
+            base = f"exp({exponent})" if is_e else f"{_wrapped(base)}^{_wrapped(exponent)}"
+        self._depth -= 1
+        return base
+
+    def _script(self) -> str:
+        """Read what follows ^ or _: a group in braces, or one character."""
+        if self._next.text == "{":
+            return self._group()
+        if self._next.kind == "name" or self._next.text == "\\infty" or self._next.text.isdigit():
+            if self._next.kind == "name" or len(self._next.text) == 1 or self._next.kind == "sign":
+                return self._take().text.replace("\\infty", "inf")
+        if self._next.text == "\\frac":
+            return self._atom()
+        raise self._error("it is not clear how far this script reaches. Put it in braces.")
+
+    def _argument(self) -> str:
+        digits = self._next
+        if digits.text.isdigit() and len(digits.text) > 1:  # \frac12
+            self._left[-1:] = [replace(digits, text=t) for t in (digits.text[1:], digits.text[0])]
+        return self._script()
+
+    def _arguments(self) -> list[str]:
+        closer = _BRACKETS[self._take().text]
+        self._closers.append(closer)
+        found = [self.sum()]
+        while self._skip(","):
+            found.append(self.sum())
+        self.expect(self._closers.pop())
+        return found
+
+    def _group(self) -> str:
+        opening = self._next
+        first, *others = self._arguments()
+        if others:
+            raise self._error("a comma only separates a function's arguments.", opening)
+        return first
+
+    def _until(self, closer: str) -> str:
+        self._closers.append(closer)
+        inside = self.sum()
+        self.expect(self._closers.pop())
+        return inside
+
+    def _atom(self) -> str:
+        if self._next.text in _BRACKETS:
+            return _wrapped(self._group())
+        piece = self._take()
+        if piece.kind == "number":
+            return piece.text
+        if piece.kind != "sign":
+            return self._name(piece) if piece.kind == "name" else self._function(piece)
+        match piece.text:
+            case "\\frac":
+                return f"({_wrapped(self._argument())}/{_wrapped(self._argument())})"
+            case "\\binom":
+                return f"binomial({self._argument()}, {self._argument()})"
+            case "\\bar" | "\\hat":
+                inner = self._subscripted(self._argument())
+                return f"{inner}bar" if piece.text == "\\bar" else f"mle({inner})"
+            case "\\sum" | "\\prod":
+                return self._big_operator(piece)
+            case "\\int":
+                return self._integral(piece)
+            case "\\infty":
+                return "inf"
+            case "|":
+                return f"abs({self._until('|')})"
+            case "\\begin{cases}":
+                return self._cases()
+            case "":
+                raise self._error("the formula ends too soon. Add the missing term.", piece)
+        remedy = _REMEDIES.get(piece.text, "Use numbers, letters, \\frac, ^ and named functions.")
+        raise self._error(f"'{piece.text}' cannot be read here. {remedy}", piece)
+
+    def _name(self, piece: Piece) -> str:
+        name = self._subscripted(piece.text)
+        if name not in ("Gamma", "gamma", "Phi") or self._next.text not in ("(", "[", "\\{"):
+            squared = name in ("Gamma", "Phi") and self._next.text == "^"
+            return self._function(piece) if squared and name not in self._names else name
+        arguments = self._arguments()
+        if len(arguments) == 2 and name != "Phi":
+            return f"{'upper' if name == 'Gamma' else 'lower'}gamma({', '.join(arguments)})"
+        if name != "gamma" and name not in self._names:
+            return f"{name}({', '.join(arguments)})"
+        if name == "gamma" and name in self._names:
+            self._left += [Piece("name", f"({arguments[0]})", piece.start, self._last.end)]
+            return name
+        message = f"\\{name}(...) could be a function or a product. Write \\Gamma(...) or \\cdot."
+        raise self._error(message, piece)
+
+    def _subscripted(self, name: str) -> str:
+        if not self._skip("_"):
+            return name
+        first, parts = self._next, []
+        if self._skip("{"):
+            while self._next.kind != "sign" or self._next.text in ("(", ")"):
+                parts.append(self._take().text.strip("()"))
+            self.expect("}")
+        label = "".join(parts) or self._script()
+        if not label.isalnum():
+            raise self._error("a subscript is letters or digits.", first)
+        return name + label if label.isdigit() else f"{name}_{label}"
+
+    def _function(self, piece: Piece) -> str:
+        name = piece.text
+        if name == "sqrt":
+            order = self._group() if self._next.text == "[" else None
+            root = self._group() if self._next.text == "(" else self._argument()
+            return f"(({root})^(1/{_wrapped(order)}))" if order else f"sqrt({root})"
+        base = [self._script()] if name == "log" and self._skip("_") else []
+        power = self._script() if self._skip("^") else None
+        if power == "-1":
+            raise self._error("this could be an inverse or a reciprocal. Spell it out.", piece)
+        if self._next.text in _BRACKETS:
+            arguments = self._arguments()
+            if self._next.text == "^" and name not in ("min", "max", "erf", "erfc", "abs"):
+                message = f"this power could be of {name} or of its argument. Add brackets."
+                raise self._error(message)
+        else:
+            arguments = [self._bare_argument(name)]
+        call = f"{name}({', '.join(arguments + base)})"
+        return f"({call}^{_wrapped(power)})" if power else call
+
+    def _bare_argument(self, name: str) -> str:
+        argument = ("-" if self._skip("-") else "") + self._power()
+        if self._ends_product() or self._next.kind == "function" or self._next.text in ("*", *_BIG):
+            return argument
+        if self._next.text == "/" and len(self._left) > 2 and self._left[-2].text in _BIG:
+            return argument
+        raise self._error(f"this could be inside {name} or not. Put its argument in brackets.")
+
+    def _big_operator(self, piece: Piece) -> str:
+        index, lower, upper = "i", "1", "n"
+        if self._skip("_"):
+            braced, index = self._skip("{"), self._take().text
+            if braced:
+                lower = self.sum() if self._skip("=") else lower
+                self.expect("}")
+        if self._skip("^"):
+            upper = self._script()
+        body = self._product(index, multiplying=piece.text == "\\prod")
+        return f"{_BIG[piece.text]}({body}, {index}, {lower}, {upper})"
+
+    def _integral(self, piece: Piece) -> str:
+        limits = [self._script() for sign in "_^" if self._skip(sign)]
+        if len(limits) < 2:
+            raise self._error("an integral needs both limits: \\int_{a}^{b}.", piece)
+        body = self._until("d")
+        return f"integral({body}, {self._take().text}, {', '.join(limits)})"
+
+    def _cases(self) -> str:
+        found = []
+        while not self._skip("\\end{cases}"):
+            value = self.sum()
+            self._skip(",", ";")
+            self.expect("&")
+            self._skip("if", "for")
+            condition = self.sum()
+            while self._skip(*_RELATIONS):
+                condition += f" {self._last.text} {self.sum()}"
+            self._skip(",", ";", ".")
+            self._skip("\\\\")
+            found.append(f"({value}, {condition})")
+        return f"piecewise({', '.join(found)})"

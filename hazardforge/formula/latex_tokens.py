@@ -1,0 +1,110 @@
+"""Cutting LaTeX into the tokens that carry meaning; layout commands are dropped."""
+
+import re
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+
+from hazardforge.errors import FormulaError
+from hazardforge.formula.functions import ALSO_PARAMETERS, FUNCTIONS
+from hazardforge.formula.grammar import mistake
+from hazardforge.formula.limits import MAX_LENGTH
+from hazardforge.formula.names import canonical_name
+
+_GREEK = {canonical_name(chr(code)) for code in (*range(0x391, 0x3AA), *range(0x3B1, 0x3CA))}
+_LAYOUT = (
+    r"\s+|\$|~|\\[,;:! \[\]()]|\\(?:tag|label)\*?\{[^{}]*\}|\\(?:begin|end)\{(?:equation|align)\*?\}"
+    r"|\\(?:left|right)\."
+    r"|\\(?:left|right|[bB]igg?[lr]?|displaystyle|textstyle|limits|nolimits|nonumber)(?![A-Za-z])"
+)
+_TOKEN = re.compile(
+    rf"(?P<layout>{_LAYOUT})"
+    r"|\\(?:mathrm|mathit|text|textrm|mbox|operatorname)\s*\{\s*(?P<word>[A-Za-z][A-Za-z0-9 ]*)\}"
+    r"|(?P<number>[0-9]+(?:\.[0-9]+)?|\.[0-9]+)|(?P<letters>[A-Za-z]+)"
+    r"|(?P<other>\\(?:begin|end)\{\w+\}|\\[A-Za-z]+|\\.|<=|>=|.)",
+    re.DOTALL,
+)
+_SAME_AS = {
+    **dict.fromkeys(("\\cdot", "\\times", "\\ast", "·", "×", "⋅"), "*"),
+    **dict.fromkeys(("\\dfrac", "\\tfrac", "\\cfrac"), "\\frac"),
+    **dict.fromkeys(("\\le", "\\leq", "\\leqslant", "≤"), "<="),
+    **dict.fromkeys(("\\ge", "\\geq", "\\geqslant", "≥"), ">="),
+    **dict.fromkeys(("\\lvert", "\\rvert", "\\vert"), "|"),
+    **{"−": "-", "–": "-", "\\div": "/", "\\lt": "<", "\\gt": ">", "\\qquad": "\\quad"},
+    **{"\\overline": "\\bar", "\\widehat": "\\hat", "\\lbrace": "\\{", "\\rbrace": "\\}"},
+}
+# What "\beta" or "\frac" becomes in a Python or TOML string that is not raw.
+_SWALLOWED = re.compile(
+    r"[\a\b\f\v]|\t(?=heta|imes|au\b|ext\{|frac)|\r(?=ho\b|ight)|\n(?=u\b)(?<!\s\n)"
+)
+
+
+@dataclass(frozen=True)
+class Piece:
+    """A token: its kind is number, name, function or sign."""
+
+    kind: str
+    text: str
+    start: int
+    end: int
+
+
+def is_latex(text: str) -> bool:
+    """Whether text has a mark that only LaTeX has."""
+    return bool(re.search(r"\\|\$|_\{", text) or _SWALLOWED.search(text))
+
+
+def pieces(text: str, names: Collection[str], start: int) -> list[Piece]:
+    """Return the tokens of `text[start:]`, without any closing punctuation."""
+    if len(text) > MAX_LENGTH:
+        raise FormulaError(f"the LaTeX has {len(text):,} characters: the limit is {MAX_LENGTH:,}.")
+    if lost := _SWALLOWED.search(text):
+        message = (
+            "a backslash was taken as an escape. Put LaTeX in 'single quotes' in a TOML file, "
+            'and in r"..." in Python.'
+        )
+        raise mistake(text, lost.start(), message)
+    found = [piece for match in _TOKEN.finditer(text, start) for piece in _read(match, names)]
+    while found and found[-1].text in (".", ",", ";", "\\quad", "\\\\"):
+        found.pop()
+    return found
+
+
+def _read(match: re.Match[str], names: Collection[str]) -> Iterator[Piece]:
+    kind, (start, end) = match.lastgroup, match.span()
+    text = match[kind or 0].strip()
+    if kind == "number":
+        yield Piece("number", text, start, end)
+    elif kind == "letters":
+        yield from _letters(match, names)
+    elif kind == "word":
+        yield Piece("function" if _is_function(text) else "name", text, start, end)
+    elif kind == "other":
+        word = canonical_name(re.sub(r"^\\(var)?", "", text))
+        if word in _GREEK:
+            yield Piece("name", word, start, end)
+        elif _is_function(word):
+            yield Piece("function", word, start, end)
+        else:
+            yield Piece("sign", _SAME_AS.get(text, text), start, end)
+
+
+def _is_function(word: str) -> bool:
+    return word in FUNCTIONS and word not in ALSO_PARAMETERS
+
+
+def _letters(match: re.Match[str], names: Collection[str]) -> Iterator[Piece]:
+    """Letters side by side are a product, unless they spell a function or a known name."""
+    word, (start, end) = match[0], match.span()
+    if _is_function(word):
+        yield Piece("function", word, start, end)
+    elif len(word) > 1 and word in names:
+        if all(letter in names for letter in word):
+            message = f"'{word}' could be one name or a product. Write \\mathrm{{{word}}} or use *."
+            raise mistake(match.string, start, message)
+        yield Piece("name", word, start, end)
+    elif word in _GREEK or (len(word) > 3 and not all(c in (*names, "t", "x") for c in word)):
+        spelt = f"\\{word}" if word in _GREEK else f"\\mathrm{{{word}}}"
+        message = f"'{word}' could be one name or a product. Write {spelt}, or space the letters."
+        raise mistake(match.string, start, message)
+    else:
+        yield from (Piece("name", c, start + k, start + k + 1) for k, c in enumerate(word))

@@ -1,0 +1,1 @@
+"""Claims about a model, the evidence for and against them, and verdicts."""

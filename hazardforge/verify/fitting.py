@@ -1,0 +1,36 @@
+"""The engine's numerical fit to a claim's data, or to the sample at a point."""
+
+import math
+
+import sympy as sp
+
+from hazardforge.data.lifedata import LifeData
+from hazardforge.errors import HazardForgeError
+from hazardforge.verify.claims import Setting
+from hazardforge.verify.nodes import FAILURES, SIZE, STOP, Failed, Point, Seen, Unsettled
+
+
+def engine_estimates(setting: Setting, point: Point) -> dict[sp.Symbol, float]:
+    """Return the maximum-likelihood estimates, in double precision."""
+    held = {symbol.name: float(point[symbol]) for symbol in setting.known}
+    try:
+        fit = setting.model.fit(_life_data(setting, point), fixed=held)
+    except HazardForgeError as error:
+        raise Unsettled(f"the sample cannot be fitted: {error}") from None
+    if fit.status != "converged":
+        raise Unsettled(f"the fit has no interior maximum: its status is {fit.status}")
+    return {symbol: fit.params[symbol.name] for symbol in setting.estimated}
+
+
+def _life_data(setting: Setting, point: Point) -> LifeData:
+    if setting.data:
+        lower, upper, count, entry = ([*map(float, c)] for c in zip(*setting.data, strict=True))
+        return LifeData.intervals(lower, upper, count=count, entry=entry)
+    times = [float(time) for time in point[Seen]]
+    if setting.sample in ("type1", "type2"):
+        failures = int(point[FAILURES])
+        stop = float(point[STOP]) if setting.sample == "type1" else times[failures - 1]
+        running = int(point[SIZE]) - failures
+        lower, upper = times[:failures] + [stop] * running, times[:failures] + [math.inf] * running
+        return LifeData.intervals(lower, upper)
+    return LifeData(times, [int(failed) for failed in point[Failed]])
