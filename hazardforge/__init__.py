@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from hazardforge.catalog import model
+    from hazardforge.combining import equivalent, k_out_of_n, mixture, parallel, piecewise, series
     from hazardforge.data.lifedata import LifeData
     from hazardforge.data.reading import dataset, read
     from hazardforge.errors import HazardForgeError
@@ -29,8 +30,14 @@ __all__ = [
     "LifeData",
     "Model",
     "dataset",
+    "equivalent",
+    "k_out_of_n",
+    "mixture",
     "model",
+    "parallel",
+    "piecewise",
     "read",
+    "series",
     "verify",
     "verify_formula",
 ]
@@ -43,6 +50,12 @@ _HOMES = {
     "LifeData": "data.lifedata",
     "Model": "model",
     "dataset": "data.reading",
+    "equivalent": "combining",
+    "k_out_of_n": "combining",
+    "mixture": "combining",
+    "parallel": "combining",
+    "piecewise": "combining",
+    "series": "combining",
     "model": "catalog",
     "read": "data.reading",
     "verify": "verify.api",
