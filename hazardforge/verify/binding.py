@@ -107,10 +107,7 @@ class Binding:
 
     def setting(self, uses: sp.Basic) -> Setting:
         conditions, scope = self._conditions, self._scope
-        fixed = {
-            scope.symbols[name]: scope.value(Formula(as_number(str(v)) or str(v)))
-            for name, v in self._at.items()
-        }
+        fixed = dict(self._fixed)
         written = {
             scope.symbols[n]: as_number(v) for n, v in self._at.items() if isinstance(v, str)
         }
@@ -141,6 +138,11 @@ class Binding:
         )
         self._check_values(setting)
         return _without_estimated(setting, uses)
+
+    @cached_property
+    def _fixed(self) -> dict[sp.Symbol, sp.Expr]:
+        scope = self._base_scope
+        return {scope.symbols[name]: scope.value(Formula(as_number(str(v)) or str(v))) for name, v in self._at.items()}
 
     def _spelt(self, name: str) -> str:
         found = self._base_scope.find(name)
@@ -252,7 +254,7 @@ class Binding:
         )
         classes = self._conditions.classes
         if classes and all(row.lower != row.upper and not row.entry for row in classes):
-            functions |= class_functions(classes, list(self._expected))
+            functions |= class_functions(classes, list(self._expected), self._fixed)
         units: dict[str, type[Unit]] = {}
         if self._sample:
             units = dict.fromkeys(("t", "x", "X", self._space.time.name), Seen)

@@ -1,6 +1,6 @@
 """Each quantity by its textbook definition, in terms of simpler ones."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import sympy as sp
 
@@ -128,7 +128,7 @@ def likelihood_functions(
     }
 
 
-def class_functions(rows: Sequence[Row], printed: Sequence[sp.Expr]) -> dict[str, Function]:
+def class_functions(rows: Sequence[Row], printed: Sequence[sp.Expr], fixed: Mapping[sp.Symbol, sp.Expr]) -> dict[str, Function]:
     """Counts in the classes of grouped data; `printed` replaces the model's expected counts."""
     total = sum(row.count for row in rows)
     observed = [row.count for row in rows]
@@ -136,6 +136,7 @@ def class_functions(rows: Sequence[Row], printed: Sequence[sp.Expr]) -> dict[str
 
     def entry(values: Sequence[sp.Expr]) -> Function:
         def look_up(place: sp.Expr) -> sp.Expr:
+            place = place.xreplace(fixed)
             if not (place.is_Integer and 1 <= place <= len(rows)):
                 raise LimitExceeded(f"a class is given by its number, from 1 to {len(rows)}.")
             return values[place - 1]

@@ -70,9 +70,7 @@ def _formula(name: str, arguments: list[sp.Expr], setting: Setting) -> sp.Expr |
     # A symbol stands in for each argument that the engine might not take.
     plain = [a if a.is_Atom else sp.Dummy(**_signs(a)) for a in arguments]
     try:
-        found = getattr(setting.model, name, None)
-        if found is None:
-            return None
+        found = getattr(setting.model, name)
         found = _in_our_symbols(found(*plain) if arguments else found, setting)
     except HazardForgeError:
         return None
@@ -114,8 +112,8 @@ def _of_our_sample(expr: sp.Expr, setting: Setting) -> sp.Expr:
 
 def _closed_estimates(setting: Setting) -> dict[sp.Symbol, sp.Expr] | None:
     try:
-        found = setting.model.mle(setting.sample, fixed=[symbol.name for symbol in setting.known])
-    except (HazardForgeError, AttributeError):
+        found = setting.model.mle(setting.sample or "", fixed=[symbol.name for symbol in setting.known])
+    except HazardForgeError:
         return None
     if not all(isinstance(found.get(symbol.name), sp.Expr) for symbol in setting.estimated):
         return None
@@ -124,11 +122,13 @@ def _closed_estimates(setting: Setting) -> dict[sp.Symbol, sp.Expr] | None:
 
 
 def _expected_information(setting: Setting, first: sp.Expr, second: sp.Expr) -> sp.Expr | None:
+    others = [symbol.name for symbol in setting.space.symbols if symbol not in (first, second)]
     try:
-        matrix = setting.model.information(setting.sample, expected=True)
-    except (HazardForgeError, AttributeError):
+        matrix = setting.model.information(setting.sample or "", expected=True, fixed=others)
+    except HazardForgeError:
         return None
-    return _of_our_sample(matrix[tuple(map(setting.space.symbols.index, (first, second)))], setting)
+    # The engine leaves out a parameter in which the likelihood is not smooth.
+    return _of_our_sample(matrix[0, -1], setting) if matrix.rows == len({first, second}) else None
 
 
 def value(expr: sp.Expr, setting: Setting, point: Point) -> Number:
