@@ -56,7 +56,8 @@ def paper_as_dict(paper: Paper) -> dict[str, Any]:
 
 def _example(example: Counterexample) -> str:
     at = ", ".join(f"{name} = {value}" for name, value in example.at.items())
-    return f"{f'at {at}: ' if at else ''}printed {example.printed}, true {example.true}"
+    found = f"{'but' if example.true.startswith('the ') else 'true'} {example.true}"
+    return f"{f'at {at}: ' if at else ''}printed {example.printed}, {found}"
 
 
 def _cell_lines(finding: Finding) -> Iterator[tuple[str, str]]:

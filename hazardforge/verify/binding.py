@@ -305,8 +305,9 @@ def _narrowed(name: str, domain: Domain, stated: Domain | None) -> Domain:
 
 
 def _without_estimated(setting: Setting, uses: sp.Basic) -> Setting:
-    """A parameter that occurs only as its estimate has no part in the claim."""
+    """Parameters that occur only as their estimates, or not at all, have no part in the claim."""
     estimates = {ask: sp.Dummy() for ask in asks(uses, "mle")}
     rest = uses.xreplace(estimates)
-    depends = rest.has(*setting.estimated) or asks(rest, *QUANTITIES)
-    return replace(setting, unused=setting.estimated) if estimates and not depends else setting
+    about_model = rest.atoms(Ask) - asks(rest, "chi_square_quantile")
+    depends = about_model or rest.has(*setting.estimated)
+    return replace(setting, unused=setting.estimated) if not depends else setting

@@ -15,8 +15,8 @@ from hazardforge.verify.quadrature import Number, bracketed_root
 from hazardforge.verify.slips import single_edits
 from hazardforge.verify.verdicts import Counterexample, Finding, Verdict
 
-_ROOTS = 8
-_FACTORS = [sp.Rational(2) ** k for k in (-9, -6, -4, -3, -2, -1, 0, 1, 2, 3, 4, 6, 9)]
+_ROOTS = 6
+_FACTORS = [sp.Rational(2) ** k for k in (-9, -5, -2, -1, 0, 1, 2, 5, 9)]
 
 # A root, and the two points beside it that give the size of the formula there.
 Root = tuple[Point, Point, Point]
@@ -25,21 +25,24 @@ Root = tuple[Point, Point, Point]
 def judge_equation(evidence: Evidence) -> Finding:
     """Solve each side for one variable, and see whether the other side vanishes there too."""
     chosen, derived, printed = trial_points(evidence), evidence.derived, evidence.printed
+    tried = [sides for sides in map(evidence.sides, chosen[:4]) if sides is not None]
+    if not any(sides.printed for sides in tried):
+        raise Unsettled("the printed side is zero or undefined at the points tried")
+    if evidence.contradicts(tried[0]):
+        raise Unsettled("the second route does not confirm the derived equation")
+    # One solution weeds out most wrong equations before time is spent on a proof.
+    first = next(_roots(evidence, derived, chosen[:4]), None)
+    is_plausible = first is None or _vanishes(evidence, printed, first)
+    if is_plausible and proves(derived, "= 0", printed, evidence.setting):
+        reason = "it is the derived equation times a factor that is never zero"
+        return Finding(Verdict.PROVED, reason, evidence.right_form)
     matched: list[Root] = []
     for solved, other in ((derived, printed), (printed, derived)):
         roots = list(islice(_roots(evidence, solved, chosen), _ROOTS))
-        missed = [root for root in roots if _vanishes(evidence, other, root) is False]
-        if missed:
+        vanishing = [(root, _vanishes(evidence, other, root)) for root in roots]
+        if missed := [root for root, vanishes in vanishing if vanishes is False]:
             return _refutation(evidence, missed, roots if solved is derived else [])
-        matched += [root for root in roots if _vanishes(evidence, other, root)]
-    tried = [sides for sides in map(evidence.sides, chosen[:8]) if sides is not None]
-    if tried and not any(sides.printed for sides in tried):
-        raise Unsettled("the printed side is zero at every point tried, so it says nothing")
-    if tried and evidence.contradicts(tried[0]):
-        raise Unsettled("the second route does not confirm the derived equation")
-    if tried and proves(derived, "= 0", printed, evidence.setting):
-        reason = "it is the derived equation times a factor that is never zero"
-        return Finding(Verdict.PROVED, reason, evidence.right_form)
+        matched += [root for root, vanishes in vanishing if vanishes]
     if len(matched) < _ROOTS:
         raise Unsettled("too few solutions of the equation were found to compare the two")
     reason = (

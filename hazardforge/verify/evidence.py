@@ -10,6 +10,7 @@ from hazardforge.numeric.precise import context
 from hazardforge.verify import first_route
 from hazardforge.verify.claims import Comparison, Setting
 from hazardforge.verify.nodes import Ask, Failed, Point, Seen, Watched
+from hazardforge.verify.proof import within
 from hazardforge.verify.quadrature import Number
 from hazardforge.verify.second_route import DIGITS, SecondRoute
 from hazardforge.verify.verdicts import Counterexample
@@ -49,15 +50,14 @@ class Evidence:
 
     def __init__(self, claim: Comparison) -> None:
         self.claim, self.setting = claim, claim.setting
-        self.derived: sp.Expr = first_route.derive(claim.quantity, self.setting)
-        self.printed: sp.Expr = first_route.derive(claim.printed, self.setting)
+        self.derived, self.printed = (first_route.derive(e, self.setting) for e in (claim.quantity, claim.printed))
         self.second = SecondRoute(self.setting)
 
     @cached_property
     def right_form(self) -> sp.Expr:
         """The derived formula at the claim's exact values."""
         exact = {s: v for s, v in self.setting.fixed.items() if s not in self.setting.rounding}
-        return self.derived if self.derived.has(Ask) else self.derived.xreplace(exact)
+        return self.derived if self.derived.has(Ask) else within(self.derived.xreplace(exact), self.setting)
 
     def value(self, expr: sp.Expr, point: Point) -> Number:
         return first_route.value(expr, self.setting, point)
@@ -150,7 +150,7 @@ def exact_text(value: sp.Expr) -> str:
 def described(setting: Setting, point: Point) -> dict[str, str]:
     """Return a point as text, in the order of the claim's variables."""
     order = dict.fromkeys([*(v.symbol for v in setting.variables), *point])
-    hidden = () if setting.fixed.keys() >= set(setting.unused) else setting.unused
+    hidden = [*setting.unused, *(v.symbol for v in setting.variables if v.role == "input")]
     names = [s for s in order if isinstance(s, sp.Symbol) and s in point and s not in hidden]
     found = {symbol.name: exact_text(point[symbol]) for symbol in names}
     for unit in (Seen, Failed, Watched) if setting.sample == "staggered" else (Seen,):

@@ -15,7 +15,7 @@ from hazardforge.verify.regions import region
 from hazardforge.verify.slips import slip_in_formula
 from hazardforge.verify.verdicts import Finding, Verdict
 
-_POINTS, _INEQUALITY_POINTS, _SLOW_POINTS, _FEWEST = 32, 120, 10, 5
+_POINTS, _INEQUALITY_POINTS, _SLOW_POINTS, _FEWEST = 32, 120, 8, 5
 _CONFIRMATIONS = 6
 
 
@@ -46,10 +46,10 @@ def trial_points(evidence: Evidence) -> list[Point]:
         found = points(setting, _SLOW_POINTS, spread=2.0)
     else:
         is_inequality = evidence.claim.relation in RELATIONS
-        found = points(setting, _INEQUALITY_POINTS if is_inequality else _POINTS)
+        found = points(setting, _INEQUALITY_POINTS if is_inequality else _POINTS // (1 + setting.has_units))
     if not found:
         raise Unsettled("no point was found that meets the claim's conditions")
-    return found + beside_switches(setting, both, found)
+    return found + beside_switches(setting, both, found)[: 2 if any(map(is_slow, both)) else None]
 
 
 def _is_transform(evidence: Evidence) -> bool:
@@ -57,10 +57,15 @@ def _is_transform(evidence: Evidence) -> bool:
     return any(v.role == "exponent" and not v.stated for v in evidence.setting.free)
 
 
+def _states_infinity(expr: sp.Expr) -> bool:
+    values = [expr, *(piece.expr for whole in expr.atoms(sp.Piecewise) for piece in whole.args)]
+    return any(value.is_infinite for value in values if value.is_Atom)
+
+
 def _holds(evidence: Evidence, sides: Sides) -> bool | None:
     """Whether the claim holds at a point; None if the point shows nothing."""
     mp, relation, true, printed = context(), evidence.claim.relation, sides.true, sides.printed
-    if mp.isinf(printed) and not evidence.printed.has(sp.oo):
+    if mp.isinf(printed) and not _states_infinity(evidence.printed):
         return None  # a pole of the printed form, or an overflow
     if mp.isinf(true) and mp.isfinite(printed) and _is_transform(evidence):
         return None
@@ -77,7 +82,7 @@ def _holds(evidence: Evidence, sides: Sides) -> bool | None:
 def _pass(evidence: Evidence, held: int, tried: int) -> Finding:
     relation, derived = evidence.claim.relation, evidence.derived
     scope = "on the whole domain"
-    if _is_transform(evidence) and not evidence.printed.has(sp.oo):
+    if _is_transform(evidence) and not _states_infinity(evidence.printed):
         derived, scope = where_finite(derived), "wherever the transform converges"
     if proves(derived, relation, evidence.printed, evidence.setting):
         shown_to = (
@@ -98,7 +103,7 @@ def _refutation(evidence: Evidence, outcomes: Sequence[tuple[Sides, bool]]) -> F
     # A point where both values are of moderate size and far apart is the easiest to follow.
     failing.sort(
         key=lambda s: (
-            not (mp.isinf(s.true) or 1e-4 < abs(s.true) < 1e6) or close(s.true, s.printed, 8)
+            not (mp.isinf(s.true) or 1e-4 < abs(s.true) < 1e6) or close(s.true, s.printed, 2)
         )
     )
     witness = next(filter(evidence.confirms, failing[:_CONFIRMATIONS]), None)

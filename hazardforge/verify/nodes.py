@@ -67,11 +67,11 @@ class Unit(sp.Function):
     letter: ClassVar[str]
 
     def precise_value(self, point: Point, digits: int) -> Any:
-        place = int(evaluate(self.args[0], point))
+        index = self.args[0]
+        place = int(point[index] if index in point else evaluate(index, point))
         if not 1 <= place <= len(point[type(self)]):
             return context().nan
-        value = point[type(self)][place - 1]
-        return context().mpf(value.p) / value.q
+        return context().make_mpf(point[type(self)][place - 1]._as_mpf_val(context().prec))
 
     def _sympystr(self, printer: Any) -> str:
         index = printer.doprint(self.args[0])

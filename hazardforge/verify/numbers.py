@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from decimal import Decimal
-from itertools import product
+from itertools import chain, product
 
 import numpy as np
 import sympy as sp
@@ -38,12 +38,13 @@ def span(text: str) -> tuple[Number, Number]:
 
 def judge_number(evidence: Evidence, tried: Sequence[Sides]) -> Finding:
     """Judge the number at each point; there are several if the claim leaves a parameter free."""
-    findings = [_at_point(evidence, sides) for sides in tried]
-    refuted = next((f for f in findings if f.verdict is Verdict.REFUTED), None)
+    findings = (_at_point(evidence, sides) for sides in tried)
+    first = next(findings)
+    refuted = next((f for f in chain([first], findings) if f.verdict is Verdict.REFUTED), None)
     if refuted is None and evidence.contradicts(tried[0]):
         raise Unsettled("it matches the derived value, but the second route does not confirm that")
     varies = not all(close(sides.true, tried[0].true, 12) for sides in tried)
-    finding = refuted or findings[0]
+    finding = refuted or first
     return replace(finding, derived=evidence.right_form) if varies else finding
 
 

@@ -1,8 +1,9 @@
 """Exact points at which to try a claim: readable ones first, then all over its domain."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from functools import cached_property
 from itertools import islice
 
 import numpy as np
@@ -10,14 +11,15 @@ import sympy as sp
 
 from hazardforge.errors import HazardForgeError
 from hazardforge.formula.domains import Domain
+from hazardforge.inference.distribution import Distribution
 from hazardforge.numeric.landmarks import isolate, switches
 from hazardforge.numeric.precise import holds, real_value
 from hazardforge.symbolic.space import draw
 from hazardforge.verify.claims import Setting, Variable
 from hazardforge.verify.nodes import FAILURES, INDEX, SIZE, STOP, Failed, Point, Seen, Unit, Watched
 
-_READABLE = [sp.Rational(v) for v in "2 3 1/2 3/2 5 1/4 4 3/4 5/2 1/5 -2 -1/2 -3 -1/4".split()]
-_READABLE_POINTS = 5
+_READABLE = [sp.Rational(v) for v in "2 3 1/2 3/2 -2 5 1/4 -1/2 4 3/4 5/2 -3 1/5 -1/4".split()]
+_READABLE_POINTS = 4
 _TRIES = 300
 
 
@@ -30,7 +32,7 @@ def points(setting: Setting, count: int, spread: float = 7.0) -> list[Point]:
     def found() -> Iterator[Point]:
         for place in range(count):
             reach = 0.0 if place < _READABLE_POINTS else spread * (place + 1) / count
-            trials = (_Drawing(setting, generator, reach or k // 40).point() for k in range(_TRIES))
+            trials = (_Drawing(setting, generator, reach or k // 40, 1 + 3 * place + k).point() for k in range(_TRIES))
             if (point := next((p for p in trials if p is not None), None)) is None:
                 return
             yield point
@@ -83,10 +85,11 @@ def _checked(setting: Setting, point: Point) -> Point | None:
 
 
 class _Drawing:
-    """One random point. With `reach` 0 its values are the readable ones."""
+    """One random point. With `reach` 0 its values are among the first `choices` readable ones."""
 
-    def __init__(self, setting: Setting, generator: np.random.Generator, reach: float) -> None:
+    def __init__(self, setting: Setting, generator: np.random.Generator, reach: float, choices: int) -> None:
         self._setting, self._generator, self._reach = setting, generator, reach
+        self._choices = choices
         self._point: Point = {}
 
     def point(self) -> Point | None:
@@ -118,12 +121,13 @@ class _Drawing:
                     return end
         unused = [v for v in _READABLE if float(v) in domain and v not in self._point.values()]
         if unused and not self._reach:
-            return unused[generator.integers(len(unused))]
+            return unused[generator.integers(min(len(unused), self._choices))]
         return _short(float(draw(domain, generator, 1, max(self._reach, 1))[0]), domain)
 
-    def _quantile(self) -> Callable[[float], float]:
+    @cached_property
+    def _law(self) -> Distribution:
         values = {s.name: float(self._point[s]) for s in self._setting.space.symbols}
-        return lambda chance: float(self._setting.model(**values).ppf(chance))
+        return self._setting.model(**values)
 
     def _on_time_scale(self, variable: Variable) -> sp.Expr:
         """A time where units fail, or a rate to match; else any value, as for a parameter."""
@@ -132,16 +136,18 @@ class _Drawing:
             if variable.role == "time" or variable.stated:
                 return value
         if variable.role == "time":
-            return self._life(2 + self._reach)
+            return self._lives(1, 2 + self._reach)[0]
         size = self._generator.uniform(0.05, 0.9) * self._generator.choice([-1, 1, 1])
-        return rounded(size / self._quantile()(0.6), 1)
+        return rounded(size / float(self._law.ppf(0.6)), 1)
 
-    def _life(self, reach: float) -> sp.Expr:
+    def _lives(self, count: int, reach: float) -> list[sp.Expr]:
         start, end = self._setting.space.ends(self._point)
-        time = self._quantile()(1 / (1 + math.exp(self._generator.uniform(-reach, reach))))
-        if not start < time < end:
-            raise ValueError(time)
-        return _short(time, Domain(sp.Float(start), sp.Float(end) if end < math.inf else sp.oo))
+        chances = 1 / (1 + np.exp(self._generator.uniform(-reach, reach, count)))
+        times = np.atleast_1d(self._law.ppf(chances))
+        if not np.all((start < times) & (times < end)):
+            raise ValueError("a time is outside the support, or beyond the range of floats")
+        support = Domain(sp.Float(start), sp.Float(end) if end < math.inf else sp.oo)
+        return [_short(float(time), support) for time in times]
 
     def _add_sample(self) -> None:
         point, generator, sample = self._point, self._generator, self._setting.sample
@@ -149,8 +155,8 @@ class _Drawing:
         size = int(
             point.setdefault(SIZE, sp.Integer(least + generator.integers(2 + int(self._reach))))
         )
-        lives = [self._life(2.5) for _ in range(size)]
-        limits = [self._life(2.5) * 2 if sample == "staggered" else sp.oo for _ in lives]
+        times = self._lives(2 * size, 2.5)
+        lives, limits = times[:size], [2 * t if sample == "staggered" else sp.oo for t in times[size:]]
         if sample in ("type1", "type2"):
             lives.sort()
             failures = int(point.setdefault(FAILURES, sp.Integer(generator.integers(1, size))))

@@ -16,7 +16,7 @@ def proves(left: sp.Expr, relation: str, right: sp.Expr, setting: Setting) -> bo
     """Whether `left relation right` is shown to hold throughout the setting."""
     if left.has(Ask) or right.has(Ask):
         return False
-    left, right = (_on_domain(side, setting) for side in (left, right))
+    left, right = (_shifted(within(setting.pinned(side), setting), setting) for side in (left, right))
     if left == right:
         return relation in ("=", "= 0", "<=", ">=")
     if relation == "=":
@@ -37,28 +37,33 @@ def where_finite(expr: sp.Expr) -> sp.Expr:
     return expr.replace(sp.Piecewise, finite)
 
 
-def _on_domain(expr: sp.Expr, setting: Setting) -> sp.Expr:
-    """Write each variable as an end of its domain and a positive rest, which SymPy can use."""
-    given = {setting.pinned(part) for part in sp.And.make_args(setting.given)}
-    facts = {f.canonical: sp.true for f in given if f.is_Relational}
-    facts |= {fact.negated.canonical: sp.false for fact in facts}
-    expr = setting.pinned(expr)
-    expr = expr.xreplace({r: facts.get(r.canonical, r) for r in expr.atoms(sp.Rel)})
-    shifts = {}
-    for variable in setting.free:
-        domain, name = variable.domain, f"{variable.symbol.name} rest"
-        if (
-            variable.role == "count"
-            or domain.lower is -sp.oo
-            or (domain.lower, domain.upper) == (0, sp.oo)
-        ):
-            continue
-        rest = sp.Symbol(name, **{"nonnegative" if domain.includes_lower else "positive": True})
-        if domain.upper is sp.oo:
-            shifts[variable.symbol] = domain.lower + rest
-        elif not domain.includes_upper:
-            shifts[variable.symbol] = (domain.lower + domain.upper * rest) / (1 + rest)
-    return expr.xreplace(shifts)
+def within(expr: sp.Expr, setting: Setting) -> sp.Expr:
+    """Drop the pieces of a formula that the claim's conditions rule out."""
+    truths = {relation: _shifted(relation, setting) for relation in expr.atoms(sp.Rel)}
+    return expr.xreplace({r: truth for r, truth in truths.items() if truth in (sp.true, sp.false)})
+
+
+def _shifted(expr: sp.Basic, setting: Setting) -> sp.Basic:
+    """Write each variable as its bound and a positive rest, which SymPy can reason about."""
+    free = {variable.symbol: variable for variable in setting.free if variable.role != "count"}
+
+    def rest(symbol: sp.Symbol, may_be_zero: bool) -> sp.Symbol:
+        return sp.Symbol(f"{symbol} rest", **{"nonnegative" if may_be_zero else "positive": True})
+
+    for fact in sp.And.make_args(setting.pinned(setting.given)):
+        if isinstance(fact, sp.Lt | sp.Le | sp.Gt | sp.Ge) and not fact.has(Unit):
+            for symbol, bound, sign in ((fact.gts, fact.lts, 1), (fact.lts, fact.gts, -1)):
+                if symbol in free and not bound.has(symbol):
+                    expr = expr.xreplace({symbol: bound + sign * rest(symbol, "=" in fact.rel_op)})
+                    del free[symbol]
+                    break
+    for symbol, variable in free.items():
+        low, high = variable.domain.lower, variable.domain.upper
+        above = rest(symbol, variable.domain.includes_lower)
+        if low.is_finite and (low, high) != (0, sp.oo) and not variable.domain.includes_upper:
+            inside = low + above if high is sp.oo else (low + high * above) / (1 + above)
+            expr = expr.xreplace({symbol: inside})
+    return expr
 
 
 def _forms(expr: sp.Expr) -> Iterator[sp.Expr]:

@@ -123,9 +123,9 @@ def bracketed_root(f: Curve, a: Number, b: Number, digits: int) -> Number:
     """Return where `f` changes sign between a and b: by halving, then by secants if they work."""
     mp, negative = context(), f(a) < 0
     for step in range(4 * digits):
-        if step == 24:
+        if step in (4, 24):
             try:
-                root = mp.findroot(f, (a, b), tol=mp.mpf(10) ** -digits, verify=False, maxsteps=12)
+                root = mp.findroot(f, (a, b), tol=mp.mpf(10) ** -digits, verify=False, maxsteps=14)
                 gap = mp.mpf(10) ** (4 - digits) * (1 + abs(root))
                 if min(a, b) <= root <= max(a, b) and f(root - gap) * f(root + gap) <= 0:
                     return root

@@ -20,7 +20,7 @@ from hazardforge.model import Model
 from hazardforge.verify.binding import SAMPLES, Binding, Conditions
 from hazardforge.verify.claims import Claim, Comparison, Row, Shape, Table, Unchecked, Validity
 from hazardforge.verify.language import CLAIM_FUNCTIONS
-from hazardforge.verify.nodes import QUANTITIES, ClaimError
+from hazardforge.verify.nodes import QUANTITIES, Ask, ClaimError
 from hazardforge.verify.printed import as_number, read_printed
 from hazardforge.verify.statements import SHAPES
 from hazardforge.verify.systems import system_model
@@ -217,7 +217,7 @@ def _statement(conditions: Conditions, quantity: str, text: str) -> Claim:
             conditions, f"reliability({time} + {age})/reliability({age})", f"reliability({time})"
         )
     binding = Binding(conditions, [])
-    setting = binding.setting(sp.Tuple(conditions.model._lifetime.space.time))
+    setting = binding.setting(Ask("hazard", conditions.model._lifetime.space.time))
     if quantity == "shape":
         word = _SHAPE_WORDS.get(word, word)
         if word not in SHAPES:

@@ -149,7 +149,8 @@ def single_edits(evidence: Evidence, miss: Callable[[sp.Expr], Number]) -> Itera
             base, exponent = part.args if part.is_Pow else (part, sp.S.One)
             change = _solved(put(base ** (exponent + unknown)), unknown, miss)
             if change is not None:
-                old, new = (readable(exponent + c) for c in (0, change))
+                side = -1 if exponent.is_negative and (exponent + change).is_negative else 1
+                old, new = (readable(side * (exponent + c)) for c in (0, change))
                 name = readable(base) if len(readable(base)) < 40 else "the bracket"
                 yield (
                     put(base ** (exponent + change)),
