@@ -90,7 +90,9 @@ SLIPS = {
 def _disguised(expr, rng):
     """Write one part through an identity that SymPy does not undo when the text is read."""
     mark = sp.Symbol("MARK", positive=True)
-    part, put = rng.choice([pair for pair in places(expr) if not pair[0].is_Number] or [(expr, lambda p: p)])
+    part, put = rng.choice(
+        [pair for pair in places(expr) if not pair[0].is_Number] or [(expr, lambda p: p)]
+    )
     inner = f"({_text(part)})"
     forms = [
         f"(({inner} + 1)^2 - {inner}^2 - 1)/2",
@@ -127,7 +129,9 @@ def differs(first, second):
     """Whether a change changed anything, by SymPy's own evaluation and not by the verifier's."""
     names = sorted(first.free_symbols | second.free_symbols, key=str)
     point = {s: sp.Rational(23 + 7 * k, 10) for k, s in enumerate(names)}
-    point |= {s: {"p": sp.Rational(3, 10), "n": 3, "r": 2}[s.name] for s in names if s.name in "pnr"}
+    point |= {
+        s: {"p": sp.Rational(3, 10), "n": 3, "r": 2}[s.name] for s in names if s.name in "pnr"
+    }
 
     def value(expr):
         units = expr.subs(point).doit().replace(Seen, lambda i: sp.Rational(4 * i + 1, 7))

@@ -29,8 +29,16 @@ _SAME_AS = {
     **dict.fromkeys(("\\le", "\\leq", "\\leqslant", "≤"), "<="),
     **dict.fromkeys(("\\ge", "\\geq", "\\geqslant", "≥"), ">="),
     **dict.fromkeys(("\\lvert", "\\rvert", "\\vert"), "|"),
-    **{"−": "-", "–": "-", "\\div": "/", "\\lt": "<", "\\gt": ">", "\\qquad": "\\quad"},
-    **{"\\overline": "\\bar", "\\widehat": "\\hat", "\\lbrace": "\\{", "\\rbrace": "\\}"},
+    "−": "-",
+    "–": "-",
+    "\\div": "/",
+    "\\lt": "<",
+    "\\gt": ">",
+    "\\qquad": "\\quad",
+    "\\overline": "\\bar",
+    "\\widehat": "\\hat",
+    "\\lbrace": "\\{",
+    "\\rbrace": "\\}",
 }
 # What "\beta" or "\frac" becomes in a Python or TOML string that is not raw.
 _SWALLOWED = re.compile(

@@ -142,7 +142,10 @@ class Binding:
     @cached_property
     def _fixed(self) -> dict[sp.Symbol, sp.Expr]:
         scope = self._base_scope
-        return {scope.symbols[name]: scope.value(Formula(as_number(str(v)) or str(v))) for name, v in self._at.items()}
+        return {
+            scope.symbols[name]: scope.value(Formula(as_number(str(v)) or str(v)))
+            for name, v in self._at.items()
+        }
 
     def _spelt(self, name: str) -> str:
         found = self._base_scope.find(name)

@@ -128,7 +128,9 @@ def likelihood_functions(
     }
 
 
-def class_functions(rows: Sequence[Row], printed: Sequence[sp.Expr], fixed: Mapping[sp.Symbol, sp.Expr]) -> dict[str, Function]:
+def class_functions(
+    rows: Sequence[Row], printed: Sequence[sp.Expr], fixed: Mapping[sp.Symbol, sp.Expr]
+) -> dict[str, Function]:
     """Counts in the classes of grouped data; `printed` replaces the model's expected counts."""
     total = sum(row.count for row in rows)
     observed = [row.count for row in rows]

@@ -50,14 +50,20 @@ class Evidence:
 
     def __init__(self, claim: Comparison) -> None:
         self.claim, self.setting = claim, claim.setting
-        self.derived, self.printed = (first_route.derive(e, self.setting) for e in (claim.quantity, claim.printed))
+        self.derived, self.printed = (
+            first_route.derive(e, self.setting) for e in (claim.quantity, claim.printed)
+        )
         self.second = SecondRoute(self.setting)
 
     @cached_property
     def right_form(self) -> sp.Expr:
         """The derived formula at the claim's exact values."""
         exact = {s: v for s, v in self.setting.fixed.items() if s not in self.setting.rounding}
-        return self.derived if self.derived.has(Ask) else within(self.derived.xreplace(exact), self.setting)
+        return (
+            self.derived
+            if self.derived.has(Ask)
+            else within(self.derived.xreplace(exact), self.setting)
+        )
 
     def value(self, expr: sp.Expr, point: Point) -> Number:
         return first_route.value(expr, self.setting, point)

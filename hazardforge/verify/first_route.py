@@ -112,7 +112,9 @@ def _of_our_sample(expr: sp.Expr, setting: Setting) -> sp.Expr:
 
 def _closed_estimates(setting: Setting) -> dict[sp.Symbol, sp.Expr] | None:
     try:
-        found = setting.model.mle(setting.sample or "", fixed=[symbol.name for symbol in setting.known])
+        found = setting.model.mle(
+            setting.sample or "", fixed=[symbol.name for symbol in setting.known]
+        )
     except HazardForgeError:
         return None
     if not all(isinstance(found.get(symbol.name), sp.Expr) for symbol in setting.estimated):

@@ -46,7 +46,9 @@ def trial_points(evidence: Evidence) -> list[Point]:
         found = points(setting, _SLOW_POINTS, spread=2.0)
     else:
         is_inequality = evidence.claim.relation in RELATIONS
-        found = points(setting, _INEQUALITY_POINTS if is_inequality else _POINTS // (1 + setting.has_units))
+        found = points(
+            setting, _INEQUALITY_POINTS if is_inequality else _POINTS // (1 + setting.has_units)
+        )
     if not found:
         raise Unsettled("no point was found that meets the claim's conditions")
     return found + beside_switches(setting, both, found)[: 2 if any(map(is_slow, both)) else None]

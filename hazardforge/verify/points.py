@@ -18,7 +18,25 @@ from hazardforge.symbolic.space import draw
 from hazardforge.verify.claims import Setting, Variable
 from hazardforge.verify.nodes import FAILURES, INDEX, SIZE, STOP, Failed, Point, Seen, Unit, Watched
 
-_READABLE = [sp.Rational(v) for v in "2 3 1/2 3/2 -2 5 1/4 -1/2 4 3/4 5/2 -3 1/5 -1/4".split()]
+_READABLE = [
+    sp.Rational(v)
+    for v in [
+        "2",
+        "3",
+        "1/2",
+        "3/2",
+        "-2",
+        "5",
+        "1/4",
+        "-1/2",
+        "4",
+        "3/4",
+        "5/2",
+        "-3",
+        "1/5",
+        "-1/4",
+    ]
+]
 _READABLE_POINTS = 4
 _TRIES = 300
 
@@ -32,7 +50,10 @@ def points(setting: Setting, count: int, spread: float = 7.0) -> list[Point]:
     def found() -> Iterator[Point]:
         for place in range(count):
             reach = 0.0 if place < _READABLE_POINTS else spread * (place + 1) / count
-            trials = (_Drawing(setting, generator, reach or k // 40, 1 + 3 * place + k).point() for k in range(_TRIES))
+            trials = (
+                _Drawing(setting, generator, reach or k // 40, 1 + 3 * place + k).point()
+                for k in range(_TRIES)
+            )
             if (point := next((p for p in trials if p is not None), None)) is None:
                 return
             yield point
@@ -87,7 +108,9 @@ def _checked(setting: Setting, point: Point) -> Point | None:
 class _Drawing:
     """One random point. With `reach` 0 its values are among the first `choices` readable ones."""
 
-    def __init__(self, setting: Setting, generator: np.random.Generator, reach: float, choices: int) -> None:
+    def __init__(
+        self, setting: Setting, generator: np.random.Generator, reach: float, choices: int
+    ) -> None:
         self._setting, self._generator, self._reach = setting, generator, reach
         self._choices = choices
         self._point: Point = {}
@@ -156,7 +179,10 @@ class _Drawing:
             point.setdefault(SIZE, sp.Integer(least + generator.integers(2 + int(self._reach))))
         )
         times = self._lives(2 * size, 2.5)
-        lives, limits = times[:size], [2 * t if sample == "staggered" else sp.oo for t in times[size:]]
+        lives, limits = (
+            times[:size],
+            [2 * t if sample == "staggered" else sp.oo for t in times[size:]],
+        )
         if sample in ("type1", "type2"):
             lives.sort()
             failures = int(point.setdefault(FAILURES, sp.Integer(generator.integers(1, size))))

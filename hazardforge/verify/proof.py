@@ -16,15 +16,25 @@ def proves(left: sp.Expr, relation: str, right: sp.Expr, setting: Setting) -> bo
     """Whether `left relation right` is shown to hold throughout the setting."""
     if left.has(Ask) or right.has(Ask):
         return False
-    left, right = (_shifted(within(setting.pinned(side), setting), setting) for side in (left, right))
+    left, right = (
+        _shifted(within(setting.pinned(side), setting), setting) for side in (left, right)
+    )
     if left == right:
         return relation in ("=", "= 0", "<=", ">=")
+    if _is_beyond_sympy(left - right):
+        return False
     if relation == "=":
         return bool(attempt(_is_zero, left - right, seconds=_SECONDS))
     if relation == "= 0":
         return bool(attempt(_is_multiple, left, right, seconds=_SECONDS))
     excess = left - right if ">" in relation else right - left
     return bool(attempt(_is_positive, excess, "=" in relation, seconds=_SECONDS))
+
+
+def _is_beyond_sympy(expr: sp.Expr) -> bool:
+    """Integrals, and sums of terms in pieces, use up the time limit and are hardly ever proved."""
+    totals = expr.atoms(sp.Sum, sp.Product)
+    return expr.has(sp.Integral) or any(total.has(sp.Piecewise) for total in totals)
 
 
 def where_finite(expr: sp.Expr) -> sp.Expr:

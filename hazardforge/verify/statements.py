@@ -134,7 +134,9 @@ def _wrong_shape(survey: _Survey, claim: Shape, outcomes: Sequence[tuple[Point, 
         if all(found is not None and close(found, first, 6) for found, first in slopes):
             steps = [f"{words[sign]} at {survey.time} = {exact_text(time)}" for time, sign in runs]
             at = described(claim.setting, {s: v for s, v in point.items() if s != survey.time})
-            example = Counterexample(at, claim.word, "the hazard " + (", then ".join(steps) or words[""]))
+            example = Counterexample(
+                at, claim.word, "the hazard " + (", then ".join(steps) or words[""])
+            )
             right = "the hazard " + (", then ".join(words[sign] for _, sign in runs) or words[""])
             part = region(claim.setting, [], outcomes, survey.holds)
             return Finding(
