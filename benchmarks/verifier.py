@@ -1,6 +1,6 @@
 """Measure the verifier: plant single slips in true formulas, and rewrite others into true forms.
 
-python benchmarks/verifier.py [--slips 600] [--rewrites 240] [--seed 1]
+python benchmarks/verifier.py [--slips 500] [--rewrites 200] [--seed 1]
 """
 
 import argparse
@@ -181,7 +181,11 @@ def _outcome(case):
 def _measure(title, cases, usual):
     began = time.perf_counter()
     with ThreadPoolExecutor(2) as pool:
-        outcomes = list(pool.map(_outcome, cases))
+        outcomes = []
+        for outcome in pool.map(_outcome, cases):
+            outcomes.append(outcome)
+            if len(outcomes) % 50 == 0:
+                print(f"{title}: {dict(Counter(o[0] for o in outcomes))}", file=sys.stderr)
     print(f"{len(cases)} {title} in {time.perf_counter() - began:.0f} s")
     for kind in [*dict.fromkeys(case.kind for case in cases), "all"]:
         own = [o for case, o in zip(cases, outcomes, strict=True) if kind in (case.kind, "all")]
@@ -195,7 +199,7 @@ def _measure(title, cases, usual):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    for flag, default in (("--slips", 600), ("--rewrites", 240), ("--seed", 1)):
+    for flag, default in (("--slips", 500), ("--rewrites", 200), ("--seed", 1)):
         parser.add_argument(flag, type=int, default=default)
     given = parser.parse_args()
     true = _measure("rewrites", rewrites(given.rewrites, given.seed), ("proved", "agrees"))

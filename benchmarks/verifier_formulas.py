@@ -5,6 +5,7 @@ further keys of the claim.
 """
 
 G1, G2, G3 = (f"gamma(1 + {r}/k)" for r in (1, 2, 3))
+PARALLEL, TWO_OF_THREE = {"system": "parallel(model, model)"}, {"system": "k_out_of_n(2, 3, model)"}
 
 MODELS = [
     ("h = rate", {}, [
@@ -12,8 +13,8 @@ MODELS = [
         ("moment(r)", "gamma(r + 1)/rate^r"),
         ("mgf(s)", "rate/(rate - s)"),
         ("mle(rate)", "r/(sum(x_i, r) + (n - r)*T)", {"sample": "type1"}),
-        ("density(t)", "2*rate*exp(-rate*t)*(1 - exp(-rate*t))", {"system": "parallel(model, model)"}),
-        ("reliability(t)", "3*exp(-2*rate*t) - 2*exp(-3*rate*t)", {"system": "k_out_of_n(2, 3, model)"}),
+        ("density(t)", "2*rate*exp(-rate*t)*(1 - exp(-rate*t))", PARALLEL),
+        ("reliability(t)", "3*exp(-2*rate*t) - 2*exp(-3*rate*t)", TWO_OF_THREE),
     ]),
     ("h = ln(theta)", {"theta": "> 1"}, [
         ("density(t)", "theta^(-t)*ln(theta)"),

@@ -114,9 +114,7 @@ def _write_new(arguments: Namespace) -> int:
         raise ParameterError(
             f"cannot make {arguments.output}: {error.strerror}. Choose another name."
         ) from None
-    print(
-        f"Wrote {arguments.output}. Add the paper's claims, then run: hazardforge verify {arguments.output}"
-    )
+    print(f"Wrote {arguments.output}. Add the paper's claims, and give it to hazardforge verify.")
     return 0
 
 

@@ -117,9 +117,9 @@ class _Reader:
             braced, exponent = self._next.text == "{", self._script()
             is_e = base == "e" and "e" not in self._names
             touching = self._next.start == self._last.end and self._text[self._last.start] != "\\"
-            if not braced and self._next.kind == "name" and (is_e or touching):
-                if is_e or self._last.kind == "name":
-                    raise self._error("this could be inside the exponent or not. Add braces.")
+            runs_on = is_e or (touching and self._last.kind == "name")
+            if not braced and self._next.kind == "name" and runs_on:
+                raise self._error("this could be inside the exponent or not. Add braces.")
             base = f"exp({exponent})" if is_e else f"{_wrapped(base)}^{_wrapped(exponent)}"
         self._depth -= 1
         return base
@@ -128,10 +128,9 @@ class _Reader:
         """Read what follows ^ or _: a group in braces, or one character."""
         if self._next.text == "{":
             return self._group()
-        if self._next.kind == "name" or self._next.text == "\\infty" or self._next.text.isdigit():
-            if self._next.kind == "name" or len(self._next.text) == 1 or self._next.kind == "sign":
-                return self._take().text.replace("\\infty", "inf")
-        if self._next.text == "\\frac":
+        if self._next.kind == "name" or re.fullmatch(r"\d", self._next.text):
+            return self._take().text
+        if self._next.text in ("\\frac", "\\infty"):
             return self._atom()
         raise self._error("it is not clear how far this script reaches. Put it in braces.")
 

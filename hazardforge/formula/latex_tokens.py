@@ -12,7 +12,8 @@ from hazardforge.formula.names import canonical_name
 
 _GREEK = {canonical_name(chr(code)) for code in (*range(0x391, 0x3AA), *range(0x3B1, 0x3CA))}
 _LAYOUT = (
-    r"\s+|\$|~|\\[,;:! \[\]()]|\\(?:tag|label)\*?\{[^{}]*\}|\\(?:begin|end)\{(?:equation|align)\*?\}"
+    r"\s+|\$|~|\\[,;:! \[\]()]|\\(?:tag|label)\*?\{[^{}]*\}"
+    r"|\\(?:begin|end)\{(?:equation|align)\*?\}"
     r"|\\(?:left|right)\."
     r"|\\(?:left|right|[bB]igg?[lr]?|displaystyle|textstyle|limits|nolimits|nonumber)(?![A-Za-z])"
 )

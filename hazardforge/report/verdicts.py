@@ -143,7 +143,8 @@ def _code(text: str) -> str:
 def _refutation_as_markdown(result: Result) -> list[str]:
     entry = result.entry
     lines = [
-        f"**{_markdown(entry.where or entry.id)}** ({_code(entry.id)}): {_markdown(result.reason)}.",
+        f"**{_markdown(entry.where or entry.id)}** ({_code(entry.id)}): "
+        f"{_markdown(result.reason)}.",
         "",
     ]
     details = [("quantity", entry.quantity), *_details(result)]
@@ -158,9 +159,9 @@ def findings_as_markdown(papers: Sequence[Paper]) -> str:
     lines = [
         "# Findings",
         "",
-        "This page is written by `hazardforge verify --markdown`. Each verdict is on a model-labelled",
-        "transcription, so a mismatch may be the transcription's and not the authors'; a note says",
-        "where that is likely. A claim holds if it is proved or agrees.",
+        "This page is written by `hazardforge verify --markdown`. Each verdict is on a",
+        "model-labelled transcription, so a mismatch may be the transcription's and not the",
+        "authors'; a note says where that is likely. A claim holds if it is proved or agrees.",
         "",
         "| paper | claims |",
         "|---|---|",

@@ -184,7 +184,8 @@ class Binding:
 
     def _roles(self, declared: Mapping[str, Domain], mentioned: set[str]) -> dict[str, str]:
         """A name takes its role from where it stands: the p of quantile(p) is a probability."""
-        conditions, roles = self._conditions, {}
+        conditions = self._conditions
+        roles: dict[str, str] = {}
         taken = {*self._space.names, *conditions.abbreviations, *CLAIM_FUNCTIONS, "pi", "e", "inf"}
         taken |= {symbol.name for symbol in self._sample_symbols}
         bound = {

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import partial
 
 import sympy as sp
 
@@ -11,6 +12,7 @@ from hazardforge.verify.nodes import CONSTANT, Point, Unsettled
 from hazardforge.verify.numbers import span
 from hazardforge.verify.points import beside_switches, points
 from hazardforge.verify.proof import proves, where_finite
+from hazardforge.verify.quadrature import Number
 from hazardforge.verify.regions import region
 from hazardforge.verify.slips import slip_in_formula
 from hazardforge.verify.verdicts import Finding, Verdict
@@ -144,13 +146,15 @@ def _with_rounded_constant(
     """0.693/rate is right to its printed digits: one constant near 0.693 makes it exact."""
     mp = context()
     first = next(sides for sides, held in outcomes if not held)
+
+    def miss(formula: sp.Expr, constant: Number) -> Number:
+        return evidence.value(formula, first.point | {CONSTANT: constant}) / first.true - 1
+
     for text, formula in evidence.claim.decimals if evidence.claim.relation == "=" else ():
         with mp.workdps(30), suppress(ArithmeticError, ValueError, TypeError):
             low, high = span(text)
             exact = mp.findroot(
-                lambda c, f=formula: (
-                    evidence.value(f, first.point | {CONSTANT: c}) / first.true - 1
-                ),
+                partial(miss, formula),
                 (low, high),
                 tol=1e-27,
             )

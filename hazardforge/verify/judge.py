@@ -68,7 +68,8 @@ def _number(evidence: Evidence) -> Finding:
     is_whole = (evidence.claim.digits or "").lstrip("-").isdigit()
     varies = not all(close(sides.true, tried[0].true, 12) for sides in tried)
     is_exact = all(close(sides.true, sides.printed) for sides in tried) and len(chosen) > 1
-    if is_exact or (is_whole and varies and not setting.rounding):
+    is_zero = evidence.claim.digits == "0" and len(chosen) > 1
+    if is_exact or is_zero or (is_whole and varies and not setting.rounding):
         return judge_formula(evidence)
     return judge_number(evidence, tried)
 

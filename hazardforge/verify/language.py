@@ -180,7 +180,7 @@ class _ClaimBuilder(Builder):
         """Build sum(term), sum(term, last) or sum(term, k, first, last), and their like."""
         kind = BINDERS[str(token)]
         if len(rest) == 3 and rest[0].data == "name":
-            name, ends = canonical_name(rest[0].children[0]), list(map(self.value, rest[1:]))
+            name, ends = canonical_name(str(rest[0].children[0])), list(map(self.value, rest[1:]))
         elif len(rest) < 2 and kind is not sp.Integral and self._scope.units:
             name, ends = "i", [sp.S.One, self.value(rest[0]) if rest else SIZE]
         else:
@@ -190,7 +190,7 @@ class _ClaimBuilder(Builder):
             symbol = sp.Dummy(name, real=True, **({"positive": True} if ends[0] == 0 else signs))
         else:
             symbol = sp.Symbol(
-                name, integer=True, **(signs or {"nonnegative": ends[0] == 0 or None})
+                name, integer=True, **(signs or ({"nonnegative": True} if ends[0] == 0 else {}))
             )
         with self._scope.binding(name, symbol):
             term = self.value(body)

@@ -175,9 +175,8 @@ class _Drawing:
     def _add_sample(self) -> None:
         point, generator, sample = self._point, self._generator, self._setting.sample
         least = 2 * len(self._setting.estimated) if self._setting.is_fitted else 2
-        size = int(
-            point.setdefault(SIZE, sp.Integer(least + generator.integers(2 + int(self._reach))))
-        )
+        point.setdefault(SIZE, sp.Integer(least + generator.integers(2 + int(self._reach))))
+        size = int(point[SIZE])
         times = self._lives(2 * size, 2.5)
         lives, limits = (
             times[:size],
@@ -185,7 +184,8 @@ class _Drawing:
         )
         if sample in ("type1", "type2"):
             lives.sort()
-            failures = int(point.setdefault(FAILURES, sp.Integer(generator.integers(1, size))))
+            point.setdefault(FAILURES, sp.Integer(generator.integers(1, max(size, 2))))
+            failures = int(point[FAILURES])
             if sample == "type1":
                 point.setdefault(STOP, (lives[failures - 1] + lives[min(failures, size - 1)]) / 2)
                 lives = [min(life, point[STOP]) for life in lives]

@@ -67,9 +67,8 @@ def read_printed(text: str, names: Collection[str], latex: bool = False) -> Prin
     latex, relation = latex or is_latex(text), "="
     if sign := _RELATION.match(text):
         relation, text = _SIGNS.get(sign[1], sign[1]), text[sign.end() :]
-    elif zero := _IS_ZERO.search(text):
-        if not _HEADING.fullmatch(text[: zero.start() + 1]):
-            relation, text = "= 0", text[: zero.start()]
+    elif (zero := _IS_ZERO.search(text)) and not _HEADING.fullmatch(text[: zero.start() + 1]):
+        relation, text = "= 0", text[: zero.start()]
     if heading := _HEADING.match(text):
         text = text[heading.end() :]
     if number := as_number(text):

@@ -190,7 +190,8 @@ def _by_midpoints(classes: tuple[Row, ...], rule: Mapping[str, Any] | bool) -> t
     for row in (row for row in classes if row.upper is sp.oo):
         if last is None or sp.Rational(last) < row.lower:
             raise ClaimError(
-                f"the open class needs a time of {row.lower} or more: midpoints = {{ open_class = ... }}."
+                f"the open class needs a time of {row.lower} or more: "
+                "midpoints = { open_class = ... }."
             )
     middles = (sp.Rational(last) if r.upper is sp.oo else (r.lower + r.upper) / 2 for r in classes)
     return tuple(row._replace(lower=m, upper=m) for row, m in zip(classes, middles, strict=True))

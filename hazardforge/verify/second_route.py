@@ -18,6 +18,7 @@ from hazardforge.verify.definitions import LIFE, definition
 from hazardforge.verify.fitting import engine_estimates
 from hazardforge.verify.nodes import Ask, Point, Unsettled
 from hazardforge.verify.quadrature import (
+    Curve,
     NotConverged,
     Number,
     bracketed_root,
@@ -173,9 +174,7 @@ class _Law:
             return self._from_declared
         shortcut, nearby = self._curve(closed), tuple(mp.nstr(v, 9) for v in self._values.values())
         if nearby not in self._route.checked:
-            places = (
-                rising_root(lambda x, h=h: shortcut(self._time_at(x)) - h, 6) for h in (0.3, 3)
-            )  # type: ignore[misc]
+            places = (self._place(height, 6, shortcut) for height in (0.3, 3))
             for time in (self._time_at(x if mp.isfinite(x) else 0) for x in places):
                 if not mp.almosteq(shortcut(time), self._from_declared(time), 1e-14):
                     return self._from_declared
@@ -226,8 +225,9 @@ class _Law:
             self._densities[time] = share and share * self._rate(time)
         return self._densities[time]
 
-    def _place(self, cumulative: Number, digits: int) -> Number:
-        return rising_root(lambda x: self.cumulative_hazard(self._time_at(x)) - cumulative, digits)
+    def _place(self, cumulative: Number, digits: int, curve: Curve | None = None) -> Number:
+        rising = curve or self.cumulative_hazard
+        return rising_root(lambda x: rising(self._time_at(x)) - cumulative, digits)
 
     def quantile(self, chance: Number) -> Number:
         return self._time_at(self._place(-context().log1p(-chance), _ROOT_DIGITS))
@@ -270,8 +270,9 @@ class _Law:
         """The integral of weight * f from `since` on, and the share of units that never fail."""
         mp = context()
         never = self.reliability(mp.mpf(10) ** 5000) if mp.isinf(self._end) else 0
-        mass = self._weighted(lambda _: 1, 0, mp.inf)
-        if abs(mass + never - 1) > 1e-14:
+        if "mass" not in self.known:
+            self.known["mass"] = self._weighted(lambda _: 1, 0, mp.inf)
+        if abs(self.known["mass"] + never - 1) > 1e-14:
             raise NotConverged
         return self._weighted(weight, since, mp.inf) + (
             never * weight(mp.inf) if never > 1e-14 else 0

@@ -109,7 +109,9 @@ class _Run:
             return {Seen: lives, Failed: np.ones_like(lives)}, {}
         if setting.sample != "staggered":
             lives.sort(axis=0)
-        stop = lives[int(point[FAILURES]) - 1] if setting.sample == "type2" else float(point[STOP])
+        stop: Any = (
+            lives[int(point[FAILURES]) - 1] if setting.sample == "type2" else float(point[STOP])
+        )
         failed = (lives <= stop).astype(float)
         units = {
             Seen: np.minimum(lives, stop),
@@ -125,7 +127,8 @@ class _Run:
             return self._units[type(expr)][place, np.arange(self.count)]
         if isinstance(expr, sp.Sum | sp.Product):
             (index, first, last), neutral = expr.limits[0], float(isinstance(expr, sp.Product))
-            ends, total = self._array(last, values), neutral
+            ends = self._array(last, values)
+            total: Any = neutral
             if len(expr.limits) > 1 or np.max(ends) > self._point[SIZE]:
                 raise Unsettled("a simulated statistic can hold only single sums over the sample")
             for k in range(int(first), int(np.max(ends)) + 1):

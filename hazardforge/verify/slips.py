@@ -54,7 +54,8 @@ def slip_in_number(evidence: Evidence, sides: Sides, fits: Callable[[Number], bo
         return "the sign is wrong"
     for power in (1, -1, 2, -2, 3, -3):
         if fits(sides.true * context().mpf(10) ** power):
-            return f"the decimal point is {abs(power)} place(s) too far {'right' if power > 0 else 'left'}"
+            side = "right" if power > 0 else "left"
+            return f"the decimal point is {abs(power)} place(s) too far {side}"
     return None
 
 

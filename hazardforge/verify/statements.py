@@ -154,7 +154,7 @@ def judge_validity(claim: Validity) -> Finding:
     renamed = {symbol: domain.symbol(symbol.name) for symbol, domain in domains.items()}
     try:
         model = Model(
-            **{str(declared.kind): declared.expr.xreplace(renamed)},  # type: ignore[arg-type]
+            **{str(declared.kind): declared.expr.xreplace(renamed)},
             params={symbol.name: str(domain) for symbol, domain in domains.items()},
             variable=declared.time.name,
         )
