@@ -74,11 +74,12 @@ def _walk_outwards(term: Curve, values: dict[float, Number], side: int, probe: b
             break
         growing = growing + 1 if abs(value) > largest else 0
         largest = max(largest, abs(value))
-        if mp.isinf(value) or (growing > 3 and abs(u) >= 8):
+        explodes = values[0.0] and mp.mag(value) - mp.mag(values[0.0]) > 1e6
+        if mp.isinf(value) or (growing > 3 and (abs(u) >= 8 or explodes)):
             return mp.inf * mp.sign(mp.re(value))
         if abs(u) >= 2 and largest and abs(value) <= largest * 1e-34:
             # exp(s*t) overtakes a slowly falling density only far out.
-            far = term(max(8.0, u)) if probe else mp.zero
+            far = max((term(max(v, u)) for v in (5.0, 8.0)), key=abs) if probe else mp.zero
             return mp.inf * mp.sign(mp.re(far)) if abs(far) > largest else 0
     if largest:
         raise NotConverged

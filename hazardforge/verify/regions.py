@@ -31,6 +31,9 @@ def region(
             if all(test(point) in (None, holds(condition, point)) for point in edge):
                 where, others = readable(condition), readable(condition.negated)
                 return f"it holds at each point tried with {where}, and at none with {others}"
+    # A few far points may hold only because a wrong term is below the last digit there.
+    if len(good) * 5 < len(outcomes):
+        return _special_value(setting, [point for point, _ in outcomes], test)
     return f"it holds at {len(good)} of the {len(outcomes)} points tried"
 
 

@@ -51,6 +51,10 @@ def test_a_mean_that_is_infinite_on_part_of_the_domain():
     assert check("h = 0.5/(1 + t)", "mean", "2").verdict == "refuted"
 
 
+def test_a_divergent_integral_is_confirmed_however_fast_it_grows():
+    assert check("h = 1", "mgf(2)", "-1").counterexample.true == "inf"
+
+
 def test_a_formula_that_fails_only_far_out():
     result = check(RATE, "hazard(t)", "piecewise((rate, t < 1e7), (2*rate, otherwise))")
     assert result.verdict == "refuted"
