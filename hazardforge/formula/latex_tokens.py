@@ -59,7 +59,7 @@ class Piece:
 
 def is_latex(text: str) -> bool:
     """Whether text has a mark that only LaTeX has."""
-    return bool(re.search(r"\\|\$|_\{", text) or _SWALLOWED.search(text))
+    return bool(re.search(r"\\|^\s*\$|_\{", text) or _SWALLOWED.search(text))
 
 
 def pieces(text: str, names: Collection[str], start: int) -> list[Piece]:
