@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from hazardforge.inference.result import Fit
     from hazardforge.model import Model
     from hazardforge.storage import load_fit
+    from hazardforge.verify.api import verify, verify_formula
 
 __version__ = "0.1.0"
 
@@ -41,6 +42,8 @@ __all__ = [
     "piecewise",
     "read",
     "series",
+    "verify",
+    "verify_formula",
 ]
 
 # Each name is imported on first use, so that `hazardforge --help` does not wait for SymPy.
@@ -61,6 +64,8 @@ _HOMES = {
     "series": "combining",
     "model": "catalog",
     "read": "data.reading",
+    "verify": "verify.api",
+    "verify_formula": "verify.api",
 }
 
 
