@@ -60,6 +60,9 @@ def ascend(
         if movable is not None:
             gradient, hessian = _without_held(gradient, hessian, movable[active])
         step, gain, is_peak, length = _steps(gradient, hessian, radii[active])
+        if movable is not None:
+            # Axes of equal curvature can mix a held coordinate with a free one.
+            step = step * movable[active]
         noise = 1e-11 + 1e-14 * abs(value)
         arrived = is_peak & (length < 1e-6) & (gain < 10 * noise)
         flat_steps[active] = (flat_steps[active] + 1) * (gain < noise)

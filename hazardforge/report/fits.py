@@ -12,6 +12,7 @@ from hazardforge.inference.finding import Status
 from hazardforge.inference.intervals import METHODS, Interval
 from hazardforge.inference.result import Fit
 from hazardforge.report.text import latex_comment, note_lines, strict, table
+from hazardforge.symbolic.worker import attempt
 
 _DIGITS = 6
 
@@ -90,12 +91,21 @@ def fitted_reliability(fit: Fit) -> sp.Expr | None:
         # Parameters that run off together have a limit that their separate ones do not give.
         return None
     if formula.xreplace(exact).has(sp.nan, sp.zoo):
-        exact, values = {}, searched
+        # As when b goes to 0 in (exp(b*t) - 1)/b, which no rounded value of b would show.
+        formula = attempt(_limit, formula, limits, seconds=3) if limits else None
+        if formula is None:
+            return None
     formula = _settled(formula.xreplace(exact), values)
     # Numbers go in as names, so that SymPy does not multiply (t/scale)^shape out.
     return formula.xreplace(
         {s: _Number(_rounded(v, lifetime.space.ranges[s])) for s, v in values.items()}
     )
+
+
+def _limit(formula: sp.Expr, limits: dict[sp.Symbol, float]) -> sp.Expr | None:
+    ((symbol, value),) = limits.items()
+    found = sp.limit(formula, symbol, sp.Rational(value))
+    return None if found.has(sp.nan, sp.zoo, sp.oo, -sp.oo, sp.Limit) else found
 
 
 class _Number(sp.Symbol):

@@ -8,6 +8,7 @@ from pytest import approx
 
 import hazardforge as hf
 from hazardforge import LifeData
+from hazardforge.inference.newton import ascend
 
 B = np.array([2.0, 3, 5, 7, 11, 13])
 
@@ -85,3 +86,23 @@ def test_limit_is_given_as_a_formula(typed, real):
 def test_an_estimate_too_small_for_floating_point_is_pointed_out(typed):
     fit = typed("H = a*t^b").fit(1e6 * np.random.default_rng(1).weibull(200, 50))
     assert "Measure time in a unit nearer the data" in fit.notes[0]
+
+
+def test_a_held_coordinate_stays_where_it_is():
+    generator = np.random.default_rng(0)
+    factor = generator.normal(size=(200, 4, 4))
+    # Couplings below the rounding error leave the axes of equal curvature free to mix.
+    hessians = -(np.eye(4) + 1e-17 * factor @ factor.transpose(0, 2, 1))
+    slopes = 1e3 * generator.normal(size=(200, 4))
+
+    def objective(points, climbs):
+        gradients = slopes[climbs] + np.einsum("kij,kj->ki", hessians[climbs], points)
+        return ((slopes[climbs] + gradients) * points).sum(axis=1) / 2, gradients, hessians[climbs]
+
+    climbs = ascend(objective, np.zeros((200, 4)), 3, np.tile([True, False, True, True], (200, 1)))
+    assert [climb.point[1] for climb in climbs] == [0] * 200
+
+
+def test_the_equation_on_a_boundary_is_that_of_the_limit(typed):
+    fit = typed("gompertz").fit([1, 2, 3, 4, 90])
+    assert (fit.status, fit.to_dict()["reliability"]) == ("boundary", "exp(-0.05*t)")
