@@ -17,6 +17,7 @@ LogWeight = Callable[[Floats], Floats]
 _MESH_HEIGHTS = np.array([-30, -20, -12, -7, -4, -2, -1, 0, 0.7, 1.4, 2, 2.6, 3.2, 3.8, 4.6, 6])
 _OUTWARDS = np.concatenate([2.0 ** np.arange(0, 14), 4.0 ** np.arange(7, 19)])
 _NEGLIGIBLE = 45.0
+_LONGEST_PHASE = 3000.0
 
 
 def raw_moment(curves: Curves, order: float) -> float:
@@ -70,16 +71,20 @@ def generating_function(curves: Curves, s: float) -> float:
 
 def characteristic_function(curves: Curves, s: float) -> complex:
     """Return E[exp(i s T)] over the units that fail; NaN if the tail is too long to follow."""
+    log_density = curves.functions.get("log_density", of_log_age=True)
+
+    def integrand(x: Floats, _: object) -> Floats:
+        weight = np.nan_to_num(np.exp(log_density.bounded(x, *curves.values)[0] + x))
+        phase = s * (curves.start + np.exp(x))
+        return weight * np.array([2 + np.cos(phase), np.cos(phase), np.sin(phase)])
+
     with np.errstate(all="ignore"):
-        top = min(math.log(_NEGLIGIBLE), math.log(curves.total_hazard) - 1e-10)
-
-        def integrand(log_cumulative: Floats, _: object) -> Floats:
-            weight = np.exp(log_cumulative - np.exp(log_cumulative))
-            phase = s * curves.time_at(log_cumulative)
-            return weight * np.array([2 + np.cos(phase), np.cos(phase), np.sin(phase)])
-
-        totals, errors = running_integral(integrand, np.array([[top]]), np.empty((1, 0)))
-    return complex(*totals[1:, 0, 0]) if errors[0, 0] < 1e-8 else complex(math.nan)
+        top = min(math.log(25), math.log(curves.total_hazard) - 1e-10)
+        edges = curves.log_age_at(top - np.array([8.0, 4, 2, 1, 0]))
+        if abs(s) * np.exp(edges[-1]) > _LONGEST_PHASE:
+            return complex(math.nan)
+        totals, errors = running_integral(integrand, edges[None], curves.log_landmarks[None])
+    return complex(*totals[1:, 0, -1]) if errors[0, -1] < 1e-8 else complex(math.nan)
 
 
 def weighted_tail(
