@@ -131,6 +131,13 @@ def test_a_density_without_a_closed_integral():
     assert (dist.mean(), dist.var()) == pytest.approx((2, 8 / 3), rel=1e-9)
 
 
+def test_a_density_with_an_end_and_no_closed_integral():
+    dist = hf.Model("f = t^(a-1)*(1-t)^(b-1)*gamma(a+b)/(gamma(a)*gamma(b))")(a=2.5, b=1.5)
+    peer, times = stats.beta(2.5, 1.5), [1e-9, 0.4, 1 - 1e-4]
+    assert dist.sf(times) == pytest.approx(peer.sf(times), rel=1e-10, abs=0)
+    assert (dist.mean(), dist.isf(1e-9)) == pytest.approx((peer.mean(), peer.isf(1e-9)), rel=1e-9)
+
+
 def test_edges_shapes_and_missing_values():
     weibull = hf.model("weibull")
     dist = weibull(shape=1, scale=2)

@@ -24,9 +24,14 @@ RELATIONS: dict[str, Callable[[Any, Any], Any]] = {
     "!=": operator.ne,
 }
 _MAX_BITS = 5000
+_SPARE_BITS_FOR_INTEGRALS = 200
 _MAX_TERMS = 20_000
 # Past this argument exp() would take hours, and no use is made of anything so large.
 _HUGE = 1e18
+_AS_FAST_AS_EXP = (
+    *(sp.sinh, sp.cosh, sp.tanh, sp.coth, sp.sech, sp.csch, sp.erf, sp.erfc, sp.erfi, sp.Ei),
+    *(sp.gamma, sp.sin, sp.cos, sp.tan, sp.cot, sp.sec, sp.csc),
+)
 _MPMATH_NAMES = {"Abs": "fabs", "Ei": "ei", "LambertW": "lambertw", "Si": "si", "Ci": "ci"}
 _FAILURES = (
     ArithmeticError,
@@ -53,9 +58,17 @@ def evaluate(expr: sp.Expr, point: Point, digits: int = 20) -> Number:
     >>> float(evaluate(1 - sp.exp(-t), {t: 1e-200}))
     1e-200
     """
+    value, resolved = _evaluate(expr, point, digits)
+    # A difference that vanishes at every precision is taken as 0, but its log is not taken as -inf.
+    return value if resolved or not context().isinf(value) else context().nan
+
+
+def _evaluate(expr: sp.Expr, point: Point, digits: int) -> tuple[Number, bool]:
+    """Return the value, and whether the precision was enough for its cancellations."""
     mp = context()
     wanted = int(digits * 3.33)
     bits = wanted + 30
+    most = wanted + _SPARE_BITS_FOR_INTEGRALS if expr.has(sp.Integral) else _MAX_BITS
     while True:
         walk = _Walk(mp, point, wanted)
         with mp.workprec(bits):
@@ -63,12 +76,13 @@ def evaluate(expr: sp.Expr, point: Point, digits: int = 20) -> Number:
                 value = walk.value(expr)
             except _FAILURES:
                 value = mp.nan
-        if bits - walk.lost_bits >= wanted or bits >= _MAX_BITS:
+        resolved = bits - walk.lost_bits >= wanted
+        if resolved or bits >= most:
             break
-        bits = min(_MAX_BITS, max(2 * bits, wanted + walk.lost_bits + 30))
+        bits = min(most, max(2 * bits, wanted + walk.lost_bits + 30))
     if isinstance(value, mp.mpc) and abs(value.imag) <= abs(value.real) * mp.ldexp(1, -wanted):
-        return value.real
-    return value
+        return value.real, resolved
+    return value, resolved
 
 
 def real_value(expr: sp.Expr, point: Point) -> float:
@@ -221,6 +235,10 @@ class _Walk:
                 return mp.nan
             self._lose(mp.one, result)
             return result
+        if function is p.Log1p and x < 0:
+            self._lose(mp.one, 1 + x)
+        if function in (sp.atanh, sp.acos, sp.acosh, sp.erfinv):
+            self._lose(mp.one, 1 - abs(x))
         if function in (sp.exp, p.Exp):
             return self._exp(x)
         if function in (sp.Min, sp.Max):
@@ -253,8 +271,8 @@ class _Walk:
         name = _MPMATH_NAMES.get(function.__name__, function.__name__)
         if not hasattr(mp, name):
             raise NotImplementedError(name)
-        if function is not sp.hyper and _HUGE < abs(x) < mp.inf and name != "lambertw":
-            x = x * mp.inf if name not in ("fabs", "sign") else x
+        if function in _AS_FAST_AS_EXP and _HUGE < abs(x) < mp.inf:
+            x *= mp.inf
         return getattr(mp, name)(x, *arguments[1:])
 
     def _series(self, expr: sp.Sum) -> Number:
@@ -281,10 +299,16 @@ class _Walk:
         inner = sp.Integral(expr.function, *expr.limits[:-1]) if expr.limits[:-1] else expr.function
         lower, upper = map(self.value, limits)
         marks = [evaluate(mark, self._point) for mark in landmarks(inner, variable)]
+
+        def integrand(time: Number) -> Number:
+            value, resolved = _evaluate(inner, {**self._point, variable: time}, digits)
+            # So far out, even what is lost beyond the last bit may add up to infinity.
+            return value if resolved or mp.mag(time) < _MAX_BITS // 2 else mp.nan
+
         with mp.workprec(self._wanted):
             return integrate(
                 mp,
-                lambda time: evaluate(inner, {**self._point, variable: time}, digits),
+                integrand,
                 lower,
                 upper,
                 [mark for mark in marks if isinstance(mark, mp.mpf)],

@@ -15,7 +15,7 @@ from hazardforge.numeric.table import unsupported_functions
 from hazardforge.symbolic.checks import tidy
 from hazardforge.symbolic.integration import integrate_from_start, unevaluated
 from hazardforge.symbolic.space import Floats, Space, describe_point
-from hazardforge.symbolic.support import find_support, restrict, total_mass
+from hazardforge.symbolic.support import find_support, mirrored, restrict, total_mass
 from hazardforge.symbolic.validity import Subject, Validity, establish
 
 
@@ -199,7 +199,11 @@ def _from_density(
         return formulas, hazard, formulas[Kind.CUMULATIVE_HAZARD]
     # Each tail is accurate only as an integral of its own.
     cdf = integral.computed
-    tail = unevaluated(density, space, onwards=True) if space.end is sp.oo else 1 - cdf
+    tail = unevaluated(density, space, onwards=True)
+    if space.end is not sp.oo:
+        (variable,) = tail.variables
+        backwards = mirrored(density, space).xreplace({space.time: variable})
+        tail = sp.Integral(backwards, (variable, 0, space.end - space.time))
     log_reliability = sp.Piecewise((sp.log(1 - cdf), cdf < sp.S.Half), (sp.log(tail), True))
     return formulas, density * sp.exp(-log_reliability), -log_reliability
 

@@ -70,6 +70,12 @@ def restrict(expr: sp.Expr, space: Space) -> sp.Expr:
     return expr.replace(switching, simplified)
 
 
+def mirrored(density: sp.Expr, space: Space) -> sp.Expr:
+    """Return the density with time counted back from the end, where it may be singular."""
+    backwards = density.xreplace({space.time: _bare(space.end) - space.time})
+    return backwards.replace(lambda part: part.is_Add, sp.expand_mul)
+
+
 def total_mass(density: sp.Expr, space: Space, points: Floats) -> tuple[Floats, Floats]:
     """Return the integral of a density over the support, and its error, at each point."""
     time, start, end = space.time, space.start, _bare(space.end)
@@ -78,9 +84,7 @@ def total_mass(density: sp.Expr, space: Space, points: Floats) -> tuple[Floats, 
         upper_part = sp.Integral(density, (time, middle, sp.oo))
     else:
         middle = (start + end) / 2
-        # Integrating back from the end resolves a singularity there.
-        mirrored = density.xreplace({time: end - time}).replace(lambda e: e.is_Add, sp.expand_mul)
-        upper_part = sp.Integral(mirrored, (time, 0, end - middle))
+        upper_part = sp.Integral(mirrored(density, space), (time, 0, end - middle))
     total = sp.Integral(density, (time, start, middle)) + upper_part
     mass, error = space.function(space.stable.value(total)).bounded(*points.T)
     return np.atleast_1d(mass), np.atleast_1d(error)

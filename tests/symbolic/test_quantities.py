@@ -96,6 +96,7 @@ def test_the_weibull_mgf_is_the_series_of_kumar_and_gupta():
         (LOGLOGISTIC, None, "variance", {"a": 2, "b": 4}, 1.34838311),
         ("1/(s + xi*t)", {"xi": "real"}, "mean", {"s": 2, "xi": 1}, math.inf),
         ("1/(s + xi*t)", {"xi": "real"}, "mean", {"s": 2, "xi": -0.5}, 2 / 1.5),
+        ("F = 2/pi*atan(t/s)", None, "mean", {"s": 2}, math.inf),
         ("F = exp(-(s/t)^k)", None, "mean", {"s": 2, "k": 0.9}, math.inf),
         ("a/(1 + t) + b/(2 + t)", None, "mean", {"a": 0.5, "b": 0.4}, math.inf),
     ],
