@@ -25,6 +25,7 @@ from hazardforge.report.comparisons import (
     ranking_as_dict,
     ranking_as_text,
 )
+from hazardforge.views import ComparisonViews
 
 CRITERIA = ("aic", "aicc", "bic")
 Held = Mapping[str, float | str]
@@ -49,7 +50,7 @@ class Entry:
 
 
 @dataclass(repr=False)
-class Comparison:
+class Comparison(ComparisonViews):
     """Models on one data set, best first."""
 
     data: LifeData

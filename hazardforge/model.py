@@ -13,17 +13,19 @@ from hazardforge.errors import DataError, ModelError
 from hazardforge.formula.declaration import Declaration, Kind, declare
 from hazardforge.formula.names import canonical_name
 from hazardforge.formula.printing import readable
+from hazardforge.generators import Generators
 from hazardforge.inference.distribution import Distribution, Family
 from hazardforge.inference.fitter import Fitter
 from hazardforge.inference.result import Fit
 from hazardforge.symbolic import systems
 from hazardforge.symbolic.formulas import Formulas
 from hazardforge.symbolic.lifetime import Lifetime, derive_lifetime
+from hazardforge.views import ModelViews
 
 Formula = Any  # text in the formula language, or a SymPy expression
 
 
-class Model(Formulas):
+class Model(Formulas, Generators, ModelViews):
     """A failure-time model, declared by any one of its five functions.
 
     A bare `formula` is a hazard, unless it begins with `H =`, `R =`, `F =` or `f =`. Parameters

@@ -4,7 +4,7 @@ import re
 from argparse import ArgumentParser, Namespace
 from typing import TYPE_CHECKING
 
-from hazardforge.cli import options
+from hazardforge.cli import files, options
 from hazardforge.errors import ParameterError
 
 if TYPE_CHECKING:
@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 def register(commands: options.Commands) -> None:
     parser = commands.add_parser("compare", help="rank models, or groups of units, on life data")
-    add_file(parser)
+    files.add_file(parser)
     parser.add_argument(
         "models",
         nargs="*",
@@ -40,15 +40,6 @@ def register(commands: options.Commands) -> None:
     parser.set_defaults(run=run)
 
 
-def add_file(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "file",
-        metavar="FILE",
-        help="a CSV file with columns time[,event] or lower,upper, and any of count, entry and "
-        "cutoff; or a catalog data set",
-    )
-
-
 def add_groups(parser: ArgumentParser) -> None:
     parser.add_argument("--by", metavar="COLUMN", help="fit each group, and rank the groups")
     parser.add_argument(
@@ -69,11 +60,10 @@ def run(arguments: Namespace) -> int:
 def report(arguments: Namespace, candidates: "dict[str, Candidate] | None", criterion: str) -> int:
     """Compare and print; the status is 1 if there is nothing to rank."""
     from hazardforge.comparison import compare
-    from hazardforge.data.reading import read
     from hazardforge.report.text import as_json
 
     fixed, by = options.assignments(arguments.fix, "--fix"), arguments.by
-    data = read(arguments.file, [by] if by else [])
+    data = files.read_file(arguments, [by] if by else [])
     result = compare(
         data if by is None else data.split(by),
         candidates,

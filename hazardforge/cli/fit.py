@@ -2,14 +2,14 @@
 
 from argparse import Namespace
 
-from hazardforge.cli import compare, options
+from hazardforge.cli import compare, files, options
 from hazardforge.errors import ParameterError
 
 
 def register(commands: options.Commands) -> None:
     parser = commands.add_parser("fit", help="fit a model to life data by maximum likelihood")
     options.add_model(parser)
-    compare.add_file(parser)
+    files.add_file(parser)
     parser.add_argument(
         "--interval",
         action="append",
@@ -28,13 +28,12 @@ def register(commands: options.Commands) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    from hazardforge.data.reading import read
     from hazardforge.report.fits import fit_as_dict, fit_as_latex, fit_as_text, intervals_as_text
     from hazardforge.report.text import as_json, latex_comment
 
     if arguments.by is not None or arguments.at is not None:
         return _run_groups(arguments)
-    fixed, data = options.assignments(arguments.fix, "--fix"), read(arguments.file)
+    fixed, data = options.assignments(arguments.fix, "--fix"), files.read_file(arguments)
     model = options.load_model(arguments.model, arguments.param, arguments.variable)
     fit = model.fit(data, fixed=fixed)
     # Without an estimate there are no intervals, and the status printed says why.

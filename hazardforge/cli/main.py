@@ -5,12 +5,12 @@ import io
 import os
 import sys
 from collections.abc import Sequence
+from importlib import import_module
 
 from hazardforge import __version__
-from hazardforge.cli import catalog, compare, derive, fit, verify
 from hazardforge.errors import HazardForgeError
 
-_COMMANDS = (derive, fit, compare, verify, catalog)
+_COMMANDS = ("derive", "fit", "compare", "verify", "catalog")
 _EXAMPLES = """examples:
   hazardforge derive "h = a + b*t"
   hazardforge fit "h = k/s*(t/s)^(k-1)" failures.csv
@@ -28,7 +28,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser.add_argument("--version", action="version", version=f"hazardforge {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for command in _COMMANDS:
-        command.register(commands)
+        import_module(f"hazardforge.cli.{command}").register(commands)
     arguments = parser.parse_args(argv)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")

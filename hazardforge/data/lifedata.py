@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from hazardforge.data.columns import Floats, Mask, as_events, as_numbers, as_times, require
 from hazardforge.errors import DataError, suggestion
+from hazardforge.views import DataViews
 
 if TYPE_CHECKING:
     from hazardforge.data.nonparametric import Estimate
@@ -42,7 +43,7 @@ class Group:
         return float(len(self) if self.weights is None else self.weights.sum())
 
 
-class LifeData:
+class LifeData(DataViews):
     """Life data. `event` is 1 for a failure and 0 for a unit still running; omitted, all failed.
 
     `count` is the number of units in each row, and `entry` the age at which they came under

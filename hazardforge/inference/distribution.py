@@ -18,6 +18,7 @@ from hazardforge.symbolic.curves import Curves, Functions
 from hazardforge.symbolic.lifetime import Lifetime
 from hazardforge.symbolic.space import Floats
 from hazardforge.symbolic.trend import Trend, numeric_trend
+from hazardforge.views import DistributionViews
 
 Numbers = Any  # a float for a number, and an array for an array
 
@@ -82,7 +83,7 @@ def as_number(name: str, value: Any) -> float:
         raise ParameterError(f"{name} must be one real number, not {value!r}.") from None
 
 
-class Distribution:
+class Distribution(DistributionViews):
     """A frozen distribution. Methods take a number or an array; a NaN gives a NaN."""
 
     def __init__(self, family: Family, values: tuple[float, ...]) -> None:

@@ -24,13 +24,14 @@ from hazardforge.inference.quantities import Wanted, curve_name
 from hazardforge.inference.ratio import RatioTest, ratio_test
 from hazardforge.inference.resampling import RESAMPLES, Resampling
 from hazardforge.inference.sentences import Explanation, limits
+from hazardforge.views import FitViews
 
 if TYPE_CHECKING:
     from hazardforge.inference.fitter import Fitter
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Fit:
+class Fit(FitViews):
     """A maximum-likelihood fit. Read `status` before the numbers."""
 
     status: Status
