@@ -16,7 +16,6 @@ from hazardforge.data.lifedata import LifeData
 from hazardforge.errors import DataError, HazardForgeError, ModelError, ParameterError
 from hazardforge.formula.names import canonical_name
 from hazardforge.inference.distribution import as_number
-from hazardforge.inference.finding import Status
 from hazardforge.inference.result import Fit
 from hazardforge.model import Model
 from hazardforge.report.comparisons import (
@@ -25,6 +24,7 @@ from hazardforge.report.comparisons import (
     ranking_as_dict,
     ranking_as_text,
 )
+from hazardforge.solver.finding import Status
 from hazardforge.views import ComparisonViews
 
 CRITERIA = ("aic", "aicc", "bic")

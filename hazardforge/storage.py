@@ -14,10 +14,10 @@ from hazardforge.data.lifedata import LifeData
 from hazardforge.data.writing import write_text
 from hazardforge.errors import DataError, HazardForgeError
 from hazardforge.inference.distribution import Family
-from hazardforge.inference.finding import Status
 from hazardforge.inference.fitter import Fitter
 from hazardforge.inference.result import Fit
 from hazardforge.report.declarations import declaration_as_dict, declaration_from_dict
+from hazardforge.solver.finding import Status
 from hazardforge.symbolic.lifetime import derive_lifetime
 
 FORMAT = 1

@@ -10,8 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import hazardforge as hf
-from hazardforge.inference.coordinates import Axis, Coordinates
-from hazardforge.inference.likelihood import Likelihood
+from hazardforge.solver.coordinates import Axis, Coordinates
+from hazardforge.solver.likelihood import Likelihood
 from tests.oracle import in_mpmath, integral
 
 # Each is a function of z = t/s with a shape k, so that s is the only parameter with a unit.

@@ -1,14 +1,12 @@
 """Lifetimes of any kind: exact, still running, or known to lie in an interval."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from hazardforge.data.columns import Floats, Mask, as_events, as_numbers, as_times, require
+from hazardforge.data.columns import Floats, Mask, require
+from hazardforge.data.sample import FAILURE_KINDS, Group, Sample
 from hazardforge.errors import DataError, suggestion
 from hazardforge.views import DataViews
 
@@ -18,32 +16,8 @@ if TYPE_CHECKING:
 
 __all__ = ["FAILURE_KINDS", "Floats", "Group", "LifeData"]
 
-FAILURE_KINDS = ("exact", "left", "interval", "narrow")
-# Below this relative width, the difference of H at an interval's ends loses digits that matter.
-_NARROW = 1e-4
 
-
-@dataclass(frozen=True)
-class Group:
-    """The rows of one kind.
-
-    Lives are exact, right, left, interval or narrow. Truncation adds entry (from the left), cutoff
-    (from the right) and window (both).
-    """
-
-    kind: str
-    columns: tuple[Floats, ...]
-    weights: Floats | None
-
-    def __len__(self) -> int:
-        return len(self.columns[0])
-
-    @property
-    def total(self) -> float:
-        return float(len(self) if self.weights is None else self.weights.sum())
-
-
-class LifeData(DataViews):
+class LifeData(Sample, DataViews):
     """Life data. `event` is 1 for a failure and 0 for a unit still running; omitted, all failed.
 
     `count` is the number of units in each row, and `entry` the age at which they came under
@@ -56,157 +30,6 @@ class LifeData(DataViews):
 
     notes: tuple[str, ...] = ()  # what a reader has to say about the file
     columns: Mapping[str, Sequence[str]] = {}  # the file's other columns, as text
-
-    def __init__(
-        self,
-        time: ArrayLike,
-        event: ArrayLike | None = None,
-        *,
-        count: ArrayLike | None = None,
-        entry: ArrayLike | None = None,
-        cutoff: ArrayLike | None = None,
-    ) -> None:
-        times = as_times("time", time)
-        failed = np.ones(len(times), bool) if event is None else as_events(event, len(times))
-        self._set(times, failed, None, count, entry, cutoff)
-
-    @classmethod
-    def intervals(
-        cls,
-        lower: ArrayLike,
-        upper: ArrayLike,
-        *,
-        count: ArrayLike | None = None,
-        entry: ArrayLike | None = None,
-        cutoff: ArrayLike | None = None,
-    ) -> Self:
-        """Failures in (lower, upper]. An infinite `upper` is a survivor; equal ends are exact."""
-        lowers = as_times("lower", lower)
-        uppers = as_numbers("upper", upper, len(lowers))
-        require(~np.isnan(uppers), lambda _: "upper is missing. For a survivor, give inf.")
-        require(
-            uppers >= lowers,
-            lambda i: f"upper ({uppers[i]:g}) is below lower ({lowers[i]:g}). Check their order.",
-        )
-        data = cls.__new__(cls)
-        data._set(lowers, uppers < np.inf, uppers, count, entry, cutoff)
-        return data
-
-    def _set(
-        self,
-        lower: Floats,
-        failed: Mask,
-        upper: Floats | None,
-        count: ArrayLike | None,
-        entry: ArrayLike | None,
-        cutoff: ArrayLike | None,
-    ) -> None:
-        self._lower, self._failed, self._upper = lower, failed, upper
-        self._count = None if count is None else as_times("count", count, len(lower))
-        self._entry = entries = None if entry is None else as_times("entry", entry, len(lower))
-        self._has_zero = bool(lower.min() == 0)
-        if self._has_zero:
-            require(
-                (self.upper > 0) | (self.count == 0),
-                lambda _: (
-                    "a failure at time 0 has no likelihood. If it failed by some time x, "
-                    "give it as the interval with lower 0 and upper x."
-                ),
-            )
-        if entries is not None:
-            require(
-                entries <= lower,
-                lambda i: (
-                    f"entry ({entries[i]:g}) is after the time ({lower[i]:g}). Give both "
-                    "as ages from the same origin."
-                ),
-            )
-        self._cutoff = None if cutoff is None else as_numbers("cutoff", cutoff, len(lower))
-        if self._cutoff is not None:
-            self._check_cutoffs()
-        if self.n == 0:
-            raise DataError("every count is 0, so there are no units.")
-
-    def _check_cutoffs(self) -> None:
-        upper, cutoff = self.upper, self.cutoff
-        require(~np.isnan(cutoff), lambda _: "cutoff is missing. Where there is none, give inf.")
-        require(
-            upper <= cutoff,
-            lambda i: (
-                f"the unit is not known to have failed by its cutoff ({cutoff[i]:g}). A cutoff "
-                "says that it was recorded only because it had; where there is none, give inf."
-            ),
-        )
-        require(
-            self.entry < cutoff,
-            lambda i: f"entry and cutoff are both {cutoff[i]:g}. The cutoff must be later.",
-        )
-
-    @property
-    def lower(self) -> Floats:
-        """The last time at which each row was known to work."""
-        return self._lower
-
-    @property
-    def upper(self) -> Floats:
-        """The time by which each row had failed; inf for a survivor."""
-        return np.where(self._failed, self._lower, np.inf) if self._upper is None else self._upper
-
-    @property
-    def count(self) -> Floats:
-        return np.ones(len(self)) if self._count is None else self._count
-
-    @property
-    def entry(self) -> Floats:
-        return np.zeros(len(self)) if self._entry is None else self._entry
-
-    @property
-    def cutoff(self) -> Floats:
-        return np.full(len(self), np.inf) if self._cutoff is None else self._cutoff
-
-    @property
-    def is_timed(self) -> bool:
-        """Whether every failure has an exact time, and nothing is truncated from the right."""
-        return all(group.kind in ("exact", "right", "entry") for group in self.groups)
-
-    @property
-    def n(self) -> float:
-        """The number of units."""
-        return len(self) if self._count is None else _whole(self._count.sum())
-
-    @property
-    def events(self) -> float:
-        """The number of failures, whether exact or in an interval."""
-        if self._count is None:
-            return int(np.count_nonzero(self._failed))
-        return _whole(self._count[self._failed].sum())
-
-    @cached_property
-    def groups(self) -> tuple[Group, ...]:
-        """The rows by kind, without those that add nothing to a likelihood."""
-        lower, upper, failed = self._lower, self._upper, self._failed
-        running = ~failed & (lower > 0) if self._has_zero else ~failed
-        kinds = [("exact", failed, [lower]), ("right", running, [lower])]
-        if upper is not None:
-            kinds[0] = ("exact", lower == upper, [lower])
-            kinds.append(("left", failed & (lower == 0), [upper]))
-            between, narrow = failed & (lower > 0) & (lower < upper), upper < lower * (1 + _NARROW)
-            kinds.append(("interval", between & ~narrow, [lower, upper]))
-            kinds.append(("narrow", between & narrow, [lower, upper]))
-        if self._cutoff is not None:
-            entry, cutoff = self.entry, self._cutoff
-            kinds.append(("entry", (entry > 0) & (cutoff == np.inf), [entry]))
-            kinds.append(("cutoff", (entry == 0) & (cutoff < np.inf), [cutoff]))
-            kinds.append(("window", (entry > 0) & (cutoff < np.inf), [entry, cutoff]))
-        elif self._entry is not None:
-            kinds.append(("entry", self._entry > 0, [self._entry]))
-        groups = []
-        for kind, mask, columns in kinds:
-            rows = np.flatnonzero(mask if self._count is None else mask & (self._count > 0))
-            if rows.size:
-                weights = None if self._count is None else self._count[rows]
-                groups.append(Group(kind, tuple(column[rows] for column in columns), weights))
-        return tuple(groups)
 
     def split(self, by: str | Sequence[object]) -> dict[str, "LifeData"]:
         """Divide the rows into groups, by a column of the file or by a label for each row."""
@@ -260,32 +83,3 @@ class LifeData(DataViews):
         rows = np.flatnonzero(chosen).tolist()
         part.columns = {name: [cells[i] for i in rows] for name, cells in self.columns.items()}
         return part
-
-    def __len__(self) -> int:
-        return len(self._lower)
-
-    def __str__(self) -> str:
-        totals = {group.kind: group.total for group in self.groups}
-        grouped = sum(totals.get(kind, 0) for kind in FAILURE_KINDS if kind != "exact")
-        text = f"{_units(self.n)} unit{'s' * (self.n != 1)}: {_units(self.events)} failed"
-        if grouped:
-            text += (
-                " (in intervals)" if "exact" not in totals else f" ({_units(grouped)} in intervals)"
-            )
-        if self.n > self.events:
-            text += f", {_units(self.n - self.events)} still running"
-        for kind, words in (("entry", "entered late"), ("cutoff", "right truncated")):
-            if truncated := totals.get(kind, 0) + totals.get("window", 0):
-                text += f"; {_units(truncated)} {words}"
-        return text
-
-    def __repr__(self) -> str:
-        return f"<LifeData: {self}>"
-
-
-def _units(number: float) -> str:
-    return f"{number:,.12g}"
-
-
-def _whole(number: Any) -> float:
-    return int(number) if float(number).is_integer() else float(number)

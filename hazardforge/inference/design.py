@@ -5,7 +5,7 @@ import numpy as np
 from hazardforge.data.lifedata import LifeData
 from hazardforge.errors import DataError
 from hazardforge.inference.distribution import Distribution
-from hazardforge.inference.newton import Floats
+from hazardforge.solver.newton import Floats
 
 _MOST_UNITS = 5_000_000
 

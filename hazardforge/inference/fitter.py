@@ -11,16 +11,16 @@ from hazardforge.codegen.terms import Slot, Terms
 from hazardforge.data.lifedata import FAILURE_KINDS, Group, LifeData
 from hazardforge.data.summary import summarise
 from hazardforge.errors import DataError, ParameterError
-from hazardforge.inference.change_points import change_parameters, locate_changes
-from hazardforge.inference.coordinates import Axis, Coordinates
-from hazardforge.inference.degenerate import as_certainty, as_point_mass, as_pole
 from hazardforge.inference.distribution import Family
-from hazardforge.inference.finding import Finding, Status
-from hazardforge.inference.newton import Floats, Stop, distinct, tolerance
 from hazardforge.inference.result import Fit, describe
-from hazardforge.inference.search import Search, start_count
-from hazardforge.inference.starts import TRIES_A_START, StartFinder, TimeScales
-from hazardforge.inference.steps import Steps
+from hazardforge.solver.change_points import change_parameters, locate_changes
+from hazardforge.solver.coordinates import Axis, Coordinates
+from hazardforge.solver.degenerate import as_certainty, as_point_mass, as_pole
+from hazardforge.solver.finding import Finding, Status
+from hazardforge.solver.newton import Floats, Stop, distinct, tolerance
+from hazardforge.solver.search import Search, start_count
+from hazardforge.solver.starts import TRIES_A_START, StartFinder, TimeScales
+from hazardforge.solver.steps import Steps
 from hazardforge.symbolic.redundancy import redundant_parameters
 
 

@@ -11,7 +11,7 @@ from hazardforge.data.columns import as_numbers
 from hazardforge.data.lifedata import LifeData
 from hazardforge.errors import DataError, ParameterError
 from hazardforge.inference.design import common_grid
-from hazardforge.inference.newton import Floats
+from hazardforge.solver.newton import Floats
 
 if TYPE_CHECKING:
     from hazardforge.inference.result import Fit

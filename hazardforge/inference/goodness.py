@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hazardforge.errors import DataError, DerivationError
-from hazardforge.inference.newton import Floats
 from hazardforge.inference.resampling import Resampling, left_out, refits, simulated_p_value
+from hazardforge.solver.newton import Floats
 
 if TYPE_CHECKING:
     from hazardforge.inference.result import Fit

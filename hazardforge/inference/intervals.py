@@ -9,12 +9,12 @@ import numpy as np
 from scipy.special import chdtri, gammaincinv, ndtr, ndtri
 
 from hazardforge.errors import DerivationError, ParameterError
-from hazardforge.inference.finding import Status
-from hazardforge.inference.newton import Floats
 from hazardforge.inference.profile import Profile, differences
 from hazardforge.inference.quantities import Quantity, Wanted, quantity
 from hazardforge.inference.resampling import Resampling, refits
 from hazardforge.inference.surface import Surface
+from hazardforge.solver.finding import Status
+from hazardforge.solver.newton import Floats
 
 if TYPE_CHECKING:
     from hazardforge.inference.result import Fit

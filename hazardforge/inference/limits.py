@@ -11,8 +11,8 @@ from hazardforge.data.files import catalog_files, read_toml
 from hazardforge.errors import ModelError
 from hazardforge.formula.declaration import Declaration, Kind, declare
 from hazardforge.formula.printing import readable
-from hazardforge.inference.newton import Floats
 from hazardforge.numeric.precise import real_value
+from hazardforge.solver.newton import Floats
 from hazardforge.symbolic.lifetime import Lifetime, derivative
 from hazardforge.symbolic.space import Point
 

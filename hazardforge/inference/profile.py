@@ -12,9 +12,9 @@ from functools import cache, partial
 
 import numpy as np
 
-from hazardforge.inference.newton import Climb, Floats, Indices, ascend, is_level
 from hazardforge.inference.quantities import Quantity
 from hazardforge.inference.surface import Surface
+from hazardforge.solver.newton import Climb, Floats, Indices, ascend, is_level
 
 _WEIGHTS = 0.3 * 10.0 ** -np.arange(9)
 # A weak pull to the centre, which brings back a parameter that has gone to a limit.

@@ -13,10 +13,10 @@ import sympy as sp
 from hazardforge.codegen.terms import Link
 from hazardforge.errors import DerivationError, ParameterError
 from hazardforge.formula.parser import Formula
-from hazardforge.inference.coordinates import Coordinates
 from hazardforge.inference.distribution import Distribution, Family, as_number
-from hazardforge.inference.newton import Floats
 from hazardforge.numeric.special import log_cdf
+from hazardforge.solver.coordinates import Coordinates
+from hazardforge.solver.newton import Floats
 from hazardforge.symbolic.curves import Curves
 
 # From all the parameters (count, parameters) to one number for each row.

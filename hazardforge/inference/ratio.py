@@ -13,9 +13,9 @@ from scipy.special import chdtrc, chdtri
 from hazardforge.data.lifedata import LifeData
 from hazardforge.errors import DataError, DerivationError, ParameterError
 from hazardforge.inference.distribution import Distribution
-from hazardforge.inference.finding import Status
-from hazardforge.inference.newton import Floats
 from hazardforge.inference.resampling import Resampling, left_out, refits, simulated_p_value
+from hazardforge.solver.finding import Status
+from hazardforge.solver.newton import Floats
 from hazardforge.symbolic.redundancy import redundant_parameters
 
 if TYPE_CHECKING:

@@ -11,8 +11,8 @@ from hazardforge.data.lifedata import LifeData
 from hazardforge.errors import DataError, DerivationError, ParameterError
 from hazardforge.inference.design import Design
 from hazardforge.inference.distribution import Distribution
-from hazardforge.inference.finding import Status
-from hazardforge.inference.newton import Floats
+from hazardforge.solver.finding import Status
+from hazardforge.solver.newton import Floats
 
 if TYPE_CHECKING:
     from hazardforge.inference.result import Fit

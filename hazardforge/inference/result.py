@@ -13,17 +13,17 @@ from numpy.typing import ArrayLike
 from hazardforge.data.columns import as_times
 from hazardforge.data.lifedata import LifeData
 from hazardforge.errors import DerivationError, ParameterError
-from hazardforge.inference.coordinates import Coordinates
 from hazardforge.inference.distribution import Distribution, Family
-from hazardforge.inference.finding import Finding, Status
 from hazardforge.inference.frequencies import ChiSquare, chi_square
 from hazardforge.inference.goodness import DistanceTest, distance_test
 from hazardforge.inference.intervals import Band, Interval, Intervals, Request
-from hazardforge.inference.newton import Climb, Floats
 from hazardforge.inference.quantities import Wanted, curve_name
 from hazardforge.inference.ratio import RatioTest, ratio_test
 from hazardforge.inference.resampling import RESAMPLES, Resampling
-from hazardforge.inference.sentences import Explanation, limits
+from hazardforge.solver.coordinates import Coordinates
+from hazardforge.solver.finding import Finding, Status
+from hazardforge.solver.newton import Climb, Floats
+from hazardforge.solver.sentences import Explanation, limits
 from hazardforge.views import FitViews
 
 if TYPE_CHECKING:

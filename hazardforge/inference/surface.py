@@ -9,8 +9,8 @@ from scipy.optimize import brentq
 
 from hazardforge.data.lifedata import Group, LifeData
 from hazardforge.errors import DerivationError
-from hazardforge.inference.likelihood import Likelihood
-from hazardforge.inference.newton import Floats, Objective, Stop, ascend, distinct, tolerance
+from hazardforge.solver.likelihood import Likelihood
+from hazardforge.solver.newton import Floats, Objective, Stop, ascend, distinct, tolerance
 
 if TYPE_CHECKING:
     from hazardforge.inference.fitter import Fitter

@@ -8,10 +8,10 @@ import sympy as sp
 
 from hazardforge.formula.declaration import Kind
 from hazardforge.formula.printing import latex, readable
-from hazardforge.inference.finding import Status
 from hazardforge.inference.intervals import METHODS, Interval
 from hazardforge.inference.result import Fit
 from hazardforge.report.text import latex_comment, note_lines, strict, table
+from hazardforge.solver.finding import Status
 from hazardforge.symbolic.worker import attempt
 
 _DIGITS = 6

@@ -8,7 +8,7 @@ from pytest import approx
 
 import hazardforge as hf
 from hazardforge import LifeData
-from hazardforge.inference.newton import ascend
+from hazardforge.solver.newton import ascend
 
 B = np.array([2.0, 3, 5, 7, 11, 13])
 

@@ -9,8 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from hazardforge.inference.finding import Finding, Status
-from hazardforge.inference.newton import Climb, Floats, Objective, Stop, ascend, tolerance
+from hazardforge.solver.finding import Finding, Status
+from hazardforge.solver.newton import Climb, Floats, Objective, Stop, ascend, tolerance
 
 _STEP = 0.7
 _MAX_STEPS = 45

@@ -10,9 +10,9 @@ import sympy as sp
 from hazardforge.codegen.terms import Link, Slot
 from hazardforge.data.lifedata import FAILURE_KINDS, Group
 from hazardforge.formula.declaration import Declaration
-from hazardforge.inference.coordinates import Axis, Coordinates
-from hazardforge.inference.newton import Floats
 from hazardforge.numeric.arrays import ArrayFunction
+from hazardforge.solver.coordinates import Axis, Coordinates
+from hazardforge.solver.newton import Floats
 from hazardforge.symbolic.lifetime import Lifetime
 from hazardforge.symbolic.scaling import Scaling, time_scaling
 

@@ -8,13 +8,13 @@ import numpy as np
 
 from hazardforge.codegen.terms import Terms
 from hazardforge.data.lifedata import Group
-from hazardforge.inference.barrier import Barrier
-from hazardforge.inference.coordinates import Coordinates
-from hazardforge.inference.diagnosis import diagnose
-from hazardforge.inference.finding import Finding, Status
-from hazardforge.inference.likelihood import Likelihood
-from hazardforge.inference.newton import Climb, Floats, Objective, Stop, ascend, distinct
-from hazardforge.inference.starts import TRIES_A_START
+from hazardforge.solver.barrier import Barrier
+from hazardforge.solver.coordinates import Coordinates
+from hazardforge.solver.diagnosis import diagnose
+from hazardforge.solver.finding import Finding, Status
+from hazardforge.solver.likelihood import Likelihood
+from hazardforge.solver.newton import Climb, Floats, Objective, Stop, ascend, distinct
+from hazardforge.solver.starts import TRIES_A_START
 from hazardforge.symbolic.validity import Validity
 
 _POLISHED = 4

@@ -7,10 +7,10 @@ import numpy as np
 from hazardforge.codegen.jets import pointwise_source
 from hazardforge.codegen.runtime import load
 from hazardforge.codegen.terms import Terms
-from hazardforge.inference.coordinates import Coordinates
-from hazardforge.inference.likelihood import Likelihood, unpack
-from hazardforge.inference.newton import Climb, Floats, Indices, Objective, ascend, distinct
 from hazardforge.numeric.primitives import Log
+from hazardforge.solver.coordinates import Coordinates
+from hazardforge.solver.likelihood import Likelihood, unpack
+from hazardforge.solver.newton import Climb, Floats, Indices, Objective, ascend, distinct
 from hazardforge.symbolic.margins import LOG_AGE, Region
 
 # The last weight bounds how far the result can fall short of the maximum.

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hazardforge.inference.finding import Finding, Status
-from hazardforge.inference.march import march
-from hazardforge.inference.newton import Climb, Floats, Objective, Stop, ascend, distinct, tolerance
+from hazardforge.solver.finding import Finding, Status
+from hazardforge.solver.march import march
+from hazardforge.solver.newton import Climb, Floats, Objective, Stop, ascend, distinct, tolerance
 
 _NEAR = np.array([-2.0, 2.0, -0.3, 0.3])
 _AROUND_CENTRE = np.array([-9.0, -4.0, 0.0, 4.0, 9.0])

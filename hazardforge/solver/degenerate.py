@@ -7,10 +7,10 @@ import numpy as np
 
 from hazardforge.data.lifedata import LifeData
 from hazardforge.errors import DerivationError
-from hazardforge.inference.coordinates import Coordinates
 from hazardforge.inference.distribution import Family
-from hazardforge.inference.finding import Finding, Status
-from hazardforge.inference.newton import Climb, Floats, Objective, Stop, ascend, tolerance
+from hazardforge.solver.coordinates import Coordinates
+from hazardforge.solver.finding import Finding, Status
+from hazardforge.solver.newton import Climb, Floats, Objective, Stop, ascend, tolerance
 from hazardforge.symbolic.curves import Curves
 
 # A density this high, in units of its own time, lies within a percent of that time.

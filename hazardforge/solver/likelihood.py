@@ -9,8 +9,8 @@ from hazardforge.codegen.jets import jet_keys
 from hazardforge.codegen.kernel import BLOCK_ROWS
 from hazardforge.codegen.terms import Terms
 from hazardforge.data.lifedata import Group
-from hazardforge.inference.coordinates import Coordinates
-from hazardforge.inference.newton import Floats, Indices
+from hazardforge.solver.coordinates import Coordinates
+from hazardforge.solver.newton import Floats, Indices
 
 _VALUES_A_CALL = 4 * BLOCK_ROWS
 

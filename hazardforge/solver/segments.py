@@ -10,7 +10,7 @@ import numpy as np
 from scipy.spatial import ConvexHull, QhullError
 from scipy.special import xlogy
 
-from hazardforge.inference.newton import Floats, Indices
+from hazardforge.solver.newton import Floats, Indices
 
 # With one failure, a piece can shrink around it and the likelihood has no bound.
 FEWEST_FAILURES = 2

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from enum import StrEnum
 
-from hazardforge.inference.newton import Climb
+from hazardforge.solver.newton import Climb
 
 
 class Status(StrEnum):

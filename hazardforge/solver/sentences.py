@@ -10,14 +10,14 @@ import sympy as sp
 from hazardforge.codegen.terms import Link
 from hazardforge.data.lifedata import LifeData
 from hazardforge.formula.printing import readable
-from hazardforge.inference.coordinates import Coordinates
 from hazardforge.inference.distribution import Family
-from hazardforge.inference.finding import Finding, Status
 from hazardforge.inference.limits import limiting_model
-from hazardforge.inference.newton import Climb, Stop
-from hazardforge.inference.segments import FEWEST_FAILURES
 from hazardforge.numeric.landmarks import isolate, switches
 from hazardforge.numeric.precise import real_value
+from hazardforge.solver.coordinates import Coordinates
+from hazardforge.solver.finding import Finding, Status
+from hazardforge.solver.newton import Climb, Stop
+from hazardforge.solver.segments import FEWEST_FAILURES
 
 _SIMPLIFY = "Hold a parameter, or use a simpler model."
 

@@ -14,12 +14,12 @@ import sympy as sp
 from hazardforge.codegen.terms import Link, Slot, Terms
 from hazardforge.data.lifedata import FAILURE_KINDS, Group
 from hazardforge.errors import DataError, ModelError
-from hazardforge.inference.coordinates import Axis, Coordinates
-from hazardforge.inference.finding import Finding
-from hazardforge.inference.likelihood import Likelihood
-from hazardforge.inference.newton import Floats, ascend
-from hazardforge.inference.segments import FEWEST_FAILURES
 from hazardforge.numeric.landmarks import isolate, switches
+from hazardforge.solver.coordinates import Axis, Coordinates
+from hazardforge.solver.finding import Finding
+from hazardforge.solver.likelihood import Likelihood
+from hazardforge.solver.newton import Floats, ascend
+from hazardforge.solver.segments import FEWEST_FAILURES
 from hazardforge.symbolic.lifetime import Lifetime
 
 _MAX_WORK = 3e7  # placements times rows

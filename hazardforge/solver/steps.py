@@ -11,11 +11,11 @@ from scipy.special import xlogy
 from hazardforge.codegen.terms import Link
 from hazardforge.data.lifedata import LifeData
 from hazardforge.data.nonparametric import RiskTable
-from hazardforge.inference.change_points import too_few_failures
-from hazardforge.inference.coordinates import Axis, Coordinates
-from hazardforge.inference.finding import Finding, Status
-from hazardforge.inference.newton import Climb, Floats, Stop
-from hazardforge.inference.segments import Cuts, best_cuts
+from hazardforge.solver.change_points import too_few_failures
+from hazardforge.solver.coordinates import Axis, Coordinates
+from hazardforge.solver.finding import Finding, Status
+from hazardforge.solver.newton import Climb, Floats, Stop
+from hazardforge.solver.segments import Cuts, best_cuts
 from hazardforge.symbolic.lifetime import Lifetime
 
 _NEGLIGIBLE = 1e-14  # the expected failures in an empty piece, at the point that stands for 0
