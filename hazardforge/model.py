@@ -19,7 +19,8 @@ from hazardforge.inference.fitter import Fitter
 from hazardforge.inference.result import Fit
 from hazardforge.symbolic import systems
 from hazardforge.symbolic.formulas import Formulas
-from hazardforge.symbolic.lifetime import Lifetime, derive_lifetime
+from hazardforge.symbolic.lifetime import Lifetime
+from hazardforge.symbolic.memo import lifetime_of
 from hazardforge.views import ModelViews
 
 Formula = Any  # text in the formula language, or a SymPy expression
@@ -73,7 +74,7 @@ class Model(Formulas, Generators, ModelViews):
 
     def _derive(self, declaration: Declaration, name: str | None) -> None:
         written = f"{declaration.kind.letter} = {readable(declaration.expr)}"
-        self._family = Family(name or written, derive_lifetime(declaration))
+        self._family = Family(name or written, lifetime_of(declaration))
 
     def __getstate__(self) -> dict[str, Any]:
         return {"_family": self._family, "_callers_symbols": self._callers_symbols}

@@ -18,7 +18,7 @@ from hazardforge.inference.fitter import Fitter
 from hazardforge.inference.result import Fit
 from hazardforge.report.declarations import declaration_as_dict, declaration_from_dict
 from hazardforge.solver.finding import Status
-from hazardforge.symbolic.lifetime import derive_lifetime
+from hazardforge.symbolic.memo import lifetime_of
 
 FORMAT = 1
 _CONTENT = "hazardforge fit"
@@ -95,7 +95,7 @@ def _fit(document: Any) -> Fit:
             "A higher number needs a newer hazardforge."
         )
     model, cov = document["model"], document["cov"]
-    family = Family(str(model["name"]), derive_lifetime(declaration_from_dict(model)))
+    family = Family(str(model["name"]), lifetime_of(declaration_from_dict(model)))
     names = family.lifetime.space.names
     if cov is not None:
         cov = np.array([list(map(_number, row)) for row in cov]).reshape(len(names), len(names))

@@ -1,6 +1,10 @@
 """Shared fixtures, and the Hypothesis profiles: `--hypothesis-profile deep` searches further."""
 
+import contextlib
 import json
+import os
+import shutil
+import tempfile
 from pathlib import Path
 
 import pytest
@@ -12,6 +16,20 @@ _PATIENT = {"deadline": None, "suppress_health_check": list(HealthCheck), "datab
 settings.register_profile("quick", max_examples=12, derandomize=True, **_PATIENT)
 settings.register_profile("deep", max_examples=200, **_PATIENT)
 settings.load_profile("quick")
+
+
+def pytest_configure(config):
+    """A run starts with an empty disk cache, which its parallel workers share."""
+    if not hasattr(config, "workerinput"):
+        folder = os.environ["HAZARDFORGE_CACHE"] = tempfile.mkdtemp(prefix="hazardforge-")
+        config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
+
+
+@pytest.fixture(autouse=True)
+def no_disk_cache_for_patched_code(request):
+    """The cache would hide a planted fault from its own test, and hand it on to others."""
+    if "monkeypatch" in request.fixturenames:
+        request.getfixturevalue("monkeypatch").setenv("HAZARDFORGE_CACHE", "off")
 
 
 @pytest.fixture(scope="session")
@@ -37,3 +55,9 @@ def command(capsys):
         return (status, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture
+def in_empty_folder(tmp_path):
+    with contextlib.chdir(tmp_path):
+        yield tmp_path

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).resolve().parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
 
 
@@ -25,8 +25,7 @@ def pages_with(language):
 
 
 @pages_with("pycon")
-def test_python_examples(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def test_python_examples(page, in_empty_folder):
     examples = doctest.DocTestParser().get_doctest(
         "\n".join(blocks(page, "pycon")), {}, page.name, None, 0
     )
@@ -34,8 +33,7 @@ def test_python_examples(page, tmp_path, monkeypatch):
 
 
 @pages_with("console")
-def test_shell_examples(page, command, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def test_shell_examples(page, command, in_empty_folder):
     text = "".join(blocks(page, "console")).replace("\\\n", " ")
     for line, shown in re.findall(r"^\$ hazardforge (.*)\n((?:(?!\$ ).*\n)*)", text, re.MULTILINE):
         status, out, err = command(*shlex.split(line, comments=True))

@@ -19,6 +19,7 @@ import traceback
 from collections.abc import Callable, Iterator
 from typing import IO, Any, TypeVar
 
+from hazardforge.cache import keep_nothing_in_progress
 from hazardforge.errors import DerivationError
 
 T = TypeVar("T")
@@ -49,6 +50,8 @@ def _attempt(step: Callable[..., T], arguments: tuple[Any, ...], seconds: float)
     try:
         succeeded, answer = worker.ask(seconds, request)
     except (EOFError, OSError, pickle.UnpicklingError):
+        if not worker.has_used_its_time():
+            keep_nothing_in_progress()
         worker.stop()
         _log.debug("%s ran past %s s", step.__name__, seconds)
         return None
@@ -83,6 +86,12 @@ class _Worker:
 
     def ask(self, seconds: float, request: bytes) -> tuple[bool, Any]:
         return self._exchange((seconds, request))
+
+    def has_used_its_time(self) -> bool:
+        """Whether it ended at its limit of processor time, as it would on any other run."""
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            self.process.wait(1)
+        return not hasattr(signal, "SIGPROF") or self.process.returncode == -signal.SIGPROF
 
     def stop(self) -> None:
         _running.discard(self)

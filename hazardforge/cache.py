@@ -1,0 +1,137 @@
+"""A private store of derivations and kernels on disk. No result depends on it.
+
+Entries are pickles, so a folder that anyone else could write to is never read.
+"""
+
+import hashlib
+import logging
+import os
+import pickle
+import stat
+import sys
+import time
+import uuid
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import TypeVar
+
+T = TypeVar("T")
+
+VARIABLE = "HAZARDFORGE_CACHE"
+_MAX_BYTES = 200_000_000
+_ABANDONED_AFTER = 3600  # seconds, for the draft of a writer that was killed
+_SUFFIX = ".hazardforge"
+_log = logging.getLogger("hazardforge")
+_disturbances: list[None] = []
+
+
+def cached(key: str, compute: Callable[[], T]) -> T:
+    """Return `compute()`, from disk if this code has computed it for this key before."""
+    folder = _private_folder()
+    if folder is None:
+        return compute()
+    name = hashlib.sha256(f"{_versions()}\n{key}".encode(errors="backslashreplace")).hexdigest()
+    path = folder / f"{name}{_SUFFIX}"
+    try:
+        return _read(path)
+    except Exception:  # absent, damaged or unreadable: all mean the same
+        before = len(_disturbances)
+    value = compute()
+    if len(_disturbances) == before:
+        try:
+            _write(path, value)
+        except Exception as error:
+            _log.debug("not cached: %r", error)
+    return value
+
+
+def keep_nothing_in_progress() -> None:
+    """Say that load on the machine cut a step short, so that its weaker result is not kept."""
+    _disturbances.append(None)
+
+
+def _private_folder() -> Path | None:
+    chosen = os.environ.get(VARIABLE, "")
+    if chosen.lower() == "off":
+        return None
+    try:
+        if not chosen:
+            from platformdirs import user_cache_dir
+
+            chosen = user_cache_dir("hazardforge", appauthor=False)
+        # A folder of its own inside the chosen one, which may hold other things and be shared.
+        folder = Path(chosen).expanduser() / "entries"
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        return folder if _is_private(folder.lstat()) else None
+    except (OSError, ValueError, RuntimeError):
+        return None
+
+
+def _is_private(status: os.stat_result) -> bool:
+    if not hasattr(os, "getuid"):  # on Windows the user's own folder has its own access list
+        return True
+    return status.st_uid == os.getuid() and not status.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
+
+
+@cache
+def _versions() -> str:
+    """The source itself is hashed, since it changes more often than its version number."""
+    import mpmath
+    import numpy
+    import scipy
+    import sympy
+
+    digest = hashlib.sha256()
+    for path in sorted(Path(__file__).parent.rglob("*.py")):
+        digest.update(path.read_bytes())
+    libraries = (library.__version__ for library in (mpmath, numpy, scipy, sympy))
+    return " ".join([digest.hexdigest(), sys.version, *libraries])
+
+
+def _checksum(path: Path, body: bytes) -> bytes:
+    return hashlib.sha256(path.name.encode() + body).digest()
+
+
+def _read(path: Path) -> T:  # type: ignore[type-var]
+    if not path.is_file():
+        raise FileNotFoundError(path)
+    with path.open("rb") as file:
+        is_private, checksum, body = (
+            _is_private(os.fstat(file.fileno())),
+            file.read(32),
+            file.read(),
+        )
+    if not is_private or checksum != _checksum(path, body):
+        raise ValueError("the entry is not one that this user wrote whole")
+    with suppress(OSError):
+        os.utime(path)
+    return pickle.loads(body)
+
+
+def _write(path: Path, value: object) -> None:
+    body = pickle.dumps(value)
+    draft = path.with_name(f"{uuid.uuid4().hex}.draft")
+    try:
+        with open(draft, "xb", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
+            file.write(_checksum(path, body) + body)
+        os.replace(draft, path)
+    finally:
+        draft.unlink(missing_ok=True)
+    _prune(path.parent)
+
+
+@cache
+def _prune(folder: Path) -> None:
+    """Once a process, remove the entries that were used longest ago, down to the size limit."""
+    for draft in folder.glob("*.draft"):
+        with suppress(OSError):
+            if draft.stat().st_mtime < time.time() - _ABANDONED_AFTER:
+                draft.unlink()
+    entries = [(path.stat(), path) for path in folder.glob(f"*{_SUFFIX}")]
+    total = 0
+    for status, path in sorted(entries, key=lambda entry: -entry[0].st_mtime):
+        total += status.st_size
+        if total > _MAX_BYTES:
+            path.unlink(missing_ok=True)
