@@ -1,21 +1,132 @@
-"""What each kind of result can show of itself. The drawing is in `report`, loaded on first use."""
+"""What each kind of result can show of itself. The drawing is in `report`, loaded on first use.
+
+Every `plot` draws on `ax`, or on a new figure, and returns the axes. The five functions are
+"reliability", "cdf", "hazard", "cumulative_hazard" and "density"; `until` ends the time axis.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, cast
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from hazardforge.comparison import Comparison, Ranking
+    from hazardforge.data.lifedata import LifeData
+    from hazardforge.inference.distribution import Distribution
+    from hazardforge.inference.result import Fit
+    from hazardforge.model import Model
 
 
 class ModelViews:
     """The plots and the notebook display of a model."""
 
+    def plot(
+        self,
+        kind: str = "hazard",
+        sets: Sequence[Mapping[str, float]] | None = None,
+        *,
+        until: float | None = None,
+        ax: "Axes | None" = None,
+        **values: Any,
+    ) -> "Axes":
+        """Draw one of the five functions over several values: `plot("density", shape=[1, 2])`.
+
+        Lists give every combination, and `sets` gives chosen ones. Parameters that are left out
+        take round values, picked to show the different shapes of the hazard.
+        """
+        from hazardforge.report.plots.curves import plot_model
+
+        return plot_model(cast("Model", self), kind, sets, values, until, ax)
+
 
 class DistributionViews:
     """The plots of a frozen distribution."""
+
+    def plot(
+        self, kind: str = "hazard", *, until: float | None = None, ax: "Axes | None" = None
+    ) -> "Axes":
+        """Draw one of the five functions."""
+        from hazardforge.report.plots.curves import plot_distributions
+
+        return plot_distributions([cast("Distribution", self)], kind, until, ax)
 
 
 class DataViews:
     """The plots of life data."""
 
+    def plot(
+        self,
+        kind: str = "reliability",
+        *,
+        level: float | None = 0.95,
+        paper: "str | Distribution | None" = None,
+        label: str | None = None,
+        until: float | None = None,
+        ax: "Axes | None" = None,
+    ) -> "Axes":
+        """Draw the nonparametric estimate of a function, or "probability" or "ttt"."""
+        from hazardforge.report.plots.results import plot_data
+
+        return plot_data(cast("LifeData", self), kind, level, label, ax, until=until, paper=paper)
+
 
 class FitViews:
     """The plots and the notebook display of a fit."""
 
+    def plot(
+        self,
+        kind: str = "reliability",
+        *,
+        level: float | None = 0.95,
+        method: str | None = None,
+        paper: "str | Distribution | None" = None,
+        edges: Sequence[float] | None = None,
+        label: str | None = None,
+        until: float | None = None,
+        ax: "Axes | None" = None,
+    ) -> "Axes":
+        """Draw the fit against its data: a function, "probability", "ttt", "counts", "profile(a)".
+
+        The band is pointwise, by Wald unless `method` names another; `level=None` leaves it out.
+        `paper` is "weibull", "lognormal" or "loglogistic" in place of the model's own, and `edges`
+        divides the classes of "counts".
+        """
+        from hazardforge.report.plots.results import plot_fit
+
+        fit = cast("Fit", self)
+        return plot_fit(fit, kind, level, method, label, edges, ax, until=until, paper=paper)
+
 
 class ComparisonViews:
     """The plot and the notebook display of a comparison."""
+
+    def plot(
+        self,
+        kind: str = "reliability",
+        *,
+        top: int | None = None,
+        paper: "str | Distribution | None" = None,
+        until: float | None = None,
+        ax: "Axes | None" = None,
+    ) -> "Axes":
+        """Draw the `top` models against the data: a function, "probability", "ttt" or "ranking"."""
+        from hazardforge.report.plots.results import plot_comparison
+
+        return plot_comparison(cast("Comparison", self), kind, top, ax, until=until, paper=paper)
+
+
+class RankingViews:
+    """The plot and the notebook display of ranked groups."""
+
+    def plot(
+        self,
+        kind: str = "reliability",
+        *,
+        paper: "str | Distribution | None" = None,
+        until: float | None = None,
+        ax: "Axes | None" = None,
+    ) -> "Axes":
+        """Draw each group with its best model: a function, "probability" or "ttt"."""
+        from hazardforge.report.plots.results import plot_ranking
+
+        return plot_ranking(cast("Ranking", self), kind, ax, until=until, paper=paper)

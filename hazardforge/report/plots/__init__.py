@@ -1,0 +1,1 @@
+"""Matplotlib plots. Nothing imports this package until a plot is asked for."""

@@ -1,0 +1,111 @@
+"""The five functions of a model, drawn at given values of its parameters."""
+
+from collections.abc import Collection, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from hazardforge.data.lifedata import Floats
+from hazardforge.errors import ParameterError, suggestion
+from hazardforge.formula.declaration import Kind
+from hazardforge.inference.distribution import Distribution
+from hazardforge.report.plots import style
+from hazardforge.report.plots.examples import failure_quantiles, illustrative
+from hazardforge.report.plots.observed import Window
+
+if TYPE_CHECKING:
+    from hazardforge.model import Model
+
+TITLES = {
+    "reliability": "Reliability",
+    "cdf": "Fraction failed",
+    "hazard": "Hazard",
+    "cumulative_hazard": "Cumulative hazard",
+    "density": "Density",
+}
+_SYNONYMS = {kind.letter: str(kind) for kind in Kind}
+_SYNONYMS |= {"sf": "reliability", "survival": "reliability", "pdf": "density"}
+
+
+def known_kind(kind: object, others: Collection[str] = ()) -> str:
+    """Return the full name of one of the five functions, or one of `others`."""
+    choices = [*TITLES, *others]
+    name = _SYNONYMS.get(str(kind), str(kind).lower().replace("-", "_").replace(" ", "_"))
+    if name not in choices:
+        raise ParameterError(
+            f"there is no plot {kind!r} of this.{suggestion(name, choices)} "
+            f"Choose one of {', '.join(choices)}."
+        )
+    return name
+
+
+def plot_model(
+    model: "Model",
+    kind: str,
+    sets: Sequence[Mapping[str, float]] | None,
+    values: Mapping[str, Any],
+    until: float | None,
+    ax: Axes | None,
+) -> Axes:
+    kind = known_kind(kind)
+    return plot_distributions(illustrative(model, sets, values), kind, until, ax)
+
+
+def plot_distributions(
+    dists: Sequence[Distribution], kind: str, until: float | None, ax: Axes | None
+) -> Axes:
+    kind = known_kind(kind)
+    reaches = [_reach(dist) for dist in dists]
+    end = checked_end(until) or float(np.quantile(reaches, 0.7))
+    ax, times = style.axes(ax), grid(0, end)
+    curves = [Window().curve(dist, kind, times) for dist in dists]
+    varying = [n for n in dists[0].params if len({d.params[n] for d in dists}) > 1]
+    for dist, curve in zip(dists, curves, strict=True):
+        ax.plot(times, curve, label=_values(dist, varying or list(dist.params)))
+    ax.set_xlim(0, end)
+    limit_height(ax, kind, times, [c[times <= r] for c, r in zip(curves, reaches, strict=True)])
+    time = style.symbol(dists[0]._family.lifetime.space.time.name)
+    style.finish(ax, f"Time, {time}", f"{TITLES[kind]}, ${Kind(kind).letter}$({time})")
+    if varying and (legend := ax.get_legend()):
+        common = [name for name in dists[0].params if name not in varying]
+        legend.set_title(_values(dists[0], common), prop={"size": "small"})
+    return ax
+
+
+def checked_end(until: float | None, origin: float = 0.0) -> float | None:
+    if until is not None and not (isinstance(until, float | int) and origin < until < np.inf):
+        raise ParameterError(f"until must be a time above {origin:g}, not {until!r}.")
+    return until
+
+
+def grid(start: float, end: float, size: int = 400) -> Floats:
+    """Return times that crowd towards the start, where a curve may have a pole."""
+    shares = np.r_[np.geomspace(1e-3, 1, size // 20, endpoint=False), np.arange(1, size + 1)]
+    return start + (end - start) * shares / size
+
+
+def limit_height(ax: Axes, kind: str, times: Floats, curves: Sequence[Floats]) -> None:
+    """Show the body of each curve, which may stop short of `times`, and let poles run off."""
+    if kind in ("reliability", "cdf"):
+        ax.set_ylim(0, 1.02)
+        return
+    early, tops = np.searchsorted(times, times[0] + 0.02 * np.ptp(times)), []
+    for curve in curves:
+        body = curve[min(early, len(curve) // 2) :]
+        if (body := body[np.isfinite(body) & (body > 0)]).size:
+            tops.append(min(body.max(), 3 * np.quantile(body, 0.95)))
+    if tops:
+        ax.set_ylim(0, 1.12 * min(max(tops), 2.5 * np.median(tops)))
+
+
+def _reach(dist: Distribution) -> float:
+    """The time by which the interest is over, however heavy the tail."""
+    quartile, late = failure_quantiles(dist, [0.75, 0.995])
+    end = min(late, 3.5 * quartile)
+    return float(1.02 * stop if (stop := dist.support()[1]) < 1.5 * end else end)
+
+
+def _values(dist: Distribution, names: Sequence[str]) -> str:
+    pairs = [f"{style.symbol(n)} = {dist.params[n]:.5g}".replace("-", "−") for n in names]
+    return ",\n".join(", ".join(pairs[i : i + 4]) for i in range(0, len(pairs), 4))

@@ -1,0 +1,123 @@
+"""Values of the parameters that show what a model can do."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import groupby, islice, product
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from hazardforge.data.lifedata import Floats
+from hazardforge.errors import DerivationError, ParameterError
+from hazardforge.formula.domains import Domain
+from hazardforge.inference.distribution import Distribution
+
+if TYPE_CHECKING:
+    from hazardforge.model import Model
+
+_SHOWN, _TRIED, _MOST = 4, 60, 28
+_LEVELS = np.linspace(0.02, 0.98, 17)
+
+
+def illustrative(
+    model: "Model",
+    sets: Sequence[Mapping[str, float]] | None = None,
+    values: Mapping[str, Any] | None = None,
+) -> list[Distribution]:
+    """Return each of `sets` with every combination of `values`, and choose whatever is left."""
+    lists = {name: v if np.ndim(v) else [v] for name, v in (values or {}).items()}
+    sets = [sets] if isinstance(sets, Mapping) else sets or [{}]
+    given = [
+        model._family.checked(each) | model._family.checked(dict(zip(lists, more, strict=True)))
+        for each in sets
+        for more in islice(product(*lists.values()), _MOST + 1)
+    ]
+    if not 0 < len(given) <= _MOST:
+        raise ParameterError(f"one plot holds from 1 to {_MOST} curves. Give that many values.")
+    if all(len(each) == len(model.params) for each in given):
+        return [model._family.freeze(each) for each in given]
+    if len(given) == 1:
+        return _varied(model, given[0])
+    for rest in _round_values(model):
+        with suppress(ParameterError):
+            return [model._family.freeze(rest | each) for each in given]
+    raise _nothing_valid(model)
+
+
+def failure_quantiles(dist: Distribution, levels: Sequence[float] | Floats) -> Floats:
+    """Return quantiles among the units that fail at all."""
+    times = dist.ppf(levels)
+    return times if np.isfinite(times).all() else dist.ppf(dist.cdf(np.inf) * np.array(levels))
+
+
+@dataclass(frozen=True)
+class _Example:
+    dist: Distribution
+    log_times: Floats
+    trend: tuple[int, ...]
+
+    @property
+    def log_median(self) -> float:
+        return float(self.log_times[len(_LEVELS) // 2])
+
+    def distance(self, other: "_Example") -> float:
+        """A difference of form counts for more than one of scale."""
+        gaps = (self.log_times - other.log_times)[3:]
+        return float(min(gaps.std(), 0.35) + 0.3 * min(abs(gaps).mean(), 0.5))
+
+
+def _varied(model: "Model", given: Mapping[str, float]) -> list[Distribution]:
+    """Take each trend of the hazard once, on one scale of time, and then what differs most."""
+    examples = list(islice(_examples(model, given), _TRIED))
+    if not examples:
+        raise _nothing_valid(model)
+    chosen = examples[:1]
+    near = [e for e in examples[1:] if abs(e.log_median - chosen[0].log_median) < 1.2]
+    while len(chosen) < _SHOWN and near:
+        trends = {example.trend for example in chosen}
+        novel = [example for example in near if example.trend not in trends]
+        best = novel[0] if novel else max(near, key=lambda e: min(map(e.distance, chosen)))
+        chosen.append(best)
+        near = [example for example in near if example.distance(best) > 1e-3]
+    return sorted((example.dist for example in chosen), key=lambda d: list(d.params.values()))
+
+
+def _examples(model: "Model", given: Mapping[str, float]) -> Iterator[_Example]:
+    tried = {tuple((rest | dict(given)).items()): None for rest in _round_values(model)}
+    for values in tried:
+        with suppress(ParameterError, DerivationError), np.errstate(all="ignore"):
+            dist = model._family.freeze(dict(values))
+            times = failure_quantiles(dist, _LEVELS)
+            slopes = np.diff(np.log(dist.hazard(times)))
+            if np.isfinite(np.r_[slopes, np.log(times)]).all():
+                signs = np.sign(slopes[abs(slopes) > 1e-9]).astype(int).tolist()
+                yield _Example(dist, np.log(times), tuple(sign for sign, _ in groupby(signs)))
+
+
+def _round_values(model: "Model") -> Iterator[dict[str, float]]:
+    """Yield combinations of round numbers, the plainest first."""
+    parameters = model._lifetime.space.parameters
+    choices = [_round_numbers(parameter.domain) for parameter in parameters]
+    generator = np.random.default_rng(0)
+    picks = {tuple(int(generator.integers(len(c))) for c in choices) for _ in range(300)}
+    for pick in sorted(picks | {(0,) * len(choices)}, key=lambda p: (sum(p), p)):
+        yield {p.name: c[i] for p, c, i in zip(parameters, choices, pick, strict=True)}
+
+
+def _round_numbers(domain: Domain) -> list[float]:
+    lower, upper = domain.ends
+    sizes = [1.0, 2.0, 0.5, 3.0, 0.2, 5.0]
+    if math.isfinite(lower) and math.isfinite(upper):
+        return [lower + (upper - lower) * share for share in (0.5, 0.2, 0.8, 0.9)]
+    if math.isfinite(lower) or math.isfinite(upper):
+        edge, side = (lower, 1) if math.isfinite(lower) else (upper, -1)
+        return [edge + side * size * max(1.0, abs(edge)) for size in sizes]
+    return [0.0, 1.0, -1.0, 0.5, -0.5]
+
+
+def _nothing_valid(model: "Model") -> ParameterError:
+    return ParameterError(
+        f"no round values give a curve to draw. Give a value for each of {', '.join(model.params)}."
+    )

@@ -1,0 +1,114 @@
+"""The profile log-likelihood of one parameter."""
+
+import math
+from contextlib import suppress
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.axes import Axes
+from scipy.special import chdtri
+
+from hazardforge.data.lifedata import Floats
+from hazardforge.errors import DataError, DerivationError, ParameterError, suggestion
+from hazardforge.formula.names import canonical_name
+from hazardforge.report.plots import style
+from hazardforge.report.plots.paper import label_log_axis
+
+if TYPE_CHECKING:
+    from hazardforge.inference.result import Fit
+
+_POINTS = 33
+
+
+def free_parameters(fit: "Fit") -> list[str]:
+    return [name for name in fit.params if name not in fit.fixed]
+
+
+def plot_profile(fit: "Fit", name: str | None, level: float | None, ax: Axes | None) -> Axes:
+    """Each point is a whole fit with the parameter held, so a second maximum shows."""
+    name, level = _checked(fit, name), level or 0.95
+    if fit.status in ("unbounded", "failed"):
+        raise DerivationError(f"there is no maximum, and so no profile. {fit.notes[0]}")
+    # The likelihood of a change point is not smooth, and the usual cutoff does not hold for it.
+    interval = None if name in fit._fitter.changes else fit.interval(name, level, "profile")
+    values, is_log = _values(fit, name, interval)
+    heights = np.array([_height(fit, name, value) for value in values.tolist()]) - fit.loglik
+    ax, drop = style.axes(ax), chdtri(1, 1 - level) / 2
+    if is_log:
+        ax.set_xscale("log")
+        label_log_axis(ax.xaxis)
+    (line,) = ax.plot(values, heights)
+    estimate, colour = fit.params[name], line.get_color()
+    if fit.status != "not_identifiable" and values[0] <= estimate <= values[-1]:
+        ax.plot(estimate, 0, "o", color=colour, label=f"estimate {estimate:.4g}", clip_on=False)
+    if interval is not None:
+        rough = (
+            ""
+            if fit.status == "converged"
+            else f"\n({fit.status.replace('_', ' ')}: a rough guide)"
+        )
+        ends = f"{interval[0]:.4g} to {interval[1]:.4g}".replace("inf", "∞")
+        label = f"{100 * level:g}% interval: {ends}{rough}"
+        ax.axhline(-drop, color=style.GREY, linewidth=0.8, linestyle="--")
+        ax.axvspan(
+            *np.clip(interval, values[0], values[-1]),
+            color=colour,
+            label=label,
+            alpha=0.1,
+            linewidth=0,
+        )
+        ax.set_ylim(-2.2 * drop, 0.15 * drop)
+    ax.set_xlim(values[0], values[-1])
+    return style.finish(ax, style.symbol(name), "Relative profile log-likelihood", "lower center")
+
+
+def _checked(fit: "Fit", name: str | None) -> str:
+    free = free_parameters(fit)
+    if not free:
+        raise ParameterError("every parameter is held, so there is no profile.")
+    chosen = free[0] if name is None else canonical_name(name.strip())
+    if chosen not in free:
+        raise ParameterError(
+            f"{chosen!r} was not estimated, so it has no profile.{suggestion(chosen, free)} "
+            f"Choose one of {', '.join(free)}."
+        )
+    return chosen
+
+
+def _values(fit: "Fit", name: str, interval: tuple[float, float] | None) -> tuple[Floats, bool]:
+    """Return values that reach well past the interval, and whether to space them by ratios."""
+    estimate = fit.params[name]
+    if interval is None:
+        failures = fit.data.upper[fit.data.upper < np.inf]
+        return np.union1d(np.linspace(failures.min(), failures.max(), 3 * _POINTS), estimate), False
+    axis = next(a for a in fit._intervals._surface.coordinates.free if a.name == name)
+    least, most = sorted((axis.limit(-1), axis.limit(1)))
+    low, high = interval
+    if least == 0 and most == math.inf and (high > 12 * low > 0 or high == math.inf):
+        anchor = low or (estimate if 0 < estimate < math.inf else 1.0)
+        top = high if high < math.inf else 100 * max(anchor, estimate if estimate < math.inf else 0)
+        bottom = low or anchor / 100
+        room = min((top / bottom) ** 0.25, 10)
+        values, is_log = np.geomspace(bottom / room, top * room, _POINTS), True
+    else:
+        known = [v for v in (low, estimate, high) if math.isfinite(v)] or [0.0]
+        width = np.ptp(known) or abs(known[0]) or 1.0
+        start = max(least, low - 0.28 * width if math.isfinite(low) else known[0] - 4 * width)
+        stop = min(most, high + 0.28 * width if math.isfinite(high) else known[-1] + 4 * width)
+        values, is_log = np.linspace(start, stop, _POINTS), False
+        # A domain's own end is not in it.
+        values[[0, -1]] += 1e-9 * (stop - start) * np.array([start == least, -1.0 * (stop == most)])
+    marks = [v for v in (low, estimate, high) if least < v < most and values[0] < v < values[-1]]
+    if estimate in (least, most) and math.isfinite(estimate) and not is_log:
+        marks.append(estimate)
+    return np.union1d(values, marks), is_log
+
+
+def _height(fit: "Fit", name: str, value: float) -> float:
+    if value == fit.params[name]:
+        return fit.loglik
+    with suppress(ParameterError, DataError, DerivationError):
+        held = fit._fitter.fit(fit.data, fit.fixed | {name: value}, {})
+        if held.status not in ("unbounded", "failed"):
+            return held.loglik
+    return math.nan

@@ -1,0 +1,91 @@
+"""The plots of data, of a fit and of a comparison, chosen by name."""
+
+import re
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from hazardforge.data.lifedata import LifeData
+from hazardforge.errors import DerivationError, ParameterError
+from hazardforge.report.plots import style
+from hazardforge.report.plots.counts import plot_counts
+from hazardforge.report.plots.curves import known_kind
+from hazardforge.report.plots.observed import Observed
+from hazardforge.report.plots.overlays import KINDS, Curve, Layer, plot_layers
+from hazardforge.report.plots.profiles import plot_profile
+
+if TYPE_CHECKING:
+    from hazardforge.comparison import Comparison, Ranking
+    from hazardforge.inference.result import Fit
+
+CRITERIA = {"aic": "AIC", "aicc": "AICc", "bic": "BIC"}
+
+
+def plot_data(
+    data: LifeData, kind: str, level: float | None, label: str | None, ax: Axes | None, **how: Any
+) -> Axes:
+    layer = Layer(Observed(data), level=_checked_level(level), name=label)
+    return plot_layers([layer], known_kind(kind, KINDS), ax, **how)
+
+
+def plot_fit(
+    fit: "Fit",
+    kind: str,
+    level: float | None,
+    method: str | None,
+    label: str | None,
+    edges: Sequence[float] | None,
+    ax: Axes | None,
+    **how: Any,
+) -> Axes:
+    level, label = _checked_level(level), fit.model if label is None else label
+    if profile := re.fullmatch(r"profile(?:\((.*)\))?", str(kind).strip()):
+        return plot_profile(fit, profile[1], level, ax)
+    if (kind := known_kind(kind, (*KINDS, "counts", "profile"))) == "counts":
+        return plot_counts(fit, label, edges, ax)
+    curve = Curve(label, fit, level, method)
+    return plot_layers([Layer(Observed(fit.data), [curve])], kind, ax, **how)
+
+
+def plot_comparison(
+    comparison: "Comparison", kind: str, top: int | None, ax: Axes | None, **how: Any
+) -> Axes:
+    kind, criterion = known_kind(kind, (*KINDS, "ranking")), CRITERIA[comparison.criterion]
+    if top is not None and not (isinstance(top, int) and top > 0):
+        raise ParameterError(f"top is the number of models to draw, such as 3, not {top!r}.")
+    ranked = [(e, e.fit, e.delta) for e in comparison if e.fit is not None and e.delta is not None]
+    if kind != "ranking":
+        curves = [
+            Curve(f"{entry.model}, Δ{criterion} {delta:.1f}", fit)
+            for entry, fit, delta in ranked[: top or 4]
+        ]
+        return plot_layers([Layer(Observed(comparison.data), curves)], kind, ax, **how)
+    if not (ranked := ranked[: top or 15]):
+        raise DerivationError("no model could be ranked, so there is no ranking to draw.")
+    ax, deltas = style.axes(ax), np.array([delta for _, _, delta in ranked])
+    names = [
+        style.plain(entry.model + ("" if fit.status == "converged" else f" ({fit.status})"))
+        for entry, fit, _ in ranked
+    ]
+    bars = ax.barh(np.arange(len(ranked)), deltas, 0.6, color=style.COLOURS[0])
+    ax.bar_label(bars, fmt="%.1f", padding=3, fontsize="small")
+    ax.set_yticks(np.arange(len(ranked)), names)
+    ax.set(xlim=(0, 1.15 * max(deltas.max(), 2)), ylim=(len(ranked) - 0.5, -0.5))
+    return style.finish(ax, f"{criterion} above that of the best model", "")
+
+
+def plot_ranking(ranking: "Ranking", kind: str, ax: Axes | None, **how: Any) -> Axes:
+    layers = []
+    for standing in ranking.groups:
+        best = standing.comparison.best if standing.rank else None
+        curves = [Curve(f"{standing.group}: {best.model}", best)] if best else []
+        layers.append(Layer(Observed(standing.comparison.data), curves, standing.group))
+    return plot_layers(layers, known_kind(kind, KINDS), ax, **how)
+
+
+def _checked_level(level: float | None) -> float | None:
+    if level is not None and not (isinstance(level, float) and 0 < level < 1):
+        raise ParameterError(f"level lies between 0 and 1, or is None for no band, not {level!r}.")
+    return level

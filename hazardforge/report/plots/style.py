@@ -1,0 +1,108 @@
+"""What all plots share: the look of new axes, labels that stay text, and saving.
+
+The look is set on each new figure. Matplotlib's global settings are never changed, and axes that
+the caller gives keep their own look.
+"""
+
+import io
+import os
+import textwrap
+import warnings
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+import sympy as sp
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.mathtext import MathTextParser
+from matplotlib.rcsetup import cycler
+
+from hazardforge.errors import DataError, ParameterError
+from hazardforge.formula.printing import latex
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart; the dashes serve in grey.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555")
+DASHES = ("-", "--", "-.", ":", (0, (6, 1.5, 1, 1.5, 1, 1.5)), (0, (8, 2)), (0, (2, 1)))
+MARKERS = ("o", "s", "^", "D", "v", "P", "X")
+INK, GREY, PALE = "#222222", "#777777", "#E3E3E3"
+BAND: dict[str, Any] = {"alpha": 0.16, "linewidth": 0}
+SIZE = (5.4, 3.6)  # inches
+
+_LABEL_WIDTH = 44
+# Fonts that publishers accept, and no date or random name, so that a plot is the same each time.
+_SAVING: Any = {"pdf.fonttype": 42, "svg.hashsalt": "hazardforge"}
+_UNDATED: dict[str, dict[str, Any]] = {
+    "pdf": {"CreationDate": None},
+    "svg": dict.fromkeys(("Date", "Creator", "Format", "Type")),
+}
+
+
+def new_axes(size: tuple[float, float] = SIZE) -> Axes:
+    """Return axes on a figure that pyplot does not know, which needs no display."""
+    return _dressed(Figure(figsize=size, layout="constrained").add_subplot())
+
+
+def axes(ax: Axes | None) -> Axes:
+    """Return the caller's axes, or new ones that pyplot and Jupyter will show."""
+    if isinstance(ax, Axes):
+        return ax
+    if ax is not None:
+        raise ParameterError(f"ax must be one Matplotlib Axes, not {type(ax).__name__}.")
+    from matplotlib import pyplot
+
+    return _dressed(pyplot.figure(figsize=SIZE, layout="constrained").add_subplot())
+
+
+def _dressed(ax: Axes) -> Axes:
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.tick_params(labelsize=9)
+    ax.ticklabel_format(scilimits=(-3, 6), useMathText=True, useOffset=False)
+    ax.set_axisbelow(True)
+    ax.set_prop_cycle(cycler(color=COLOURS) + cycler(linestyle=DASHES))
+    return ax
+
+
+def finish(ax: Axes, xlabel: str, ylabel: str, legend: Any = "best") -> Axes:
+    """Label the axes, and put a legend at `legend` if anything drawn has a label."""
+    ax.set(xlabel=xlabel, ylabel=ylabel)
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(loc=legend, fontsize="small", framealpha=0.85, edgecolor="none", handlelength=2.6)
+    return ax
+
+
+def plain(text: str) -> str:
+    """Return a user's text as a label that Matplotlib neither typesets nor hides."""
+    printable = "".join(c if c.isprintable() else " " for c in text)
+    lines = textwrap.wrap(printable, _LABEL_WIDTH, max_lines=3, placeholder=" …")
+    escaped = "\n".join(lines).replace("$", r"\$")
+    return " " + escaped if escaped.startswith("_") else escaped
+
+
+def symbol(name: str) -> str:
+    """Return a parameter's name as a label: a Greek letter as that letter."""
+    typeset = f"${latex(sp.Symbol(name))}$"
+    try:
+        MathTextParser("path").parse(typeset)
+    except ValueError:
+        return plain(name)
+    return plain(name) if r"\text" in typeset else typeset
+
+
+def rendered(ax: Axes, form: str) -> bytes:
+    """Return the figure that holds the axes as a "png", "pdf" or "svg" file."""
+    buffer, figure = io.BytesIO(), ax.get_figure()
+    assert isinstance(figure, Figure)
+    with mpl.rc_context(_SAVING), warnings.catch_warnings():
+        warnings.filterwarnings("once", "Glyph .* missing")
+        figure.savefig(buffer, format=form, dpi=300, metadata=_UNDATED.get(form))
+    return buffer.getvalue()
+
+
+def save(ax: Axes, path: str | os.PathLike[str]) -> None:
+    """Write the figure in the format that the path's suffix names."""
+    content = rendered(ax, Path(path).suffix[1:].lower())
+    try:
+        Path(path).write_bytes(content)
+    except OSError as cause:
+        raise DataError(f"cannot write {path}: {cause.strerror}. Choose another path.") from None
