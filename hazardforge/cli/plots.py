@@ -29,7 +29,7 @@ def add_plot(parser: ArgumentParser, kinds: Sequence[str] = ()) -> None:
 def write_plot(arguments: Namespace, draw: Callable[..., Any]) -> None:
     """If --plot was given, save what `draw(ax=ax)` or `draw(KIND, ax=ax)` draws."""
     kind = getattr(arguments, "plot_kind", None)
-    if arguments.plot is None:
+    if getattr(arguments, "plot", None) is None:
         if kind is not None:
             raise ParameterError("--plot-kind goes with --plot FILE, such as --plot fit.pdf.")
         return
