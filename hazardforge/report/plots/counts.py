@@ -75,16 +75,23 @@ def _edges(observed: Observed, inner: Sequence[float] | None) -> Floats:
         if not (np.diff(edges) > 0).all() or not ((edges > origin) & (edges < np.inf)).any():
             raise ParameterError("edges are times in rising order, such as [20, 40, 80].")
         return np.r_[origin, edges[(edges > origin) & (edges < np.inf)]]
-    if not data.is_timed:
-        grid = common_grid(data)
-        is_usable = grid is not None and len(grid) <= _MOST_CLASSES and observed.window.is_whole
-        return grid if grid is not None and is_usable else observed.classes()[0]
+    grid = None if data.is_timed or not observed.window.is_whole else common_grid(data)
+    if grid is not None and len(grid) <= _MOST_CLASSES:
+        return grid
     wanted = int(np.clip(2 * data.events**0.4, 2, 12))
-    first = max(origin, 2 * observed.estimate.time[0] - last)
-    edges = MaxNLocator(wanted, steps=[1, 2, 2.5, 5, 10]).tick_values(first, last)
-    edges = np.asarray(edges)[np.asarray(edges) > first]
-    inside = edges[edges < last]
-    return np.r_[origin, inside, last if data.events < data.n else edges[len(inside)]]
+    first = max(origin, 2 * observed.first - last)
+    if observed.is_crowded(last):
+        ticks = 10.0 ** np.arange(np.floor(np.log10(observed.first)) + 1, np.log10(last) + 1)
+    else:
+        ticks = np.array(MaxNLocator(wanted, steps=[1, 2, 2.5, 5, 10]).tick_values(first, last))
+    inside = ticks[(ticks > first) & (ticks < last)]
+    is_cut_short = observed.estimate.reliability[-1] > 0 or observed.window.cutoff < np.inf
+    edges = np.r_[
+        origin,
+        inside,
+        last if is_cut_short else ticks[ticks >= last].min(initial=ticks[-1]).clip(last),
+    ]
+    return observed.classes()[0] if np.isnan(observed.estimate.sf(edges)).any() else edges
 
 
 def plot_counts(fit: "Fit", label: str, edges: Sequence[float] | None, ax: Axes | None) -> Axes:
@@ -104,9 +111,6 @@ def plot_counts(fit: "Fit", label: str, edges: Sequence[float] | None, ax: Axes 
     is_crowded = len(names) * (max(map(len, names)) + 2) > 60
     slant = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if is_crowded else {}
     ax.set_xticks(places, names, **slant)  # type: ignore[arg-type]
-    ax.set_ylim(0, 1.25 * max(observed.max(), expected.max(), 1))
+    ax.set_ylim(0, (1.4 if remark else 1.25) * max(observed.max(), expected.max(), 1))
     ax.yaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
-    style.finish(ax, time_label(fit.data), "Number of units")
-    if remark and (legend := ax.get_legend()):
-        legend.set_title(remark, prop={"size": "small"})
-    return ax
+    return style.finish(ax, time_label(fit.data), "Number of units", title=remark)

@@ -56,21 +56,24 @@ def plot_distributions(
     dists: Sequence[Distribution], kind: str, until: float | None, ax: Axes | None
 ) -> Axes:
     kind = known_kind(kind)
-    reaches = [_reach(dist) for dist in dists]
-    end = checked_end(until) or float(np.quantile(reaches, 0.7))
+    reaches = list(map(_reach, dists))
+    end = checked_end(until) or float(
+        max(np.median(reaches), *(failure_quantiles(d, [0.6])[0] for d in dists))
+    )
     ax, times = style.axes(ax), grid(0, end)
     curves = [Window().curve(dist, kind, times) for dist in dists]
     varying = [n for n in dists[0].params if len({d.params[n] for d in dists}) > 1]
     for dist, curve in zip(dists, curves, strict=True):
         ax.plot(times, curve, label=_values(dist, varying or list(dist.params)))
     ax.set_xlim(0, end)
-    limit_height(ax, kind, times, [c[times <= r] for c, r in zip(curves, reaches, strict=True)])
+    bodies = [c[times <= failure_quantiles(d, [0.93])] for c, d in zip(curves, dists, strict=True)]
+    limit_height(ax, kind, times, bodies)
     time = style.symbol(dists[0]._family.lifetime.space.time.name)
-    style.finish(ax, f"Time, {time}", f"{TITLES[kind]}, ${Kind(kind).letter}$({time})")
-    if varying and (legend := ax.get_legend()):
-        common = [name for name in dists[0].params if name not in varying]
-        legend.set_title(_values(dists[0], common), prop={"size": "small"})
-    return ax
+    common = _values(
+        dists[0], [name for name in dists[0].params if varying and name not in varying]
+    )
+    ylabel = f"{TITLES[kind]}, ${Kind(kind).letter}$({time})"
+    return style.finish(ax, f"Time, {time}", ylabel, title=common)
 
 
 def checked_end(until: float | None, origin: float = 0.0) -> float | None:
@@ -96,7 +99,7 @@ def limit_height(ax: Axes, kind: str, times: Floats, curves: Sequence[Floats]) -
         if (body := body[np.isfinite(body) & (body > 0)]).size:
             tops.append(min(body.max(), 3 * np.quantile(body, 0.95)))
     if tops:
-        ax.set_ylim(0, 1.12 * min(max(tops), 2.5 * np.median(tops)))
+        ax.set_ylim(0, 1.12 * min(max(tops), 3 * np.median(tops)))
 
 
 def _reach(dist: Distribution) -> float:
@@ -107,5 +110,5 @@ def _reach(dist: Distribution) -> float:
 
 
 def _values(dist: Distribution, names: Sequence[str]) -> str:
-    pairs = [f"{style.symbol(n)} = {dist.params[n]:.5g}".replace("-", "−") for n in names]
+    pairs = [f"{style.symbol(n)} = {style.number(dist.params[n], 5)}" for n in names]
     return ",\n".join(", ".join(pairs[i : i + 4]) for i in range(0, len(pairs), 4))

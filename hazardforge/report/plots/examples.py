@@ -63,13 +63,13 @@ class _Example:
         return float(self.log_times[len(_LEVELS) // 2])
 
     def distance(self, other: "_Example") -> float:
-        """A difference of form counts for more than one of scale."""
-        gaps = (self.log_times - other.log_times)[3:]
-        return float(min(gaps.std(), 0.35) + 0.3 * min(abs(gaps).mean(), 0.5))
+        """A difference of form counts for far more than one of scale."""
+        gaps = self.log_times - other.log_times
+        return float(gaps.std() + 0.05 * abs(gaps).mean())
 
 
 def _varied(model: "Model", given: Mapping[str, float]) -> list[Distribution]:
-    """Take each trend of the hazard once, on one scale of time, and then what differs most."""
+    """On one scale of time, take each trend of the hazard, and then the plainest that differ."""
     examples = list(islice(_examples(model, given), _TRIED))
     if not examples:
         raise _nothing_valid(model)
@@ -78,7 +78,8 @@ def _varied(model: "Model", given: Mapping[str, float]) -> list[Distribution]:
     while len(chosen) < _SHOWN and near:
         trends = {example.trend for example in chosen}
         novel = [example for example in near if example.trend not in trends]
-        best = novel[0] if novel else max(near, key=lambda e: min(map(e.distance, chosen)))
+        unlike = [example for example in near if min(map(example.distance, chosen)) > 0.15]
+        best = (novel or unlike or [max(near, key=lambda e: min(map(e.distance, chosen)))])[0]
         chosen.append(best)
         near = [example for example in near if example.distance(best) > 1e-3]
     return sorted((example.dist for example in chosen), key=lambda d: list(d.params.values()))
@@ -89,11 +90,24 @@ def _examples(model: "Model", given: Mapping[str, float]) -> Iterator[_Example]:
     for values in tried:
         with suppress(ParameterError, DerivationError), np.errstate(all="ignore"):
             dist = model._family.freeze(dict(values))
-            times = failure_quantiles(dist, _LEVELS)
+            times = _rough_quantiles(dist)
             slopes = np.diff(np.log(dist.hazard(times)))
             if np.isfinite(np.r_[slopes, np.log(times)]).all():
                 signs = np.sign(slopes[abs(slopes) > 1e-9]).astype(int).tolist()
                 yield _Example(dist, np.log(times), tuple(sign for sign, _ in groupby(signs)))
+
+
+def _rough_quantiles(dist: Distribution) -> Floats:
+    """Interpolate outwards a decade at a time: an exact inverse first tabulates the far tails."""
+    (start, end), ages, failed = dist.support(), np.empty(0), np.empty(0)
+    for decade in range(-5, 4):
+        more = np.logspace(decade, decade + 1, 12, endpoint=False)
+        ages = np.r_[ages, more]
+        failed = np.r_[failed, dist.cdf(start + more / (1 + more / (end - start)))]
+        if failed[-1] > 0.99:
+            break
+    found = np.exp(np.interp(_LEVELS * failed[-1], failed, np.log(ages)))
+    return start + found / (1 + found / (end - start))
 
 
 def _round_values(model: "Model") -> Iterator[dict[str, float]]:

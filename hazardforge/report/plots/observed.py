@@ -67,6 +67,18 @@ class Observed:
         """The greatest age at which anything was seen."""
         return self.estimate.last
 
+    @property
+    def first(self) -> float:
+        """The age by which the first failure had come."""
+        return float(self.estimate.time.min(initial=self.last))
+
+    def is_crowded(self, end: float) -> bool:
+        """Whether half the failures would huddle at the start of a linear axis to `end`."""
+        failed = 1 - self.estimate.reliability
+        if not failed.size:
+            return False
+        return bool(self.estimate.time[np.searchsorted(failed, failed[-1] / 2)] < end / 30)
+
     def require_failures(self, plot: str) -> None:
         if not len(self.estimate.time):
             raise DataError(f"no unit has failed, so there is no {plot}. Plot the reliability.")

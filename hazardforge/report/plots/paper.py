@@ -15,7 +15,7 @@ from scipy.special import expit, logit, ndtr, ndtri
 from hazardforge.data.columns import Floats
 from hazardforge.errors import DerivationError, ParameterError, suggestion
 from hazardforge.inference.distribution import Distribution
-from hazardforge.report.plots.style import PALE
+from hazardforge.report.plots.style import PALE, number
 
 Scale = Callable[[Any], Any]
 
@@ -64,9 +64,8 @@ def probability_paper(
     ax.set_ylim(0.01, 0.99, auto=True)
     ax.set_yscale("function", functions=(lambda p: height(np.clip(p, _EDGE, 1 - _EDGE)), fraction))
     ax.yaxis.set_major_locator(_Fractions())
-    ax.yaxis.set_major_formatter(FuncFormatter(lambda p, _: _plain_number(100 * p)))
-    ax.set_xscale("log")
-    label_log_axis(ax.xaxis)
+    ax.yaxis.set_major_formatter(FuncFormatter(lambda p, _: number(100 * p, 12)))
+    log_axes(ax, "x")
     ax.grid(color=PALE, linewidth=0.6)
 
 
@@ -81,19 +80,18 @@ def show_fractions(ax: Axes, fractions: ArrayLike) -> None:
     ax.set_ylim(*scale.inverted().transform(heights + np.ptp(heights) * np.array([-0.06, 0.06])))
 
 
+def log_axes(ax: Axes, which: str) -> None:
+    """Make the axis "x", or both of "xy", logarithmic."""
+    for letter in which:
+        ax.set(**{f"{letter}scale": "log"})
+        label_log_axis(getattr(ax, f"{letter}axis"))
+
+
 def label_log_axis(axis: Axis) -> None:
     """Mark a logarithmic axis with plain round numbers, however few decades it covers."""
     axis.set_major_locator(_RoundNumbers())
-    axis.set_major_formatter(FuncFormatter(lambda value, _: _plain_number(value)))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: number(value, 12)))
     axis.set_minor_formatter(NullFormatter())
-
-
-def _plain_number(value: float) -> str:
-    if 1e-4 <= value < 1e6 or value <= 0:
-        return f"{value:.12g}"
-    digits, exponent = f"{value:.5e}".split("e")
-    factor = "" if float(digits) == 1 else rf"{float(digits):g}\times"
-    return rf"$\mathdefault{{{factor}10^{{{int(exponent)}}}}}$"
 
 
 def _ruling(dist: Distribution, span: tuple[float, float] | None) -> tuple[Scale, Scale]:
@@ -139,6 +137,6 @@ class _RoundNumbers(Locator):
         if high < 8 * low:
             ticks = MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(low, high)
         else:
-            digits = (1, 2, 5) if high < 600 * low else (1,)
+            digits = (1, 2, 5) if high < min(600 * low, 2e5) or high < 40 * low else (1,)
             ticks = LogLocator(subs=digits, numticks=9).tick_values(low, high)
         return [tick for tick in ticks if low <= tick <= high]

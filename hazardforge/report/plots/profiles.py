@@ -12,7 +12,7 @@ from hazardforge.data.lifedata import Floats
 from hazardforge.errors import DataError, DerivationError, ParameterError, suggestion
 from hazardforge.formula.names import canonical_name
 from hazardforge.report.plots import style
-from hazardforge.report.plots.paper import label_log_axis
+from hazardforge.report.plots.paper import log_axes
 
 if TYPE_CHECKING:
     from hazardforge.inference.result import Fit
@@ -35,19 +35,26 @@ def plot_profile(fit: "Fit", name: str | None, level: float | None, ax: Axes | N
     heights = np.array([_height(fit, name, value) for value in values.tolist()]) - fit.loglik
     ax, drop = style.axes(ax), chdtri(1, 1 - level) / 2
     if is_log:
-        ax.set_xscale("log")
-        label_log_axis(ax.xaxis)
+        log_axes(ax, "x")
     (line,) = ax.plot(values, heights)
     estimate, colour = fit.params[name], line.get_color()
-    if fit.status != "not_identifiable" and values[0] <= estimate <= values[-1]:
-        ax.plot(estimate, 0, "o", color=colour, label=f"estimate {estimate:.4g}", clip_on=False)
+    is_flat = bool(np.nanmin(heights) > -1e-6)
+    if not is_flat and values[0] <= estimate <= values[-1]:
+        ax.plot(
+            estimate,
+            0,
+            "o",
+            color=colour,
+            label=f"estimate {style.number(estimate)}",
+            clip_on=False,
+        )
     if interval is not None:
         rough = (
             ""
             if fit.status == "converged"
             else f"\n({fit.status.replace('_', ' ')}: a rough guide)"
         )
-        ends = f"{interval[0]:.4g} to {interval[1]:.4g}".replace("inf", "∞")
+        ends = " to ".join(map(style.number, interval))
         label = f"{100 * level:g}% interval: {ends}{rough}"
         ax.axhline(-drop, color=style.GREY, linewidth=0.8, linestyle="--")
         ax.axvspan(
@@ -59,7 +66,12 @@ def plot_profile(fit: "Fit", name: str | None, level: float | None, ax: Axes | N
         )
         ax.set_ylim(-2.2 * drop, 0.15 * drop)
     ax.set_xlim(values[0], values[-1])
-    return style.finish(ax, style.symbol(name), "Relative profile log-likelihood", "lower center")
+    return style.finish(
+        ax,
+        style.symbol(name),
+        "Relative profile log-likelihood",
+        "lower center" if interval else "best",
+    )
 
 
 def _checked(fit: "Fit", name: str | None) -> str:
@@ -107,8 +119,10 @@ def _values(fit: "Fit", name: str, interval: tuple[float, float] | None) -> tupl
 def _height(fit: "Fit", name: str, value: float) -> float:
     if value == fit.params[name]:
         return fit.loglik
+    # Change points stay where they are, as they do for the interval.
+    changes = {change: fit.params[change] for change in fit._fitter.changes}
     with suppress(ParameterError, DataError, DerivationError):
-        held = fit._fitter.fit(fit.data, fit.fixed | {name: value}, {})
+        held = fit._fitter.fit(fit.data, fit.fixed | changes | {name: value}, {})
         if held.status not in ("unbounded", "failed"):
             return held.loglik
     return math.nan

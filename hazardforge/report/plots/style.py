@@ -5,6 +5,7 @@ the caller gives keep their own look.
 """
 
 import io
+import math
 import os
 import textwrap
 import warnings
@@ -30,6 +31,8 @@ BAND: dict[str, Any] = {"alpha": 0.16, "linewidth": 0}
 SIZE = (5.4, 3.6)  # inches
 
 _LABEL_WIDTH = 44
+_LEGEND: dict[str, Any] = {"fontsize": "small", "title_fontsize": "small", "alignment": "left"}
+_LEGEND |= {"framealpha": 0.85, "edgecolor": "none", "handlelength": 2.6}
 # Fonts that publishers accept, and no date or random name, so that a plot is the same each time.
 _SAVING: Any = {"pdf.fonttype": 42, "svg.hashsalt": "hazardforge"}
 _UNDATED: dict[str, dict[str, Any]] = {
@@ -63,11 +66,11 @@ def _dressed(ax: Axes) -> Axes:
     return ax
 
 
-def finish(ax: Axes, xlabel: str, ylabel: str, legend: Any = "best") -> Axes:
+def finish(ax: Axes, xlabel: str, ylabel: str, legend: Any = "best", title: str = "") -> Axes:
     """Label the axes, and put a legend at `legend` if anything drawn has a label."""
     ax.set(xlabel=xlabel, ylabel=ylabel)
     if ax.get_legend_handles_labels()[0]:
-        ax.legend(loc=legend, fontsize="small", framealpha=0.85, edgecolor="none", handlelength=2.6)
+        ax.legend(loc=legend, title=title or None, **_LEGEND)
     return ax
 
 
@@ -77,6 +80,16 @@ def plain(text: str) -> str:
     lines = textwrap.wrap(printable, _LABEL_WIDTH, max_lines=3, placeholder=" …")
     escaped = "\n".join(lines).replace("$", r"\$")
     return " " + escaped if escaped.startswith("_") else escaped
+
+
+def number(value: float, digits: int = 4) -> str:
+    """Return a number as a label, with a power of ten only where it needs one."""
+    rounded = float(f"{value:.{digits}g}")
+    if not math.isfinite(rounded) or rounded == 0 or 1e-4 <= abs(rounded) < 1e6:
+        return f"{rounded:.12g}".replace("-", "−").replace("inf", "∞")
+    factor, exponent = f"{rounded:.{digits - 1}e}".split("e")
+    times = "" if float(factor) == 1 else rf"{float(factor):g}\times"
+    return rf"$\mathdefault{{{times}10^{{{int(exponent)}}}}}$"
 
 
 def symbol(name: str) -> str:
