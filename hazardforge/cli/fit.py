@@ -2,7 +2,7 @@
 
 from argparse import Namespace
 
-from hazardforge.cli import compare, files, options
+from hazardforge.cli import compare, files, options, plots
 from hazardforge.errors import ParameterError
 
 
@@ -17,13 +17,11 @@ def register(commands: options.Commands) -> None:
         metavar="QUANTITY",
         help='add a confidence interval for a parameter, or for "B10", "mean", "reliability(50)"',
     )
-    parser.add_argument("--level", type=float, default=0.95, help="of intervals; 0.95 by default")
-    parser.add_argument(
-        "--method", choices=("profile", "wald", "bootstrap", "weibayes"), help="of intervals"
-    )
+    options.add_confidence(parser)
     parser.add_argument("--save", metavar="FILE.json", help="save the fit, for load_fit")
     compare.add_groups(parser)
     options.add_output(parser)
+    plots.add_plot(parser, plots.FIT_KINDS)
     parser.set_defaults(run=run)
 
 
@@ -48,6 +46,7 @@ def run(arguments: Namespace) -> int:
         print(fit_as_latex(fit), *comments, sep="\n")
     else:
         print(fit_as_text(fit), *([intervals_as_text(intervals)] if intervals else []), sep="\n\n")
+    plots.write_plot(arguments, fit.plot)
     return int(fit.status == "failed")
 
 

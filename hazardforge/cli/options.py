@@ -43,6 +43,13 @@ def add_output(parser: argparse.ArgumentParser, latex: bool = True) -> None:
         formats.add_argument("--latex", action="store_true", help="print LaTeX")
 
 
+def add_confidence(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--level", type=float, default=0.95, help="of intervals; 0.95 by default")
+    parser.add_argument(
+        "--method", choices=("profile", "wald", "bootstrap", "weibayes"), help="of intervals"
+    )
+
+
 def load_model(text: str, declarations: Iterable[str] = (), variable: str | None = None) -> "Model":
     """Turn a MODEL argument and its --param declarations into a model."""
     from hazardforge.catalog import is_name, model

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hazardforge.decisions.faces import Decisions
 from hazardforge.errors import FormulaError, ParameterError, suggestion
 from hazardforge.formula.names import canonical_name
 from hazardforge.formula.parser import constant
@@ -83,7 +84,7 @@ def as_number(name: str, value: Any) -> float:
         raise ParameterError(f"{name} must be one real number, not {value!r}.") from None
 
 
-class Distribution(DistributionViews):
+class Distribution(Decisions, DistributionViews):
     """A frozen distribution. Methods take a number or an array; a NaN gives a NaN."""
 
     def __init__(self, family: Family, values: tuple[float, ...]) -> None:

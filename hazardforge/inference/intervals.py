@@ -10,7 +10,7 @@ from scipy.special import chdtri, gammaincinv, ndtr, ndtri
 
 from hazardforge.errors import DerivationError, ParameterError
 from hazardforge.inference.profile import Profile, differences
-from hazardforge.inference.quantities import Quantity, Wanted, quantity
+from hazardforge.inference.quantities import Quantity, Wanted, name_of, quantity
 from hazardforge.inference.resampling import Resampling, refits
 from hazardforge.inference.surface import Surface
 from hazardforge.solver.finding import Status
@@ -129,10 +129,10 @@ class Intervals:
             least, most = sorted(map(float, target.natural(np.array([-np.inf, np.inf]))))
             estimate = float(target.natural(target.scaled(self._surface.point[None]))[0])
         if np.isnan([low, high, estimate]).any():
-            raise DerivationError(f"{wanted} cannot be computed accurately near this fit.")
+            raise DerivationError(f"{name_of(wanted)} cannot be computed accurately near this fit.")
         result = Interval((least if side == "upper" else low, most if side == "lower" else high))
-        result.quantity = wanted if isinstance(wanted, str) else getattr(wanted, "__name__", "")
-        result.estimate = fit.params.get(result.quantity, estimate)
+        result.quantity = name_of(wanted)
+        result.estimate = fit.params.get(wanted, estimate) if isinstance(wanted, str) else estimate
         result.level, result.method, result.side = request.level, method, side
         result.notes = tuple(notes)
         return result

@@ -22,6 +22,7 @@ _PULL = 0.05
 _SETTLED = 5e-4
 _FAR = 600.0  # on a log scale, this is near the end of floating point
 _LOST = 20.0
+_TANGENTS = 20
 
 
 @dataclass(frozen=True)
@@ -60,8 +61,13 @@ class Profile:
         spread *= spread > 1e-10 * abs(near).max(initial=0.0)
         unit = (spread if quantity.is_linear else min(spread, 3.0)) or 1.0
         jets = partial(differences, quantity.scaled, self._surface.axes)
-        starts = order[: 1 if self._surface.is_regular else 3]
-        ends = [self._follow(jets, side, unit, seeds[i], quantity.is_linear) for i in starts]
+        starts = order[: 1 + quantity.is_costly if self._surface.is_regular else 3]
+        is_closed = quantity.is_costly and all(math.isfinite(c.value) for c in corners)
+        ends = [
+            (is_closed and self._by_tangents(quantity, side, seeds[i]))
+            or self._follow(jets, side, unit, seeds[i], quantity.is_linear)
+            for i in starts
+        ]
         best = max(ends, key=lambda end: side * end.value)
         reached = End(side * float(values[order[0]]), seeds[order[0]])
         return best if side * best.value >= side * reached.value else reached
@@ -76,10 +82,38 @@ class Profile:
         if (index, side) not in self._ends:
             surface = self._surface
             spread = math.sqrt(2 * self._drop) * np.linalg.norm(surface.axes[index])
-            jets = partial(_coordinate, index)
+            jets = partial(_plane, np.eye(len(surface.point))[index])
             ends = (self._follow(jets, side, spread, start, False) for start in self.summits)
             self._ends[index, side] = max(ends, key=lambda end: side * end.value)
         return self._ends[index, side]
+
+    def _by_tangents(self, quantity: Quantity, side: int, point: Floats) -> End | None:
+        """Go to the extreme of the quantity's tangent plane, and again from there, until it rests.
+
+        This asks for few values of the quantity, and gives None if it does not come to rest.
+        """
+        surface, steps = self._surface, 1e-4 * self._surface.axes.T
+        direction, last_turn, share, beyond = np.zeros(len(point)), np.zeros(len(point)), 1.0, 0.0
+        for _ in range(_TANGENTS):
+            up, down = np.split(quantity.scaled(point + np.vstack([steps, -steps])), 2)
+            slope = np.linalg.solve(steps, (up - down) / 2)
+            size = float(np.linalg.norm(slope @ surface.axes))
+            if not 0 < size < math.inf:
+                return None
+            turn = slope / size - direction
+            # The value is off by about the square of the angle that is still to be turned.
+            if np.linalg.norm(turn @ surface.axes) < 1e-3:
+                return End(float(quantity.scaled(point[None])[0]) + size * beyond, point)
+            if (turn @ surface.axes) @ last_turn < -(last_turn @ last_turn) / 4:
+                share /= 2  # it swings from side to side
+            last_turn, direction = turn @ surface.axes * direction.any(), direction + share * turn
+            direction = direction / np.linalg.norm(direction @ surface.axes)
+            plane = partial(_plane, direction)
+            end = self._follow(plane, side, math.sqrt(2 * self._drop), surface.point, True)
+            if not math.isfinite(end.value):
+                return None
+            point, beyond = end.point, end.value - float(direction @ end.point)
+        return None
 
     def _follow(
         self,
@@ -139,9 +173,8 @@ def _has_moved(climb: Climb) -> bool:
     return bool(abs(climb.point - climb.path[0]).max() > 1e-9)
 
 
-def _coordinate(index: int, points: Floats) -> tuple[Floats, Floats, Floats]:
-    size = points.shape[1]
-    return points[:, index], np.eye(size)[None, index], np.zeros((1, size, size))
+def _plane(slope: Floats, points: Floats) -> tuple[Floats, Floats, Floats]:
+    return points @ slope, slope[None], np.zeros((1, len(slope), len(slope)))
 
 
 def differences(

@@ -13,7 +13,7 @@ import sympy as sp
 from hazardforge.codegen.terms import Link
 from hazardforge.errors import DerivationError, ParameterError
 from hazardforge.formula.parser import Formula
-from hazardforge.inference.distribution import Distribution, Family, as_number
+from hazardforge.inference.distribution import Distribution, Family, Numbers, as_number
 from hazardforge.numeric.special import log_cdf
 from hazardforge.solver.coordinates import Coordinates
 from hazardforge.solver.newton import Floats
@@ -21,7 +21,18 @@ from hazardforge.symbolic.curves import Curves
 
 # From all the parameters (count, parameters) to one number for each row.
 Function = Callable[[Floats], Floats]
-Wanted = str | Callable[[Distribution], float]
+
+
+@dataclass(frozen=True)
+class Derived:
+    """A named function of a distribution, given on a log-like scale that `natural` undoes."""
+
+    name: str
+    scaled: Callable[[Distribution], Numbers]
+    natural: Function
+
+
+Wanted = str | Derived | Callable[[Distribution], float]
 
 _LETTERS = {"R": "reliability", "S": "reliability", "sf": "reliability", "F": "cdf", "h": "hazard"}
 _LETTERS |= {"H": "cumulative_hazard", "f": "density", "pdf": "density", "ppf": "quantile"}
@@ -42,6 +53,7 @@ class Quantity:
     natural: Function
     is_linear: bool = False  # otherwise the scale is a logarithm, on which 1 is a moderate step
     index: int | None = None  # of the coordinate, if the quantity is a free parameter
+    is_costly: bool = False  # each value takes a search or a quadrature
 
     def scaled(self, points: Floats) -> Floats:
         """Return the quantity on its own scale, at points in coordinates."""
@@ -57,8 +69,17 @@ def curve_name(name: str) -> str:
     return full
 
 
+def name_of(wanted: Wanted) -> str:
+    if isinstance(wanted, Derived):
+        return wanted.name
+    return wanted if isinstance(wanted, str) else getattr(wanted, "__name__", "")
+
+
 def quantity(wanted: Wanted, family: Family, coordinates: Coordinates) -> Quantity:
     """Read a parameter, `reliability(50)`, `B10`, `mean`, or a formula over such things."""
+    if isinstance(wanted, Derived):
+        each = partial(_each, family, wanted.scaled)
+        return Quantity(coordinates, each, wanted.natural, is_costly=True)
     if callable(wanted):
         return Quantity(coordinates, partial(_each, family, wanted), _same, is_linear=True)
     if not isinstance(wanted, str):

@@ -1,0 +1,56 @@
+"""What decisions are made from: checked amounts, and the estimate behind a distribution."""
+
+import math
+from typing import TYPE_CHECKING, Any, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hazardforge.errors import ParameterError
+from hazardforge.inference.distribution import Distribution, as_number
+from hazardforge.symbolic.space import Floats
+
+if TYPE_CHECKING:
+    from hazardforge.inference.intervals import Interval
+
+
+class Estimate(Protocol):
+    """A fit, or a regression at one condition."""
+
+    @property
+    def dist(self) -> Distribution: ...
+
+    def _cautions(self, age: float) -> tuple[str, ...]:
+        """Say why a decision that relies on the model up to this age may mislead."""
+
+    def interval(self, quantity: Any, level: float, method: str | None) -> "Interval": ...
+
+
+def estimate_of(estimate: Estimate | None) -> Estimate:
+    if estimate is None:
+        raise ParameterError(
+            "the parameters were given, not estimated, so there is no interval. Start from a fit."
+        )
+    return estimate
+
+
+def amount(name: str, value: Any, zero: bool = False) -> float:
+    """Read a finite number above 0, or from 0 on."""
+    number = as_number(name, value)
+    if not (0 <= number < math.inf and (zero or number > 0)):
+        least = "0 or more" if zero else "above 0"
+        raise ParameterError(f"{name} must be a finite number, {least}, not {number:g}.")
+    return number
+
+
+def amounts(name: str, values: ArrayLike, endless: bool = False) -> Floats:
+    """Read numbers from 0 on, which may be infinite if `endless`."""
+    try:
+        numbers = np.array(values, float)
+    except (TypeError, ValueError):
+        raise ParameterError(f"{name} must be a number or an array of numbers.") from None
+    bad = ~(numbers >= 0) | ((numbers == np.inf) & (not endless))
+    if bad.any():
+        finite = "" if endless else "finite and "
+        raise ParameterError(f"{name} must be {finite}0 or more, not {numbers[bad][0]:g}.")
+    return numbers

@@ -1,0 +1,163 @@
+"""A replacement plan: the best age, what it saves, and how far the fit pins those down."""
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hazardforge.decisions.costs import AgeReplacement, Costs, policy_named
+from hazardforge.decisions.inputs import Estimate, amount, amounts, estimate_of
+from hazardforge.errors import ParameterError
+from hazardforge.inference.distribution import Distribution, Numbers
+from hazardforge.inference.intervals import Interval
+from hazardforge.inference.quantities import Derived
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+QUANTITIES = ("age", "cost_rate", "saving")
+_SMALL_SAVING = 0.01
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Plan:
+    """What to do, at given costs. Rates are long-run costs for each unit of time."""
+
+    policy: str
+    planned: float
+    failure: float
+    age: float  # inf to run to failure
+    cost_rate: float
+    run_to_failure_rate: float
+    saving: float  # as a share of the cost of running to failure
+    notes: tuple[str, ...]
+    _costs: Costs = field(repr=False)
+    _estimate: Estimate | None = field(repr=False)
+
+    @property
+    def run_to_failure(self) -> bool:
+        return self.age == math.inf
+
+    @property
+    def decision(self) -> str:
+        return "run to failure" if self.run_to_failure else "replace"
+
+    @property
+    def failures_a_cycle(self) -> float:
+        """The chance of failing before the age or, under minimal repair, the expected repairs."""
+        return self._costs.failures(self.age)
+
+    @property
+    def uncertain(self) -> tuple[str, ...]:
+        """The quantities that have an interval."""
+        if self._estimate is None:
+            return ()
+        has_saving = not self.run_to_failure and self.run_to_failure_rate < math.inf
+        return QUANTITIES if has_saving else QUANTITIES[:2]
+
+    def cost_rate_at(self, age: ArrayLike) -> Numbers:
+        """Return the cost rate of replacing at other ages."""
+        return self._costs.rate(amounts("age", age, endless=True))[()]
+
+    def interval(
+        self, quantity: str = "age", level: float = 0.95, method: str | None = None, **options: Any
+    ) -> Interval:
+        """Return limits for the best `age`, or for the `cost_rate` or `saving` of this plan.
+
+        The age's interval ends at inf if the data are consistent with running to failure. The
+        other two keep the age where the plan has it, so the saving can be negative.
+        """
+        if quantity not in QUANTITIES:
+            raise ParameterError(f"a plan has no {quantity!r}. Choose {', '.join(QUANTITIES)}.")
+        estimate = estimate_of(self._estimate)
+        if quantity not in self.uncertain:
+            raise ParameterError(
+                "the saving has no interval where the plan is to run to failure, or where that "
+                'costs without bound. Ask for "age" or "cost_rate".'
+            )
+
+        wanted = {
+            "age": Derived("age", lambda d: np.log(self._under(d).best_age), np.exp),
+            "cost_rate": self._rate(self.age),
+            "saving": Derived(
+                "saving",
+                lambda d: np.log1p(-self._under(d).saving(self.age)),
+                lambda y: -np.expm1(y),
+            ),
+        }
+        return estimate.interval(wanted[quantity], level, method, **options)
+
+    def _under(self, dist: Distribution) -> Costs:
+        return replace(self._costs, curves=dist._curves)
+
+    def _rate(self, age: float) -> Derived:
+        return Derived("cost_rate", lambda d: np.log(self._under(d).rate(np.array(age))), np.exp)
+
+    def _rate_interval(self, age: float, level: float, method: str) -> Interval:
+        return estimate_of(self._estimate).interval(self._rate(age), level, method)
+
+    def plot(self, ax: "Axes | None" = None, level: float | None = 0.95) -> "Axes":
+        """Draw the cost rate against the age, with Wald limits if the plan comes from a fit."""
+        from hazardforge.report.plots.costs import plot_costs
+
+        return plot_costs(self, ax, level)
+
+    def to_dict(self) -> dict[str, Any]:
+        from hazardforge.report.decisions import plan_as_dict
+
+        return plan_as_dict(self)
+
+    def __repr__(self) -> str:
+        from hazardforge.report.decisions import plan_as_text
+
+        return plan_as_text(self)
+
+
+def best_plan(
+    dist: Distribution, planned: float, failure: float, policy: str, estimate: Estimate | None
+) -> Plan:
+    prices = amount("the planned cost", planned), amount("the failure cost", failure)
+    costs = policy_named(policy)(dist._curves, *prices)
+    age = costs.best_age
+    return Plan(
+        policy=costs.name,
+        planned=costs.planned,
+        failure=costs.failure,
+        age=age,
+        cost_rate=float(costs.rate(np.array(age))),
+        run_to_failure_rate=costs.limit,
+        saving=costs.saving(age),
+        notes=(*_notes(costs), *(estimate._cautions(age) if estimate else ())),
+        _costs=costs,
+        _estimate=estimate,
+    )
+
+
+def _notes(costs: Costs) -> list[str]:
+    if costs.best_age == math.inf:
+        return [_why_not(costs)]
+    if costs.limit == math.inf:
+        return ["The hazard grows without bound, and so does the cost of repairing for ever."]
+    if costs.saving(costs.best_age) < _SMALL_SAVING:
+        return ["The saving is under 1%, so running to failure costs nearly the same."]
+    return []
+
+
+def _why_not(costs: Costs) -> str:
+    by_age = isinstance(costs, AgeReplacement)
+    if by_age and costs.planned >= costs.failure:
+        return "A planned replacement costs no less than a failure, so it cannot pay."
+    if costs.limit == 0:
+        cause = "The mean life is infinite" if by_age else "The hazard falls to 0 with age"
+        return f"{cause}, so the long-run cost of running to failure is 0."
+    age, rate = costs.lowest
+    if age == math.inf:
+        return "The hazard never rises enough to pay for a planned replacement."
+    if rate < costs.limit * (1 + 1e-4):
+        return "No age would save as much as one part in a million."
+    return (
+        f"The cost has a local minimum at {age:.6g}, but it is {rate / costs.limit - 1:.2%} above "
+        "that of running to failure."
+    )
