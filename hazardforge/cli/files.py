@@ -7,19 +7,51 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from hazardforge.data.lifedata import LifeData
 
+_OPTIONS = {
+    "time": ("COLUMN", "the times, by name or number; 'all' if every number is a time"),
+    "event": ("COLUMN", "marks the failures"),
+    "censored": ("COLUMN", "marks the survivors"),
+    "failed": ("VALUE", "the value that means a failure, such as 2; may be repeated"),
+    "count": ("COLUMN", "the number of units in each row"),
+    "entry": ("COLUMN", "the age at which observation began"),
+    "cutoff": ("COLUMN", "the age by which a unit had to fail to be recorded"),
+    "lower": ("COLUMN", "with --upper, the interval in which a unit failed"),
+    "upper": ("COLUMN", "empty for a survivor"),
+    "start": ("COLUMN", "with --end, dates in place of times"),
+    "end": ("COLUMN", "empty for a unit still running"),
+    "as-of": ("DATE", "the date on which units with no end were still running"),
+    "unit": ("UNIT", "of the time between dates: seconds to years; days by default"),
+    "dates": ("ORDER", "dmy, mdy or ymd"),
+    "ignore": ("COLUMN", "leave a column out; may be repeated"),
+    "sheet": ("SHEET", "of a workbook, by name or number"),
+    "decimal": ("MARK", "point or comma"),
+    "delimiter": ("SIGN", "comma, semicolon, tab, space or another sign"),
+    "encoding": ("NAME", "such as cp1250"),
+}
+
 
 def add_file(parser: ArgumentParser, optional: bool = False) -> None:
     parser.add_argument(
         "file",
         metavar="FILE",
         nargs="?" if optional else None,
-        help="a CSV file with columns time[,event] or lower,upper, and any of count, entry and "
-        "cutoff; or a catalog data set",
+        help="life data: a CSV file, a workbook or a list of times, '-' for standard input, or a "
+        "catalog data set",
     )
+    group = parser.add_argument_group("reading FILE, where it does not explain itself")
+    for flag, (metavar, text) in _OPTIONS.items():
+        action = "append" if flag in ("failed", "ignore") else "store"
+        group.add_argument(f"--{flag}", action=action, dest=_key(flag), metavar=metavar, help=text)
 
 
 def read_file(arguments: Namespace, used: Sequence[str] = ()) -> "LifeData":
     """Read FILE. `used` names the other columns that the command needs."""
-    from hazardforge.data.reading import read
+    from hazardforge.data.options import Options
+    from hazardforge.data.reading import read_with
 
-    return read(arguments.file, used)
+    given = {flag.replace("-", "_"): getattr(arguments, _key(flag)) for flag in _OPTIONS}
+    return read_with(arguments.file, Options.checked(**given), used)
+
+
+def _key(flag: str) -> str:
+    return f"file_{flag.replace('-', '_')}"
