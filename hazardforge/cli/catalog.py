@@ -1,22 +1,94 @@
 """`hazardforge catalog`."""
 
-from argparse import Namespace
+from argparse import Namespace, RawDescriptionHelpFormatter
+from typing import TYPE_CHECKING
 
 from hazardforge.cli import options
+from hazardforge.errors import ModelError, suggestion
+
+if TYPE_CHECKING:
+    from hazardforge.data.entries import Entry
+
+_EXAMPLES = """examples:
+  hazardforge catalog                    list everything
+  hazardforge catalog fisk               show one entry, by its name or an alias
+  hazardforge catalog bathtub weibull    the models that all the words fit
+  hazardforge catalog --search weibull   search, even for a word that is a name
+
+Folders of your own model files join the catalog when HAZARDFORGE_MODELS names them."""
 
 
 def register(commands: options.Commands) -> None:
     parser = commands.add_parser(
-        "catalog", help="list the models, data and papers that are shipped"
+        "catalog",
+        help="list, search and show the known models, data and papers",
+        epilog=_EXAMPLES,
+        formatter_class=RawDescriptionHelpFormatter,
     )
-    options.add_output(parser, latex=False)
+    parser.add_argument("words", nargs="*", metavar="WORD", help="a name, or words to search for")
+    parser.add_argument(
+        "--search", action="append", default=[], metavar="WORD", help="search, and never show"
+    )
+    parser.add_argument(
+        "--shape",
+        action="append",
+        default=[],
+        help="only models whose hazard can be constant, increasing, decreasing, bathtub, "
+        "upside-down or other",
+    )
+    formats = parser.add_mutually_exclusive_group()
+    formats.add_argument("--json", action="store_true", help="print JSON")
+    formats.add_argument("--markdown", action="store_true", help="print the models as a page")
     parser.set_defaults(run=run)
 
 
 def run(arguments: Namespace) -> int:
-    from hazardforge.catalog import listing
-    from hazardforge.report.models import catalog_as_text
+    from hazardforge.data.entries import entries, nearest, shape_named
+    from hazardforge.report import catalog as report
     from hazardforge.report.text import as_json
 
-    print(as_json(listing()) if arguments.json else catalog_as_text(listing()))
+    name = " ".join(arguments.words)
+    is_search = arguments.search or arguments.shape or shape_named(name)
+    data = [about for about in report.data_sets() if about["name"] == name and not is_search]
+    entry = None if is_search or data or not name else _named(name)
+    if data:
+        listed, text = report.listing([]) | {"data": data}, report.data_set_as_text(data[0])
+        models: list[Entry] | None = []
+    elif entry:
+        listed, text = report.listing(models := [entry]), report.entry_as_text(entry)
+    else:
+        listed = report.listing(models := _found(arguments) if name or is_search else None)
+        if name and not is_search and (near := nearest(name)):
+            listed["notes"] = [f"No entry is called {name!r}, so it was searched for.{near}"]
+        text = report.listing_as_text(listed)
+    if arguments.markdown:
+        text = report.models_as_markdown(entries().values() if models is None else models)
+    print(as_json(listed) if arguments.json else text)
     return 0
+
+
+def _named(name: str) -> "Entry | None":
+    from hazardforge.data.entries import entries, find, model_table
+
+    if not (path := find(name)):
+        return None
+    model_table(path)  # raises what is wrong with a faulty file
+    return entries()[path.stem]
+
+
+def _found(arguments: Namespace) -> "list[Entry]":
+    from hazardforge.data.entries import SHAPES, nearest, search, shape_named
+    from hazardforge.data.files import catalog_files
+
+    for shape in arguments.shape:
+        if not shape_named(shape):
+            near = suggestion(shape, SHAPES)
+            raise ModelError(f"no shape {shape!r}.{near} The shapes are: {', '.join(SHAPES)}.")
+    words = [*arguments.words, *arguments.search, *arguments.shape]
+    if found := search(words):
+        return found
+    text = " ".join(words)
+    unknown = " ".join(word for word in words if not search([word]))
+    others = (*SHAPES, *catalog_files("data", ".csv"))
+    near = unknown and (nearest(text) or nearest(unknown) or suggestion(unknown, others))
+    raise ModelError(f"nothing in the catalog fits {text!r}.{near or ' Try fewer words.'}")

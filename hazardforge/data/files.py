@@ -1,12 +1,14 @@
 """Finding the catalog's files, and reading any text file."""
 
 import codecs
+import os
 import tomllib
 from pathlib import Path
 from typing import Any
 
-from hazardforge.errors import HazardForgeError
+from hazardforge.errors import HazardForgeError, ModelError
 
+OWN_MODELS = "HAZARDFORGE_MODELS"
 _PACKAGE = Path(__file__).resolve().parent.parent
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -23,6 +25,17 @@ def catalog_files(shelf: str, suffix: str) -> dict[str, Path]:
         _PACKAGE / "_catalog" if (_PACKAGE / "_catalog").is_dir() else _PACKAGE.parent / "catalog"
     )
     return {path.stem: path for path in sorted((root / shelf).glob(f"*{suffix}"))}
+
+
+def own_model_files() -> list[Path]:
+    """Return the model files in the folders that the environment names, separated as in PATH."""
+    folders = dict.fromkeys(filter(None, os.environ.get(OWN_MODELS, "").split(os.pathsep)))
+    files = []
+    for folder in (Path(text).expanduser().absolute() for text in folders):
+        if not folder.is_dir():
+            raise ModelError(f"{OWN_MODELS} names {folder}, which is not a folder. Correct it.")
+        files += sorted(folder.glob("*.toml"))
+    return files
 
 
 def read_text(path: Path, error: type[HazardForgeError]) -> str:

@@ -1,19 +1,21 @@
 """The model that is left when parameters reach their limits, by formula and by name."""
 
 import math
-from functools import cache, lru_cache
+from collections.abc import Iterator
+from contextlib import suppress
 from itertools import permutations
 
 import numpy as np
 import sympy as sp
 
-from hazardforge.data.files import catalog_files, read_toml
-from hazardforge.errors import ModelError
+from hazardforge.data.entries import LETTERS, entries
+from hazardforge.errors import HazardForgeError
 from hazardforge.formula.declaration import Declaration, Kind, declare
 from hazardforge.formula.printing import readable
 from hazardforge.numeric.precise import real_value
 from hazardforge.solver.newton import Floats
 from hazardforge.symbolic.lifetime import Lifetime, derivative
+from hazardforge.symbolic.memo import recalled
 from hazardforge.symbolic.space import Point
 
 _PROBES = (1.37, 0.61, 1.93)  # generic values, for at most this many parameters
@@ -44,11 +46,11 @@ def limiting_model(
         at = point | {time: float(age)}
         if not math.isclose(real_value(limit, at), real_value(formula, at), rel_tol=1e-3):
             return None
-    name = _catalog_name(kind, limit, time)
+    question = ("name of", limit, [(e.name, e.text, e.params) for e in entries().values()])
+    name = recalled(lifetime, question, lambda: _catalog_name(kind, limit, time))
     return f"the {name or 'limiting'} model {kind.letter} = {readable(limit)}"
 
 
-@lru_cache(maxsize=64)
 def _catalog_name(kind: Kind, formula: sp.Expr, time: sp.Symbol) -> str | None:
     """Return the catalog's name for a formula that is one of its own with other letters."""
     symbols = sorted(formula.free_symbols - {time}, key=str)
@@ -58,7 +60,7 @@ def _catalog_name(kind: Kind, formula: sp.Expr, time: sp.Symbol) -> str | None:
     if hazard is None:
         return None
     ours = [_heights(hazard, time, list(order)) for order in permutations(symbols)]
-    for name, declaration in _catalog(len(symbols)).items():
+    for name, declaration in _catalog(len(symbols)):
         theirs = _hazard(declaration.kind, declaration.expr, declaration.time)
         if theirs is not None:
             heights = _heights(theirs, declaration.time, [p.symbol for p in declaration.parameters])
@@ -80,13 +82,8 @@ def _heights(hazard: sp.Expr, time: sp.Symbol, symbols: list[sp.Symbol]) -> list
     return [real_value(hazard, point | {time: age}) for age in _AGES]
 
 
-@cache
-def _catalog(size: int) -> dict[str, Declaration]:
-    files = catalog_files("models", ".toml")
-    tables = {name: read_toml(path, ModelError)["model"] for name, path in files.items()}
-    return {
-        name: declare(table[kind], kind, table["params"], table.get("variable"))
-        for name, table in tables.items()
-        for kind in Kind
-        if kind in table and len(table["params"]) == size
-    }
+def _catalog(size: int) -> Iterator[tuple[str, Declaration]]:
+    for name, entry in entries().items():
+        if entry.kind in LETTERS and len(entry.params) == size:
+            with suppress(HazardForgeError):  # a user's faulty file is reported when it is used
+                yield name, declare(entry.text, Kind(entry.kind), entry.params, entry.variable)

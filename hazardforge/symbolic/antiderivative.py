@@ -49,6 +49,7 @@ class Integrator:
             self._term_by_term,
             self._recognise_derivative,
             self._special_function,
+            self._incomplete_beta,
             self._rational,
             self._substitute,
             self._multiply_out,
@@ -146,6 +147,31 @@ class Integrator:
         rising = self._values(shape)[0] > 0 and self._values(index)[0] > 0
         tail = sp.lowergamma(index, rate * power) if rising else -sp.uppergamma(index, rate * power)
         return constant * sp.exp(offset) * tail / (shape * rate**index)
+
+    def _incomplete_beta(self, f: sp.Expr) -> sp.Expr | None:
+        """x^m * (c + d*x^k)^n, where no whole exponent gives an elementary result."""
+        x = self._x
+        constant, rest = split_powers(f).as_independent(x, as_Add=False)
+        powers = dict(factor.as_base_exp() for factor in sp.Mul.make_args(rest))
+        order = 1 + powers.pop(x, 0)
+        if len(powers) != 1:
+            return None
+        ((binomial, power),) = powers.items()
+        offset, varying = binomial.as_independent(x, as_Add=True)
+        rate, monomial = varying.as_independent(x, as_Add=False)
+        base, shape = monomial.as_base_exp()
+        if offset == 0 or base != x or sp.Tuple(order, power, shape).has(x):
+            return None
+        z, a = rate / offset * monomial, sp.cancel(order / shape)
+        if self._values(z)[0] < 0:
+            b, scale, reach = power + 1, -rate / offset, -z
+        else:
+            b, scale, reach = sp.expand(-power - a), rate / offset, z / (1 + z)
+        if a.is_number or b.is_number or not (a.is_positive and b.is_positive):
+            return None
+        whole = sp.gamma(a) * sp.gamma(b) / sp.gamma(a + b)
+        factor = constant * offset**power * whole / (shape * scale**a)
+        return sp.powsimp(split_powers(factor)) * sp.betainc_regularized(a, b, 0, reach)
 
     def _rational(self, f: sp.Expr) -> sp.Expr | None:
         if f.is_polynomial(self._x) or not f.is_rational_function(self._x):

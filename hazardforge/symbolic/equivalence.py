@@ -8,7 +8,7 @@ import sympy as sp
 from scipy import optimize
 
 from hazardforge.errors import DerivationError
-from hazardforge.formula.declaration import Kind
+from hazardforge.formula.declaration import Declaration, Kind
 from hazardforge.formula.domains import Parameter
 from hazardforge.formula.printing import readable
 from hazardforge.numeric.precise import real_value
@@ -73,6 +73,19 @@ def relate(first: Lifetime, second: Lifetime, try_numbers: bool = True) -> Equiv
         if forward
         else Equivalence("none found", None, None)
     )
+
+
+def may_be_related(lifetime: Lifetime, declared: Declaration) -> bool:
+    """Whether a formula as written matches the model's either way; nothing is checked."""
+    ours, time = generic(lifetime.formulas[declared.kind]), lifetime.space.time
+    theirs = declared.expr.xreplace({declared.time: time})
+    their_symbols = [parameter.symbol for parameter in declared.parameters]
+    ways = ((ours, lifetime.space.symbols, theirs), (theirs, their_symbols, ours))
+    for pattern, symbols, target in ways if not ours.has(sp.Integral) else ():
+        unknowns = {symbol: sp.Dummy(symbol.name, **symbol.assumptions0) for symbol in symbols}
+        for _ in matches(pattern.xreplace(unknowns), target, time, list(unknowns.values())):
+            return True
+    return False
 
 
 def _both_ways(first: Lifetime, second: Lifetime) -> tuple[Embedding | None, Embedding | None]:

@@ -212,6 +212,10 @@ def _limit_from_above(expr: sp.Expr, time: sp.Symbol, lower: sp.Expr) -> sp.Expr
     value = expr.xreplace({time: lower}).replace(
         lambda e: e.is_Pow and e.base == 0, lambda _: sp.S.Zero
     )
+    value = value.replace(
+        lambda e: isinstance(e, sp.betainc_regularized) and e.args[2] == e.args[3],
+        lambda _: sp.S.Zero,
+    )
     if not value.has(*NOT_FINITE):
         return value
     far = sp.Dummy(positive=True)

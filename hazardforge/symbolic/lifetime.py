@@ -179,7 +179,13 @@ def _by_differentiation(
 
 def _gathered(expr: sp.Expr) -> sp.Expr:
     """Join equal bases, as in t^k/t, where that shortens the formula."""
-    return min(expr, sp.powsimp(expr, combine="exp"), sp.factor_terms(expr), key=sp.count_ops)
+    joined = sp.powsimp(expr, combine="exp").replace(lambda e: e.is_Pow, _with_neat_exponent)
+    return min(expr, joined, sp.factor_terms(expr), key=sp.count_ops)
+
+
+def _with_neat_exponent(power: sp.Pow) -> sp.Expr:
+    """a*(k - 1) + a is a*k, which does not cancel where k is small."""
+    return power.base ** min(power.exp, sp.expand_mul(power.exp), key=sp.count_ops)
 
 
 def _from_density(

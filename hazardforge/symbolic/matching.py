@@ -1,6 +1,7 @@
 """Finding the parameter values that turn one formula into another, by matching their structure."""
 
 from collections.abc import Callable, Iterator
+from functools import lru_cache
 from itertools import islice, permutations
 
 import sympy as sp
@@ -28,6 +29,7 @@ def matches(
                 yield solution
 
 
+@lru_cache(maxsize=1024)
 def _normal(expr: sp.Expr, time: sp.Symbol) -> sp.Expr:
     """A sum of products, in which a sum under a power or a logarithm begins with 1."""
     if not expr.has(time) or expr == time:

@@ -24,6 +24,8 @@ _MAX_CANDIDATES = 8
 def find_support(kind: Kind, expr: sp.Expr, space: Space) -> Space:
     """Return the space with the support that the formula implies."""
     candidates = _candidates(expr, space)
+    if kind is Kind.CDF:  # it ends where it reaches 1, which no part of it need show
+        candidates = list(dict.fromkeys([*candidates, *_candidates(1 - expr, space)]))
     points = [space.point(values) for values in space.sample(8)]
     if kind is Kind.DENSITY:
         return _support_of_density(expr, space, candidates, points)

@@ -1,0 +1,41 @@
+"""The properties that every model must have, searched for counterexamples with Hypothesis."""
+
+from collections.abc import Callable, Collection, Mapping
+from importlib.util import find_spec
+from types import MappingProxyType
+from typing import TYPE_CHECKING, cast
+
+from hazardforge.errors import HazardForgeError
+
+if TYPE_CHECKING:
+    from hazardforge.battery.outcomes import Checkup
+    from hazardforge.model import Model
+
+
+class Checks:
+    """The half of `Model` that puts it to the test."""
+
+    # What the model's file says of it.
+    _claimed_cases: Mapping[str, Mapping[str, str]] = MappingProxyType({})
+    _claimed_shapes: tuple[str, ...] = ()
+
+    def check(
+        self,
+        examples: int = 20,
+        *,
+        seed: int = 0,
+        only: Collection[str] | None = None,
+        progress: Callable[[str], object] | None = None,
+    ) -> "Checkup":
+        """Try each property at `examples` points of the parameters; true if all of them hold.
+
+        A failure comes with the simplest counterexample found. `only` names the properties to try,
+        and `progress` is called with each name as its turn comes.
+        """
+        if not find_spec("hypothesis"):
+            raise HazardForgeError(
+                'checking a model needs Hypothesis. Run: pip install "hazardforge[check]"'
+            )
+        from hazardforge.battery.search import check
+
+        return check(cast("Model", self), examples, seed, only, progress)

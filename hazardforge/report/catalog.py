@@ -1,0 +1,126 @@
+"""The catalog as text, as JSON and as a page of the manual. Nothing is derived for it."""
+
+import textwrap
+from collections.abc import Iterable
+from typing import Any
+
+from hazardforge.data.entries import Entry, entries, problems
+from hazardforge.data.files import catalog_files, read_toml
+from hazardforge.errors import ModelError
+from hazardforge.report.text import note_lines, table
+
+_PAGE_HEAD = """# Models
+
+<!-- Made from catalog/models by: hazardforge catalog --markdown > docs/models.md -->
+
+[The catalog](catalog.md) tells how to search these models, compare them and add your own. Under
+*formula as in* is what each formula was checked against. An *origin* is the customary attribution,
+as that or another secondary source gives it.
+"""
+
+
+def listing(models: Iterable[Entry] | None = None) -> dict[str, Any]:
+    """Describe the given models, or else the whole catalog with its data and papers."""
+    if models is not None:
+        return {"models": list(map(entry_as_dict, models)), "papers": [], "data": [], "notes": []}
+    papers = (read_toml(p, ModelError)["paper"] for p in catalog_files("papers", ".toml").values())
+    return listing(entries().values()) | {
+        "papers": [{"id": paper["id"], "title": paper["title"]} for paper in papers],
+        "data": data_sets(),
+        "notes": problems(),
+    }
+
+
+def data_sets() -> list[dict[str, str]]:
+    sources = read_toml(catalog_files("data", ".toml")["sources"], ModelError)
+    return [{"name": name} | sources[name] for name in catalog_files("data", ".csv")]
+
+
+def entry_as_dict(entry: Entry) -> dict[str, Any]:
+    about = ("name", "title", "aliases", "formula", "description", "via", "shapes")
+    return {key: getattr(entry, key) for key in about} | {
+        "source": entry.source or entry.via,
+        "params": list(entry.params),
+        "domains": entry.params,
+        "special_cases": entry.special_cases,
+        "special_case_of": _generalisations(entry),
+        "file": str(entry.path),
+    }
+
+
+def listing_as_text(listed: dict[str, Any]) -> str:
+    shelves = {
+        "Models": [(m["name"], m["formula"]) for m in listed["models"]],
+        "Data": [(d["name"], d["description"]) for d in listed["data"]],
+        "Papers": [(p["id"], p["title"]) for p in listed["papers"]],
+    }
+    parts = [[title, *table(rows, 2)] for title, rows in shelves.items() if rows]
+    return "\n\n".join("\n".join(part) for part in [*parts, note_lines(listed["notes"])] if part)
+
+
+def entry_as_text(entry: Entry) -> str:
+    heading = entry.name + (f": {entry.title}" if entry.title else "")
+    facts = _facts(entry, "{}", "{}") | {"file": [str(entry.path)]}
+    return _card(heading, entry.description, facts)
+
+
+def data_set_as_text(about: dict[str, str]) -> str:
+    labels = {"source": "origin", "via": "copied from", "note": "note"}
+    facts = {label: [about[key]] for key, label in labels.items() if key in about}
+    return _card(about["name"], about["description"], facts)
+
+
+def models_as_markdown(models: Iterable[Entry]) -> str:
+    """Return a table of the models by shape of hazard, and then a section for each."""
+    models, link = list(models), "[{0}](#{0})"
+    lines = [_PAGE_HEAD, "| model | parameters | shapes of hazard |", "|---|---|---|"]
+    lines += [
+        f"| {link.format(e.name)} | {len(e.params)} | {', '.join(e.shapes)} |" for e in models
+    ]
+    for entry in models:
+        lines += [
+            "",
+            f"## {entry.name}",
+            "",
+            f"**{entry.title or entry.name}.** {entry.description}",
+        ]
+        lines += ["", "| | |", "|---|---|"]
+        facts = _facts(entry, "`{}`", link)
+        lines += [f"| {label} | {'<br>'.join(values)} |" for label, values in facts.items()]
+    return "\n".join(lines)
+
+
+def _generalisations(entry: Entry) -> list[str]:
+    return [name for name, other in entries().items() if entry.name in other.special_cases]
+
+
+def _facts(entry: Entry, code: str, link: str) -> dict[str, list[str]]:
+    def case(name: str, values: dict[str, str]) -> str:
+        at = ", ".join(f"{parameter} = {value}" for parameter, value in values.items())
+        return f"{(link if name in entries() else code).format(name)}, at {code.format(at)}"
+
+    domains = (
+        f"{name}{' in' if str(domain).startswith(('(', '[')) else ''} {domain}"
+        for name, domain in entry.params.items()
+    )
+    facts = {
+        "formula": [code.format(entry.formula)],
+        "parameters": [", ".join(map(code.format, domains))],
+        "hazard": [", ".join(entry.shapes)],
+        "also called": [", ".join(entry.aliases)],
+        "special cases": [case(name, values) for name, values in entry.special_cases.items()],
+        "special case of": [", ".join(map(link.format, _generalisations(entry)))],
+        "origin": [entry.source],
+        "formula as in": [entry.via],
+    }
+    return {label: values for label, values in facts.items() if any(values)}
+
+
+def _card(heading: str, description: str, facts: dict[str, list[str]]) -> str:
+    wrapper = textwrap.TextWrapper(78, break_long_words=False, break_on_hyphens=False)
+    rows = [
+        ("" if index else label, line)
+        for label, values in facts.items()
+        for index, line in enumerate(line for value in values for line in wrapper.wrap(value))
+    ]
+    return "\n".join([heading, *textwrap.wrap(description, 96), "", *table(rows, 2)])
