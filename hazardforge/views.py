@@ -4,7 +4,8 @@ Every `plot` draws on `ax`, or on a new figure, and returns the axes. The five f
 "reliability", "cdf", "hazard", "cumulative_hazard" and "density"; `until` ends the time axis.
 """
 
-from collections.abc import Mapping, Sequence
+import os
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, cast
 
 if TYPE_CHECKING:
@@ -15,9 +16,23 @@ if TYPE_CHECKING:
     from hazardforge.inference.distribution import Distribution
     from hazardforge.inference.result import Fit
     from hazardforge.model import Model
+    from hazardforge.report.pages.blocks import Block
+    from hazardforge.verify.verdicts import Paper, Result
 
 
-class ModelViews:
+class Displayed:
+    """Jupyter shows this as typeset formulas and tables."""
+
+    def _blocks(self) -> "Iterable[Block]":
+        raise NotImplementedError
+
+    def _repr_html_(self) -> str:
+        from hazardforge.report.pages.html import fragment_as_html
+
+        return fragment_as_html(list(self._blocks()))
+
+
+class ModelViews(Displayed):
     """The plots and the notebook display of a model."""
 
     def plot(
@@ -37,6 +52,25 @@ class ModelViews:
         from hazardforge.report.plots.curves import plot_model
 
         return plot_model(cast("Model", self), kind, sets, values, until, ax)
+
+    def report(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        title: str | None = None,
+        notes: Sequence[str] = (),
+        sample: str = "complete",
+    ) -> None:
+        """Write the model's properties and estimation to a .html or a .tex file."""
+        from hazardforge.report.pages.writing import Request, write_report
+
+        request = Request(title=title, notes=notes, sample=sample)
+        write_report(cast("Model", self), None, request, path)
+
+    def _blocks(self) -> "Iterable[Block]":
+        from hazardforge.report.pages.properties import model_summary
+
+        return model_summary(cast("Model", self))
 
 
 class DistributionViews:
@@ -70,7 +104,7 @@ class DataViews:
         return plot_data(cast("LifeData", self), kind, level, label, ax, until=until, paper=paper)
 
 
-class FitViews:
+class FitViews(Displayed):
     """The plots and the notebook display of a fit."""
 
     def plot(
@@ -96,8 +130,32 @@ class FitViews:
         fit = cast("Fit", self)
         return plot_fit(fit, kind, level, method, label, edges, ax, until=until, paper=paper)
 
+    def report(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        title: str | None = None,
+        notes: Sequence[str] = (),
+        sample: str | None = None,
+        level: float = 0.95,
+        resamples: int | None = None,
+    ) -> None:
+        """Write the model, this fit and its diagnostics to a .html or a .tex file."""
+        from hazardforge.model import Model
+        from hazardforge.report.pages.writing import Request, write_report
 
-class ComparisonViews:
+        fit = cast("Fit", self)
+        model = Model._declared_as(fit._family.lifetime.declaration, fit.model)
+        request = Request(title=title, notes=notes, sample=sample, level=level, resamples=resamples)
+        write_report(model, fit, request, path)
+
+    def _blocks(self) -> "Iterable[Block]":
+        from hazardforge.report.pages.results import fit_summary
+
+        return fit_summary(cast("Fit", self))
+
+
+class ComparisonViews(Displayed):
     """The plot and the notebook display of a comparison."""
 
     def plot(
@@ -114,8 +172,13 @@ class ComparisonViews:
 
         return plot_comparison(cast("Comparison", self), kind, top, ax, until=until, paper=paper)
 
+    def _blocks(self) -> "Iterable[Block]":
+        from hazardforge.report.pages.results import comparison_summary
 
-class RankingViews:
+        return comparison_summary(cast("Comparison", self))
+
+
+class RankingViews(Displayed):
     """The plot and the notebook display of ranked groups."""
 
     def plot(
@@ -130,3 +193,33 @@ class RankingViews:
         from hazardforge.report.plots.results import plot_ranking
 
         return plot_ranking(cast("Ranking", self), kind, ax, until=until, paper=paper)
+
+    def _blocks(self) -> "Iterable[Block]":
+        from hazardforge.report.pages.results import ranking_summary
+
+        return ranking_summary(cast("Ranking", self))
+
+
+class ResultViews(Displayed):
+    """The notebook display of one verdict."""
+
+    def _blocks(self) -> "Iterable[Block]":
+        from hazardforge.report.pages.verdicts import result_blocks
+
+        return result_blocks(cast("Result", self))
+
+
+class PaperViews(Displayed):
+    """The report and the notebook display of a paper's verdicts."""
+
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Write the printed and the derived forms side by side, to a .html or a .tex file."""
+        from hazardforge.report.pages.verdicts import verdicts_page
+        from hazardforge.report.pages.writing import write_page
+
+        write_page(verdicts_page([cast("Paper", self)]), path)
+
+    def _blocks(self) -> "Iterable[Block]":
+        from hazardforge.report.pages.verdicts import paper_blocks
+
+        return paper_blocks(cast("Paper", self))

@@ -3,7 +3,7 @@
 from argparse import Namespace
 from typing import Any
 
-from hazardforge.cli import options
+from hazardforge.cli import options, plots
 
 
 def register(commands: options.Commands) -> None:
@@ -22,6 +22,7 @@ def register(commands: options.Commands) -> None:
         metavar="KIND",
         help="complete (the default), type1, type2, staggered, grouped or truncated",
     )
+    plots.add_plot(parser, plots.MODEL_KINDS)
     options.add_output(parser)
     parser.set_defaults(run=run)
 
@@ -36,6 +37,7 @@ def run(arguments: Namespace) -> int:
     model = model.substitute(**held) if held else model  # type: ignore[arg-type]
     wanted = [name for names in arguments.what for name in names.replace(",", " ").split()]
     results = sections(model, wanted, arguments.sample)
+    plots.write_plot(arguments, model.plot)
     if arguments.json:
         about = {"variable": model.variable.name, "params": model.params, "notes": model.notes}
         document: dict[str, Any] = {"model": model.name, **about, "quantities": {}}

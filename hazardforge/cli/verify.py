@@ -27,7 +27,7 @@ def register(commands: options.Commands) -> None:
         "-o",
         "--output",
         metavar="FILE",
-        help="with --new: the file to make, if not standard output",
+        help="also write the verdicts as .html or .tex; with --new, the claims file to make",
     )
     add("--seconds", type=float, default=60, help="the time limit for each claim (default 60)")
     add = parser.add_argument_group("one claim, without a file").add_argument
@@ -71,8 +71,10 @@ def run(arguments: Namespace) -> int:
         return _write_new(arguments)
 
     from hazardforge.report import verdicts
+    from hazardforge.report.pages.writing import checked_path, write_page
     from hazardforge.report.text import as_json
 
+    target = None if arguments.output is None else checked_path(arguments.output)
     papers = _one_claim(arguments) if arguments.model is not None else _files(arguments)
     if arguments.json:
         print(as_json({"papers": [paper.to_dict() for paper in papers]}))
@@ -80,6 +82,11 @@ def run(arguments: Namespace) -> int:
         print(verdicts.findings_as_markdown(papers))
     else:
         print("\n\n".join(map(verdicts.paper_as_text, papers)))
+    if target is not None:
+        from hazardforge.report.pages.verdicts import verdicts_page
+
+        write_page(verdicts_page(papers), target)
+        print(f"Wrote {target}.", file=sys.stderr)
     return int(not all(paper.as_expected for paper in papers))
 
 
@@ -96,8 +103,6 @@ def _check_combination(arguments: Namespace) -> None:
     allowed = () if has_model else (*_OF_ONE_CLAIM, *(() if is_new else ("param", "variable")))
     if stray := [flag for flag in allowed if getattr(arguments, flag)]:
         raise ParameterError(f"--{stray[0]} goes with --model MODEL, which checks one claim.")
-    if arguments.output and not is_new:
-        raise ParameterError("-o goes with --new. To keep a report, redirect it: > report.txt.")
 
 
 def _write_new(arguments: Namespace) -> int:

@@ -54,7 +54,7 @@ def paper_as_dict(paper: Paper) -> dict[str, Any]:
     return about | {"notes": list(paper.notes), "claims": list(map(result_as_dict, paper.claims))}
 
 
-def _example(example: Counterexample) -> str:
+def counterexample_as_text(example: Counterexample) -> str:
     at = ", ".join(f"{name} = {value}" for name, value in example.at.items())
     found = f"{'but' if example.true.startswith('the ') else 'true'} {example.true}"
     return f"{f'at {at}: ' if at else ''}printed {example.printed}, {found}"
@@ -82,7 +82,10 @@ def _details(result: Result) -> Iterator[tuple[str, str]]:
         yield from _cell_lines(finding)
     elif not finding.verdict.passes:
         yield "right" if finding.counterexample else "derived", _text(finding.derived) or ""
-        yield "counterexample", _example(finding.counterexample) if finding.counterexample else ""
+        yield (
+            "counterexample",
+            counterexample_as_text(finding.counterexample) if finding.counterexample else "",
+        )
     yield "slip", finding.slip or ""
     yield "domain", finding.region or ""
     yield "note", entry.note
@@ -110,7 +113,7 @@ def result_as_text(result: Result) -> str:
     return "\n".join(lines)
 
 
-def _tally(results: Sequence[Result], passes: bool = False) -> str:
+def tally(results: Sequence[Result], passes: bool = False) -> str:
     """With `passes`, proofs and agreements are counted as one, which no time limit can change."""
     words = {"proved": "hold", "agrees": "hold"} if passes else {"agrees": "agree"}
     ordered = sorted(
@@ -128,7 +131,7 @@ def paper_as_text(paper: Paper) -> str:
     lines += [line for note in paper.notes for line in _wrapped("Note: ", note)]
     lines += ["", *map(result_as_text, paper.claims), ""]
     unexpected = [result.id for result in paper.claims if not result.as_expected]
-    lines += _wrapped("", f"{len(paper.claims)} claims: {_tally(paper.claims)}.")
+    lines += _wrapped("", f"{len(paper.claims)} claims: {tally(paper.claims)}.")
     return "\n".join(lines + _wrapped("Not as expected: ", ", ".join(unexpected)))
 
 
@@ -165,7 +168,7 @@ def findings_as_markdown(papers: Sequence[Paper]) -> str:
         "",
         "| paper | claims |",
         "|---|---|",
-        *(f"| {_markdown(p.id)} | {_tally(p.claims, passes=True)} |" for p in papers),
+        *(f"| {_markdown(p.id)} | {tally(p.claims, passes=True)} |" for p in papers),
     ]
     for paper in papers:
         lines += ["", f"## {_markdown(paper.id)}", ""]

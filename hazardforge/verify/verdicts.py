@@ -5,6 +5,8 @@ from enum import StrEnum
 
 import sympy as sp
 
+from hazardforge.views import PaperViews, ResultViews
+
 
 class Verdict(StrEnum):
     """From the strongest pass to a refutation."""
@@ -57,7 +59,7 @@ class Entry:
 
 
 @dataclass(frozen=True, repr=False)
-class Result:
+class Result(ResultViews):
     """One claim and what was found."""
 
     entry: Entry
@@ -104,7 +106,7 @@ class Result:
 
 
 @dataclass(frozen=True, repr=False)
-class Paper:
+class Paper(PaperViews):
     """The results for one claims file; `paper["median"]` is the one with that id."""
 
     id: str

@@ -40,16 +40,14 @@ def test_derive_as_text_and_latex(command):
     assert out.splitlines()[-1] == r"\[ \text{mean} = \frac{\sqrt{\pi} \mathrm{scale}}{2} \]"
 
 
-def test_a_slow_quantity_holds_up_no_other():
+def test_quantities_are_derived_together_and_printed_in_order():
     release = Event()
-    builders = {
+    jobs = {
         "slow": lambda: derivation.Section(sentences=[str(release.wait(60))]),
-        "quick": lambda: derivation.Section(sentences=["quick"]),
+        "quick": lambda: release.set() or derivation.Section(sentences=["quick"]),
     }
-    results = derivation._as_they_finish(hf.model("exponential"), builders)
-    assert next(results).sentences == ["quick"]
-    release.set()
-    assert next(results).sentences == ["True"]
+    results = derivation.in_order(hf.model("exponential"), jobs)
+    assert [section.sentences for section in results] == [["True"], ["quick"]]
 
 
 def test_fit_prints_a_table_and_an_equation(command, shared):

@@ -86,11 +86,8 @@ def _edges(observed: Observed, inner: Sequence[float] | None) -> Floats:
         ticks = np.array(MaxNLocator(wanted, steps=[1, 2, 2.5, 5, 10]).tick_values(first, last))
     inside = ticks[(ticks > first) & (ticks < last)]
     is_cut_short = observed.estimate.reliability[-1] > 0 or observed.window.cutoff < np.inf
-    edges = np.r_[
-        origin,
-        inside,
-        last if is_cut_short else ticks[ticks >= last].min(initial=ticks[-1]).clip(last),
-    ]
+    end = last if is_cut_short else max(last, ticks[ticks >= last].min(initial=ticks[-1]))
+    edges = np.r_[origin, inside, end]
     return observed.classes()[0] if np.isnan(observed.estimate.sf(edges)).any() else edges
 
 

@@ -1,0 +1,199 @@
+"""Each thing that `derive --what` can name, and how its section is made."""
+
+from collections.abc import Callable
+
+import sympy as sp
+
+from hazardforge.catalog import model as catalog_model
+from hazardforge.data.files import catalog_files
+from hazardforge.formula.declaration import Kind
+from hazardforge.formula.printing import latex, readable
+from hazardforge.model import Model
+from hazardforge.report.sections import Line, Relative, Section
+from hazardforge.symbolic.equivalence import relate
+from hazardforge.symbolic.samples import Sample
+
+
+def builders(model: Model, sample: str) -> dict[str, Callable[[], Section]]:
+    """Return what can be derived, in the order in which it is shown."""
+    space = model._lifetime.space
+    t, r, p, s, age = space.time.name, *map(space.unused_name, ("rjk", "pq", "sz", ["age"]))
+    t1, t2 = (space.unused_name([t + n]) for n in "12")
+
+    def formula(name: str, head: str, *arguments: str) -> Callable[[], Section]:
+        def build() -> Section:
+            value = getattr(model, name)
+            symbols = ", ".join(latex(sp.Symbol(argument)) for argument in arguments)
+            typeset = head if len(head) == 1 else rf"\text{{{head}}}"
+            left = (
+                (f"{head}({', '.join(arguments)})", f"{typeset}({symbols})")
+                if arguments
+                else (head, typeset)
+            )
+            return Section(
+                lines=[Line(name, *left, value if isinstance(value, sp.Basic) else value())]
+            )
+
+        return build
+
+    numbers = ("mean", "variance", "cv", "skewness", "kurtosis", "median", "mode")
+    functions = {
+        "moment": ("moment", r),
+        "quantile": ("quantile", p),
+        "mgf": ("mgf", s),
+        "cf": ("cf", s),
+        "mean_residual_life": ("mean residual life", t),
+        "average_failure_rate": ("average failure rate", t1, t2),
+        "conditional_reliability": ("conditional reliability", t, age),
+    }
+    return {
+        **{str(kind): formula(str(kind), kind.letter, t) for kind in Kind},
+        **{name: formula(name, name) for name in numbers},
+        **{name: formula(name, *left) for name, left in functions.items()},
+        "support": lambda: _support(model),
+        "shape": lambda: _shape(model),
+        "score": lambda: _score(model, sample),
+        "mle": lambda: _estimators(model, sample),
+        "information": lambda: _information(model, sample),
+        "known": lambda: _known(model),
+    }
+
+
+def _support(model: Model) -> Section:
+    (start, end), fraction = model.support, model.never_failing
+    sentences = [f"support: {readable(start)} < {model.variable} < {readable(end)}"]
+    if fraction != 0:
+        sentences.append(f"fraction that never fails = {readable(fraction)}")
+    return Section(
+        sentences=sentences,
+        details={"support": [str(start), str(end)], "never_failing": str(fraction)},
+    )
+
+
+def _shape(model: Model) -> Section:
+    shape = model.shape()
+
+    def text(value: sp.Basic | None) -> str | None:
+        return None if value is None else str(value)
+
+    regions = [
+        {
+            "kind": r.kind,
+            "condition": text(r.condition),
+            "proved": r.proved,
+            "curvature": r.curvature or None,
+        }
+        | {"turning_point": text(r.turning_point), "example": r.example or None}
+        for r in shape.regions
+    ]
+    limits = {name: text(getattr(shape, name)) for name in ("at_start", "at_end", "memoryless")}
+    return Section(
+        "Shape of the hazard",
+        sentences=repr(shape).splitlines(),
+        details={"shape": {"regions": regions} | limits},
+    )
+
+
+def _regular(model: Model) -> list[str]:
+    return [symbol.name for symbol in model._theory().regular()]
+
+
+def _name(name: str) -> str:
+    return latex(sp.Symbol(name))
+
+
+def _score(model: Model, sample: str) -> Section:
+    lines = [Line("log_likelihood", "log L", r"\log L", model.log_likelihood(sample))]
+    lines += [
+        Line(
+            f"score({name})",
+            f"d log L/d {name}",
+            rf"\frac{{\partial \log L}}{{\partial {_name(name)}}}",
+            value,
+            " = 0",
+        )
+        for name, value in model.score(sample).items()
+    ]
+    about = Sample(model._lifetime, sample).description
+    return Section(f"Score equations for {about}", lines, details={"sample": about})
+
+
+def _estimators(model: Model, sample: str) -> Section:
+    found, free = model.mle(sample), _regular(model)
+    lines = [
+        Line(f"mle({name})", name, rf"\widehat{{{_name(name)}}}", value)
+        for name, value in found.items()
+    ]
+    unsolved = ", ".join(name for name in free if name not in found)
+    known = ", ".join(name for name in model.params if name not in free)
+    sentences = [f"no closed form found for {unsolved}"] * bool(unsolved) + [
+        f"with {known} known"
+    ] * bool(known)
+    return Section("Maximum-likelihood estimators", lines, sentences)
+
+
+def _information(model: Model, sample: str) -> Section:
+    lines = []
+    for key, letter, expected in (("information", "J", False), ("expected_information", "I", True)):
+        matrix = model.information(sample, expected)
+        names = _regular(model) if expected else list(model.params)
+        lines += [
+            Line(
+                f"{key}({a}, {b})",
+                f"{letter}({a}, {b})",
+                rf"{letter}_{{{_name(a)},{_name(b)}}}",
+                matrix[i, j],
+            )
+            for i, a in enumerate(names)
+            for j, b in enumerate(names)
+            if i <= j
+        ]
+    if model.redundant or (
+        len(names) > 1 and matrix.has(sp.Integral, sp.Sum) and not matrix.is_diagonal()
+    ):
+        sentences = [
+            "I is singular"
+            if model.redundant
+            else "the asymptotic variances are the diagonal of the inverse of I"
+        ]
+        return Section("Observed (J) and expected (I) information", lines, sentences)
+    lines += [
+        Line(
+            f"asymptotic_variance({name})",
+            f"asymptotic variance of {name}",
+            rf"\operatorname{{avar}}({_name(name)})",
+            value,
+        )
+        for name, value in model.asymptotic_variances(sample).items()
+    ]
+    return Section("Observed (J) and expected (I) information", lines)
+
+
+def _known(model: Model) -> Section:
+    wording = {
+        "same": "the same family as",
+        "contains": "contains",
+        "special case": "a special case of",
+    }
+    sentences, entries, matches = [], [], []
+    for name in (name for name in catalog_files("models", ".toml") if name != model.name):
+        found = relate(model._lifetime, catalog_model(name)._lifetime, try_numbers=False)
+        if found.relation in wording:
+            values = found.inverse if found.map is None else found.map
+            sentences.append(
+                f"{wording[found.relation]} {name}{repr(found).removeprefix(found.relation)}"
+            )
+            matches.append(Relative(name, wording[found.relation], values or {}))
+            entries.append(
+                {
+                    "name": name,
+                    "relation": found.relation,
+                    "map": {k: str(v) for k, v in (values or {}).items()},
+                }
+            )
+    return Section(
+        "In the catalog",
+        sentences=sentences or ["no match found"],
+        details={"catalog": entries},
+        relatives=matches,
+    )

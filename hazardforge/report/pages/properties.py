@@ -1,0 +1,199 @@
+"""The sections of a paper on a model: its definition, properties and estimation."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cache
+from string import Formatter
+from typing import Any
+
+import sympy as sp
+
+from hazardforge.errors import HazardForgeError
+from hazardforge.formula.declaration import Kind
+from hazardforge.model import Model
+from hazardforge.report.pages.blocks import (
+    Block,
+    Code,
+    Heading,
+    Inline,
+    Math,
+    Paragraph,
+    Plot,
+    Plots,
+    joined,
+    notes,
+)
+from hazardforge.report.pages.typeset import domain_of, equation, math_of, name_of, tex
+from hazardforge.report.sections import Section
+from hazardforge.report.shorthand import with_definitions
+from hazardforge.symbolic.samples import SAMPLES, Sample
+from hazardforge.symbolic.shape import Shape, ShapeRegion
+
+_FUNCTIONS = {
+    Kind.HAZARD: "hazard",
+    Kind.CUMULATIVE_HAZARD: "cumulative hazard",
+    Kind.RELIABILITY: "reliability",
+    Kind.CDF: "distribution function",
+    Kind.DENSITY: "density",
+}
+_PROPERTIES = {
+    "Moments": ("moment", "mean", "variance", "cv", "skewness", "kurtosis"),
+    "Quantiles and mode": ("quantile", "median", "mode"),
+    "Generating functions": ("mgf", "cf"),
+    "Residual life": ("mean_residual_life", "conditional_reliability", "average_failure_rate"),
+}
+_ESTIMATION = {
+    "Likelihood equations": "score",
+    "Estimators in closed form": "mle",
+    "Information": "information",
+}
+DERIVED = (*(name for names in _PROPERTIES.values() for name in names), "shape", "known")
+DERIVED += tuple(_ESTIMATION.values())
+_NO_CLOSED_FORM = {"integral": "no closed form found", "numerical": "no closed form found"}
+
+
+def model_summary(model: Model) -> list[Block]:
+    return [Paragraph(["Model: ", Code(model.name)]), *_definition(model)]
+
+
+def _definition(model: Model) -> list[Block]:
+    """The five functions on the support, with the domains."""
+    lifetime, (start, end) = model._lifetime, model.support
+    time = tex(model.variable)
+    span = f"{time} > {tex(start)}" if end is sp.oo else f"{tex(start)} < {time} < {tex(end)}"
+    where = joined([Math(span), *map(domain_of, lifetime.space.parameters)])
+    formulas = (equation(f"{kind.letter}({time})", lifetime.formulas[kind]) for kind in Kind)
+    return [*formulas, Paragraph(["for ", *where, "."]), *notes(model.notes)]
+
+
+def drawn(plots: Sequence[tuple[str, str, Callable[..., Any]]]) -> list[Block]:
+    """Draw each (name, caption, function of ax). What cannot be drawn leaves a note."""
+    from hazardforge.report.plots.style import new_axes
+
+    done, excuses = [], []
+    for name, caption, draw in plots:
+        try:
+            done.append(Plot(name, draw(ax=new_axes((4.4, 3.2))), caption))
+        except HazardForgeError as error:
+            excuses.append(f"Not drawn: {error}")
+    return [*([Plots(done)] if done else []), *notes(excuses)]
+
+
+@dataclass
+class Paper:
+    """Sets derived sections as blocks, and numbers the short names that it brings in."""
+
+    model: Model
+    derived: Mapping[str, Section]
+    sample: str
+    _defined: list[sp.Expr] = field(default_factory=list)
+
+    def definition(self) -> Iterator[Block]:
+        from hazardforge.report.plots.curves import plot_distributions
+        from hazardforge.report.plots.examples import illustrative
+
+        given = _FUNCTIONS[self.model._lifetime.declaration.kind]
+        yield Heading("The model")
+        yield Paragraph(
+            f"The model is declared by its {given}. The hazard, cumulative hazard, reliability, "
+            "distribution function and density are"
+        )
+        yield from _definition(self.model)
+        if (fraction := self.model.never_failing) != 0:
+            yield Paragraph(["The fraction that never fails is ", math_of(fraction), "."])
+        examples = cache(lambda: illustrative(self.model))
+        at = " at several values of the parameters" if self.model.params else ""
+        yield from drawn(
+            [
+                (
+                    f"model-{kind}",
+                    f"The {_FUNCTIONS[kind]}{at}.",
+                    lambda ax, kind=kind: plot_distributions(examples(), str(kind), None, ax),
+                )
+                for kind in (Kind.HAZARD, Kind.DENSITY, Kind.RELIABILITY, Kind.CUMULATIVE_HAZARD)
+            ]
+        )
+
+    def properties(self) -> Iterator[Block]:
+        yield Heading("Properties")
+        yield Heading("Shape of the hazard", 2)
+        if self.derived["shape"].details["shape"] is None:
+            yield from notes(self.derived["shape"].sentences)
+        else:
+            yield from _shape(self.model.shape(), self.model)
+        for title, names in _PROPERTIES.items():
+            yield Heading(title, 2)
+            yield from self._formulas([self.derived[name] for name in names])
+        yield Heading("Related models", 2)
+        yield from _related(self.derived["known"])
+
+    def estimation(self) -> Iterator[Block]:
+        if not self.model.params:
+            return
+        names = Sample(self.model._lifetime, self.sample).names
+        sample: list[Inline] = []
+        for text, key, _, _ in Formatter().parse(SAMPLES[self.sample]):
+            sample += [text, *([math_of(names[key])] if key else [])]
+        yield Heading("Estimation")
+        yield Paragraph(["The sample consists of ", *sample, "."])
+        for title, name in _ESTIMATION.items():
+            yield Heading(title, 2)
+            if name == "information":
+                letters = [Math("J"), " is the observed information, and ", Math("I")]
+                yield Paragraph([*letters, " its expectation."])  # type: ignore[list-item]
+            yield from self._formulas([self.derived[name]])
+
+    def _formulas(self, sections: Sequence[Section]) -> Iterator[Block]:
+        lines = [line for section in sections for line in section.lines]
+        space, first = self.model._lifetime.space, len(self._defined) + 1
+        shown, names = with_definitions([line.shown for line in lines], space, first)
+        self._defined += [name for name, _ in names]
+        for line, expr in zip(lines, shown, strict=True):
+            yield equation(line.latex_left, expr, line.suffix, _NO_CLOSED_FORM.get(line.form, ""))
+        if names:
+            yield Paragraph("where")
+            yield from (equation(tex(name), meaning) for name, meaning in names)
+        for sentence in (sentence for section in sections for sentence in section.sentences):
+            yield Paragraph(_sentence(sentence))
+
+
+def _sentence(text: str) -> str:
+    return f"{text[:1].upper()}{text[1:].rstrip('.')}."
+
+
+def _shape(shape: Shape, model: Model) -> Iterator[Block]:
+    yield from map(_region, shape.regions)
+    time, (start, end) = tex(model.variable), model.support
+    for edge, limit in ((start, shape.at_start), (end, shape.at_end)):
+        left = rf"\lim_{{{time} \to {tex(edge)}}} h({time})"
+        yield Paragraph([Math(left), " is undecided."]) if limit is None else equation(left, limit)
+    if shape.memoryless is sp.true:
+        yield Paragraph("The model is memoryless.")
+    elif shape.memoryless not in (None, sp.false):
+        yield Paragraph(["The model is memoryless for ", math_of(shape.memoryless), "."])
+
+
+def _region(region: ShapeRegion) -> Block:
+    kind = {"bathtub": "bathtub-shaped"}.get(region.kind, region.kind.replace("_", " "))
+    text: list[Inline] = [f"The hazard is {kind}", region.curvature and f" and {region.curvature}"]
+    if region.condition is not sp.true:
+        text += [" for " if region.proved else " somewhere in ", math_of(region.condition)]
+    if region.turning_point is not None:
+        text += [", turning at ", math_of(region.turning_point)]
+    seen = f"seen numerically{region.example and ', as at '}{region.example}"
+    return Paragraph([*text, " (proved)." if region.proved else f" ({seen})."])
+
+
+def _related(section: Section) -> Iterator[Block]:
+    for relative in section.relatives:
+        pairs = (Math(f"{name_of(k).tex} = {tex(v)}") for k, v in relative.values.items())
+        mapping = [", with ", *joined(pairs)] if relative.values else []
+        verb = "" if relative.wording == "contains" else "is "
+        yield Paragraph([f"The model {verb}{relative.wording} {relative.name}", *mapping, "."])
+    if not section.relatives:
+        is_done = "catalog" in section.details
+        yield from (
+            [Paragraph("No match was found in the catalog.")]
+            if is_done
+            else notes(section.sentences)
+        )

@@ -1,0 +1,183 @@
+"""Blocks as LaTeX, for pdflatex with the packages of any basic installation."""
+
+import unicodedata
+from collections.abc import Iterator, Sequence
+
+from hazardforge import __version__
+from hazardforge.formula.names import canonical_name
+from hazardforge.report.pages.blocks import (
+    Badge,
+    Block,
+    Code,
+    Columns,
+    Equation,
+    Heading,
+    Math,
+    Page,
+    Paragraph,
+    Plots,
+    Rich,
+    Table,
+    inlines,
+)
+
+_PREAMBLE = r"""\documentclass[11pt]{article}
+\usepackage[a4paper,margin=25mm]{geometry}
+\usepackage{amsmath,amssymb,array,booktabs,float,graphicx,longtable}
+\setlength{\parindent}{0pt}
+\setlength{\parskip}{0.5em}
+\setcounter{LTchunksize}{1000}
+\sloppy
+% A formula breaks between its terms, and a term that is wider than the line shrinks.
+\newenvironment{formula}{\par\raggedright\leftskip=1.5em\hangindent=1.5em\lineskiplimit=4pt
+  \lineskip=6pt}{\par}
+\newsavebox{\termbox}
+\newcommand{\term}[1]{\sbox{\termbox}{$\displaystyle #1$}%
+  \ifdim\wd\termbox>\dimexpr\linewidth-3em\relax
+    \resizebox{\dimexpr\linewidth-3em\relax}{!}{\usebox{\termbox}}\else\usebox{\termbox}\fi
+  \allowbreak\ignorespaces}
+\newcommand{\plot}[1]{\IfFileExists{#1}{\includegraphics[width=\linewidth]{#1}}%
+  {\fbox{The folder of figures is not beside this file.}}}"""
+
+# Nothing here needs a font beyond Computer Modern, so no symbol comes out as a bitmap.
+_ESCAPES = {c: "\\" + c for c in "&%#"} | {c: rf"\ensuremath{{{c}}}" for c in "<>|*"}
+_ESCAPES |= {c: rf"\texttt{{\symbol{{{ord(c)}}}}}" for c in '\\{}$^_~"'}
+_ESCAPES |= {"[": "{[}", "]": "{]}", "`": "{`}", "-": "{-}", "–": "--", "—": "---"}
+_ESCAPES |= {"‘": "{`}", "’": "'", "“": "{``}", "”": "''", "…": r"\dots{}"}
+_SIGNS = dict(
+    zip(
+        "−×·±≤≥≠≈∞→√∑∫∂∈°²³",
+        [
+            r"-",
+            r"\times",
+            r"\cdot",
+            r"\pm",
+            r"\leq",
+            r"\geq",
+            r"\neq",
+            r"\approx",
+            r"\infty",
+            r"\to",
+            r"\surd",
+            r"\sum",
+            r"\int",
+            r"\partial",
+            r"\in",
+            r"^\circ",
+            r"^2",
+            r"^3",
+        ],
+        strict=True,
+    )
+)
+_LETTERS = "ßæÆœŒøØłŁı"
+_ACCENTS = "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327"
+_COMMANDS = dict(
+    zip(_ACCENTS, ["`", "'", "^", "~", "=", "u", ".", '"', "r", "H", "v", "c"], strict=True)
+)
+_UPRIGHT_GREEK = "ΓΔΘΛΞΠΣΥΦΨΩ"
+_LONGEST_WORD = 30
+
+
+def page_as_latex(page: Page, folder: str) -> str:
+    """Return a whole document, which looks for each plot at `folder/NAME.pdf`."""
+    title = rf"\begin{{center}}\Large {escaped(page.title)}\end{{center}}"
+    body = "\n\n".join([title, *_blocks(page.blocks, folder)])
+    characters = [_declaration(c) for c in sorted(set(body)) if not c.isascii()]
+    if characters:
+        characters = [r"\ifdefined\DeclareUnicodeCharacter", *filter(None, characters), r"\fi"]
+    head = [f"% Written by hazardforge {__version__}.", _PREAMBLE, *characters]
+    return "\n".join([*head, r"\begin{document}", "", body, "", r"\end{document}", ""])
+
+
+def escaped(text: str) -> str:
+    """Return text in which nothing is a command, and in which a very long word can break."""
+    pieces, run = [], 0
+    for character in unicodedata.normalize("NFC", text):
+        plain = character if character.isprintable() else " "
+        run = 0 if plain == " " else run + 1
+        pieces.append(_ESCAPES.get(plain, plain))
+        if run > _LONGEST_WORD or (run > 8 and plain in "*/,("):
+            pieces.append(r"\allowbreak{}")
+    return "".join(pieces)
+
+
+def _declaration(character: str) -> str:
+    """Tell pdflatex how to set a character. One that it has no glyph for shows its number."""
+    base, *marks = unicodedata.normalize("NFD", character)
+    name, meaning = canonical_name(character), rf"\mbox{{[U+{ord(character):04X}]}}"
+    if character in _LETTERS:
+        return ""
+    if base.isascii() and base.isalpha() and len(marks) == 1 and marks[0] in _COMMANDS:
+        letter = "\\" + base if base in "ij" and marks[0] != "\u0327" else base
+        meaning = rf"\mbox{{\{_COMMANDS[marks[0]]}{{{letter}}}}}"
+    elif character in _SIGNS:
+        meaning = rf"\ensuremath{{{_SIGNS[character]}}}"
+    elif character in _UPRIGHT_GREEK or character in "αβγδεζηθικλμµνξπρστυφχψω":
+        meaning = rf"\ensuremath{{\{name}}}"
+    return rf"\DeclareUnicodeCharacter{{{ord(character):04X}}}{{{meaning}}}"
+
+
+def _rich(text: Rich) -> str:
+    parts = []
+    for part in inlines(text):
+        match part:
+            case Math(tex):
+                parts.append(f"${tex}$")
+            case Code(typed):
+                parts.append(rf"\texttt{{{escaped(typed)}}}")
+            case Badge(word):
+                parts.append(rf"\textbf{{{escaped(word.replace('_', ' '))}}}")
+            case _:
+                parts.append(escaped(part))
+    return "".join(parts)
+
+
+def _blocks(blocks: Sequence[Block], folder: str) -> Iterator[str]:
+    for block in blocks:
+        match block:
+            case Heading(text, level):
+                yield rf"\{'sub' * (level - 1)}section{{{_rich(text)}}}"
+            case Paragraph(text, is_note):
+                yield r"\emph{Note.} " * is_note + _rich(text)
+            case Equation(pieces, remark):
+                aside = [rf"\quad\mbox{{\small ({escaped(remark)})}}"] * bool(remark)
+                terms = (rf"\term{{{piece}}}" for piece in pieces)
+                yield "\n".join([r"\begin{formula}", *terms, *aside, r"\end{formula}"])
+            case Table():
+                yield _table(block)
+            case Plots(plots):
+                for start in range(0, len(plots), 2):
+                    cells = [
+                        rf"\plot{{{folder}/{plot.name}.pdf}}\caption{{{escaped(plot.caption)}}}"
+                        for plot in plots[start : start + 2]
+                    ]
+                    yield "\n".join([r"\begin{figure}[H]", _side_by_side(cells), r"\end{figure}"])
+            case Columns(columns):
+                yield _side_by_side(
+                    [
+                        "\n\n".join([rf"\emph{{{escaped(title)}}}", *_blocks(parts, folder)])
+                        for title, parts in columns
+                    ]
+                )
+
+
+def _side_by_side(cells: Sequence[str]) -> str:
+    return "\\hfill\n".join(
+        f"\\begin{{minipage}}[t]{{0.48\\linewidth}}\n{cell}\n\\end{{minipage}}" for cell in cells
+    )
+
+
+def _table(table: Table) -> str:
+    width = max(0.95 - 0.22 * (len(table.align) - 1), 0.2)
+    columns = table.align.replace(
+        "p", rf">{{\raggedright\arraybackslash}}p{{{width:.2f}\linewidth}}"
+    )
+
+    def row(cells: Sequence[Rich]) -> str:
+        return " & ".join(map(_rich, cells)) + r" \\"
+
+    lines = [*map(row, table.rows)]
+    if table.head:
+        lines = [r"\toprule", row(table.head), r"\midrule", *lines, r"\bottomrule"]
+    return "\n".join([rf"\begin{{longtable}}[l]{{{columns}}}", *lines, r"\end{longtable}"])

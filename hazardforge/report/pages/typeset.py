@@ -1,0 +1,183 @@
+"""SymPy expressions and numbers as the mathematics of a page."""
+
+import math
+import re
+from typing import Any
+
+import sympy as sp
+
+from hazardforge.formula.domains import Parameter
+from hazardforge.formula.printing import _Latex, latex
+from hazardforge.report.pages.blocks import Block, Code, Equation, Math, Paragraph
+
+_LONG = 24  # operations, above which a line may break inside a sum or a product
+_UNPRINTABLE = 4000  # characters in one piece; TeX cannot measure a box much wider
+
+
+class _Page(_Latex):
+    """Prints what the engine's own nodes mean, and keeps any name in them inert."""
+
+    def __init__(self, expr: sp.Basic) -> None:
+        """Words in a product need a gap between them, and fitted numbers a dot."""
+        names = [symbol.name for symbol in expr.atoms(sp.Symbol)]
+        has_words = any(r"\mathrm" in latex(sp.Symbol(name)) for name in names)
+        has_numbers = sum(name.lstrip("-")[:1].isdigit() for name in names) > 1
+        super().__init__({"mul_symbol": "dot" if has_numbers else r"\," if has_words else None})
+
+    def _print_Series(self, expr: sp.Sum) -> str:
+        return self._print_Sum(expr)
+
+    def _print_ExpBase(self, expr: Any, exp: str | None = None) -> str:
+        if exp is not None or not (
+            sp.count_ops(expr.args[0]) > 3 or r"\frac" in self._print(expr.args[0])
+        ):
+            return super()._print_ExpBase(expr, exp)
+        return rf"\exp\left({self._print(expr.args[0])}\right)"
+
+    def _print_log(self, expr: sp.log, exp: str | None = None) -> str:
+        """A power goes outside brackets, because log(x)^2 can be read in two ways."""
+        text = rf"\log\left({self._print(expr.args[0])}\right)"
+        return text if exp is None else rf"\left[{text}\right]^{{{exp}}}"
+
+    def _print_Piecewise(self, expr: sp.Piecewise) -> str:
+        rows = (
+            rf"\displaystyle {self._print(value)} & "
+            + (r"\text{otherwise}" if when is sp.true else rf"\text{{for }} {self._print(when)}")
+            for value, when in expr.args
+        )
+        return r"\begin{cases} " + r" \\[1ex] ".join(rows) + r" \end{cases}"
+
+    def _print_Relational(self, expr: Any) -> str:
+        is_backwards = expr.rel_op in (">", ">=") and not expr.rhs.is_number
+        return super()._print_Relational(expr.reversed if is_backwards else expr)
+
+    def _print_And(self, expr: sp.And) -> str:
+        if len(expr.args) == 2 and all(hasattr(part, "lts") for part in expr.args):
+            for low, high in (expr.args, expr.args[::-1]):
+                if low.gts == high.lts:
+                    first, second = (r"\leq" if "=" in p.rel_op else "<" for p in (low, high))
+                    a, b, c = map(self._print, (low.lts, low.gts, high.gts))
+                    return f"{a} {first} {b} {second} {c}"
+        return self._print_LogOp(expr.args, r"\text{ and }")
+
+    def _print_Or(self, expr: sp.Or) -> str:
+        return self._print_LogOp(expr.args, r"\text{ or }")
+
+    def _print_ArgMax(self, expr: Any) -> str:
+        function, start, end = expr.args
+        where = f"{self._print(start)} < {self._print(function.variables[0])} < {self._print(end)}"
+        return rf"\underset{{{where}}}{{\operatorname{{argmax}}}} \; {self._print(function.expr)}"
+
+    def _print_TimeBelow(self, expr: Any) -> str:
+        if not isinstance(expr.function, sp.Piecewise) or expr.function.args[0].expr != 1:
+            return self._print_Integral(expr)
+        (age, start, _), condition = expr.limits[0], expr.function.args[0].cond
+        offset = f" - {self.parenthesize(start, 50)}" if start != 0 else ""
+        return rf"\sup \left\{{ {self._print(age)}{offset} : {self._print(condition)} \right\}}"
+
+    def _print_AppliedUndef(self, expr: Any, exp: str | None = None) -> str:
+        name = self._print(sp.Symbol(expr.func.__name__)) + (f"^{{{exp}}}" if exp else "")
+        return rf"{name}\left({', '.join(map(self._print, expr.args))}\right)"
+
+    def _print_Function(self, expr: Any, exp: str | None = None) -> str:
+        if isinstance(expr, sp.core.function.AppliedUndef):
+            return self._print_AppliedUndef(expr, exp)
+        return super()._print_Function(expr, exp)
+
+    def _print_Indexed(self, expr: sp.Indexed) -> str:
+        base = self._print(expr.base.label)
+        return f"{f'{{{base}}}' if '_' in base else base}_{{{self._print(expr.indices[0])}}}"
+
+    def _print_Add(self, expr: sp.Add, order: Any = None) -> str:
+        return " ".join(self.terms(expr))
+
+    def terms(self, expr: sp.Expr) -> list[str]:
+        """Return the terms with their signs, those that are added first."""
+        pieces = []
+        for term in sorted(self._as_ordered_terms(expr), key=_is_subtracted):
+            size = -term if _is_subtracted(term) else term
+            body = self._print(size)
+            body = rf"\left({body}\right)" if size.is_Add else body
+            pieces.append(f"{'-' if _is_subtracted(term) else '+'} {body}")
+        return [pieces[0].removeprefix("+ "), *pieces[1:]]
+
+    def _print_NaN(self, _: sp.Expr) -> str:
+        return r"\text{undefined}"
+
+
+def _is_subtracted(term: sp.Expr) -> bool:
+    return bool(term.as_coeff_Mul()[0].is_negative)
+
+
+def tex(expr: sp.Basic) -> str:
+    return _Page(expr).doprint(expr)
+
+
+def math_of(expr: sp.Basic) -> Math:
+    return Math(tex(expr))
+
+
+def name_of(name: str) -> Math:
+    return math_of(sp.Symbol(name))
+
+
+def equation(left: str, expr: sp.Basic, suffix: str = "", remark: str = "") -> Block:
+    """Return `left = expr`, or the expression alone if there is no left side."""
+    first, *rest = _pieces(expr)
+    pieces = [f"{left} = {first}" if left else first, *(f"{{}}{piece}" for piece in rest)]
+    if max(map(len, pieces)) > _UNPRINTABLE:
+        excuse = [" is too long to print; ", Code("hazardforge derive"), " gives it in full."]
+        return Paragraph([Math(left) if left else "The formula", *excuse])  # type: ignore[list-item]
+    return Equation([*pieces[:-1], pieces[-1] + suffix], remark)
+
+
+def _pieces(expr: sp.Basic) -> list[str]:
+    """Split at the outer sum. A long sum over a sample, or a long product, opens as well."""
+    printer = _Page(expr)
+    if not isinstance(expr, sp.Expr):
+        return [printer.doprint(expr)]
+    terms = printer.terms(expr) if expr.is_Add else [printer.doprint(expr)]
+    parts = sorted(printer._as_ordered_terms(expr), key=_is_subtracted) if expr.is_Add else [expr]
+    pieces = []
+    for index, (text, part) in enumerate(zip(terms, parts, strict=True)):
+        opened = _opened(part) if sp.count_ops(part) > _LONG else None
+        sign = "- " if _is_subtracted(part) else "+ " * bool(index)
+        pieces += [sign + opened[0], *opened[1:]] if opened else [text]
+    return pieces
+
+
+def _opened(term: sp.Expr) -> list[str] | None:
+    """Write `factor * (a + b + c)` or `Sum(a + b + c)` with brackets that can span lines."""
+    term = -term if _is_subtracted(term) else term
+    bulk = max(sp.Mul.make_args(term), key=sp.count_ops)
+    rest = sp.Mul(*(factor for factor in sp.Mul.make_args(term) if factor is not bulk))
+    before = "" if rest == 1 else _Page(term).parenthesize(rest, 50, strict=True) + r" \, "
+    if isinstance(bulk, sp.Sum) and len(bulk.limits) == 1:
+        index, low, high = map(tex, bulk.limits[0])
+        before, bulk = before + rf"\sum_{{{index}={low}}}^{{{high}}} ", bulk.function
+    inner = _pieces(bulk) if bulk is not term or bulk.is_Add else []
+    if len(inner) < 2:
+        return None
+    return [rf"{before}\Bigg[ {inner[0]}", *inner[1:-1], rf"{inner[-1]} \Bigg]"]
+
+
+def domain_of(parameter: Parameter) -> Math:
+    domain, name = parameter.domain, name_of(parameter.name).tex
+    low, high = (math.isfinite(end) for end in domain.ends)
+    above, below = (r"\leq" if end in domain else "<" for end in domain.ends)
+    if not high:
+        sign = r"\geq" if above == r"\leq" else ">"
+        return Math(f"{name} {sign} {tex(domain.lower)}" if low else rf"{name} \in \mathbb{{R}}")
+    start = f"{tex(domain.lower)} {above} " if low else ""
+    return Math(f"{start}{name} {below} {tex(domain.upper)}")
+
+
+def number(value: float | str | None, form: str = ".5g") -> Math | str:
+    """Return a number with a proper minus sign and power of ten, or a dash for none."""
+    text = value if isinstance(value, str) else "nan" if value is None else format(value, form)
+    if not (match := re.fullmatch(r"(-?(?:[\d.]+|inf))(?:e([-+]\d+))?", text)):
+        return "–" if text in ("nan", "-") else text
+    digits = match[1].replace("inf", r"\infty")
+    if match[2] and 0 < int(match[2]) < 7:
+        return Math(f"{float(text):.15g}")
+    return Math(rf"{digits} \times 10^{{{int(match[2])}}}" if match[2] else digits)

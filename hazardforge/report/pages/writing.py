@@ -1,0 +1,134 @@
+"""Putting a report together, and writing it as HTML or as LaTeX."""
+
+import hashlib
+import os
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hazardforge.data.writing import write_text
+from hazardforge.errors import DataError, ParameterError
+from hazardforge.report.pages.blocks import Block, Heading, Page, Paragraph, Plots
+
+if TYPE_CHECKING:
+    from hazardforge.data.lifedata import LifeData
+    from hazardforge.inference.result import Fit
+    from hazardforge.model import Model
+
+_RESAMPLES, _MOST_ROWS_RESAMPLED = 199, 5000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    """What a report is to say beside what it derives. None leaves a choice to the data."""
+
+    title: str | None = None
+    notes: Sequence[str] = ()
+    sample: str | None = None
+    level: float = 0.95
+    resamples: int | None = None
+    progress: Callable[[str], None] = lambda _: None
+
+    def __post_init__(self) -> None:
+        if not (isinstance(self.level, float) and 0 < self.level < 1):
+            raise ParameterError(f"level lies between 0 and 1, such as 0.95, not {self.level!r}.")
+        if not (
+            self.resamples is None or (isinstance(self.resamples, int) and self.resamples >= 0)
+        ):
+            raise ParameterError(f"resamples is a whole number, or 0, not {self.resamples!r}.")
+
+
+def checked_path(path: str | os.PathLike[str]) -> Path:
+    """Refuse a bad name before the work, not after it."""
+    if not isinstance(path, str | os.PathLike):
+        raise DataError(f"a path is needed, not {type(path).__name__}.")
+    if (target := Path(path)).suffix.lower() not in (".html", ".htm", ".tex"):
+        raise ParameterError(f"a report is written as .html or .tex, not as {target.name!r}.")
+    if not target.parent.is_dir():
+        raise DataError(f"cannot write {path}: there is no folder {target.parent}.")
+    return target
+
+
+def write_report(
+    model: "Model", fit: "Fit | None", request: Request, path: str | os.PathLike[str]
+) -> None:
+    target = checked_path(path)
+    write_page(model_page(model, fit, request), target)
+
+
+def model_page(model: "Model", fit: "Fit | None", request: Request) -> Page:
+    from hazardforge.report.derivation import sections
+    from hazardforge.report.pages.properties import DERIVED, Paper
+
+    sample = request.sample or ("complete" if fit is None else _sample_like(fit.data))
+    deriving = sections(model, DERIVED, sample)
+    request.progress("deriving the formulas")
+    paper = Paper(model, dict(zip(DERIVED, deriving, strict=True)), sample)
+    remarks = [request.notes] if isinstance(request.notes, str) else request.notes
+    blocks: list[Block] = [Paragraph(str(remark)) for remark in remarks]
+    blocks += [*paper.definition(), *paper.properties(), *paper.estimation()]
+    if fit is not None:
+        blocks += _application(fit, request)
+    return Page(str(request.title or f"The model {model.name}"), blocks)
+
+
+def _application(fit: "Fit", request: Request) -> list[Block]:
+    from hazardforge.report.pages import results
+
+    has_estimate, resamples = fit.status not in ("unbounded", "failed"), request.resamples
+    if resamples is None:
+        resamples = _RESAMPLES if len(fit.data) <= _MOST_ROWS_RESAMPLED else 0
+    blocks = [Heading("Fit to the data"), *results.fit_summary(fit)]
+    if has_estimate and fit.k:
+        request.progress("finding the intervals")
+        blocks += results.fit_intervals(fit, request.level)
+    if has_estimate and fit.events:
+        request.progress("testing the fit")
+        blocks += results.fit_tests(fit, resamples)
+    request.progress("drawing the fit")
+    return [*blocks, *results.fit_plots(fit, request.level, has_estimate)]
+
+
+def _sample_like(data: "LifeData") -> str:
+    """The kind of sample whose likelihood is that of the data, or nearest to it."""
+    if data.entry.any():
+        return "truncated"
+    if (data.upper[data.lower < data.upper] < np.inf).any():
+        return "grouped"
+    return "complete" if data.events == data.n else "staggered"
+
+
+def write_page(page: Page, path: str | os.PathLike[str]) -> None:
+    """Write one HTML file, or a LaTeX file and beside it a folder with its plots."""
+    from hazardforge.report.pages.html import page_as_html
+    from hazardforge.report.pages.tex import page_as_latex
+
+    target = checked_path(path)
+    if target.suffix.lower() != ".tex":
+        write_text(target, page_as_html(page))
+        return
+    folder = target.with_name(figure_folder(target))
+    text = page_as_latex(page, folder.name)
+    if plots := [plot for block in page.blocks if isinstance(block, Plots) for plot in block.plots]:
+        from hazardforge.report.plots.style import save
+
+        try:
+            folder.mkdir(exist_ok=True)
+        except OSError as cause:
+            raise DataError(
+                f"cannot make {folder}: {cause.strerror}. Choose another path."
+            ) from None
+        for plot in plots:
+            save(plot.ax, folder / f"{plot.name}.pdf")
+    write_text(target, text)
+
+
+def figure_folder(target: Path) -> str:
+    """A name that TeX can read, and that no report of another name shares."""
+    plain = re.sub(r"[^A-Za-z0-9_-]+", "-", target.stem)
+    mark = hashlib.sha256(os.fsencode(target.stem)).hexdigest()[:6]
+    return f"{plain}-figures" if plain == target.stem else f"{plain.strip('-')}{mark}-figures"

@@ -1,0 +1,86 @@
+"""Derived formulas in titled groups, as text, LaTeX and JSON."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import sympy as sp
+
+from hazardforge.formula.printing import latex, readable
+from hazardforge.numeric.evaluable import ArgMax
+from hazardforge.report.text import latex_comment
+from hazardforge.symbolic.lifetime import generic
+
+
+@dataclass(frozen=True)
+class Line:
+    """One formula: its JSON key, and its left side as text and as LaTeX."""
+
+    key: str
+    left: str
+    latex_left: str
+    expr: sp.Expr
+    suffix: str = ""
+    brief: sp.Expr | None = None  # the same, written in quantities that other lines give
+
+    @property
+    def shown(self) -> sp.Expr:
+        return self.expr if self.brief is None else self.brief
+
+    @property
+    def form(self) -> str:
+        """The form away from special values. A sum over the sample is closed."""
+        expr = generic(self.expr)
+        if expr.has(ArgMax):
+            return "numerical"
+        if any(total.limits[0][2] is sp.oo for total in expr.atoms(sp.Sum)):
+            return "series"
+        return "integral" if expr.has(sp.Integral) else "closed"
+
+
+@dataclass(frozen=True)
+class Relative:
+    """A model of the catalog, how the derived one stands to it, and the map between them."""
+
+    name: str
+    wording: str
+    values: Mapping[str, sp.Expr]
+
+
+@dataclass(frozen=True)
+class Section:
+    """The answer to one `--what`: formulas, sentences, and further JSON."""
+
+    title: str = ""
+    lines: Sequence[Line] = ()
+    sentences: Sequence[str] = ()
+    details: dict[str, Any] = field(default_factory=dict)
+    relatives: Sequence[Relative] = ()
+
+    def as_text(self) -> list[str]:
+        labels = {"closed": ""}
+        formulas = [
+            f"  {line.left} = {readable(line.shown)}{line.suffix}"
+            + labels.get(line.form, f"   [{line.form}]")
+            for line in self.lines
+        ]
+        body = [*formulas, *(f"  {sentence}" for sentence in self.sentences)]
+        return ["", f"{self.title}:", *body, ""] if self.title else body
+
+    def as_latex(self) -> list[str]:
+        comments = map(latex_comment, filter(None, [self.title, *self.sentences]))
+        return [
+            *comments,
+            *(
+                rf"\[ {line.latex_left} = {latex(line.shown)}{line.suffix} \]"
+                for line in self.lines
+            ),
+        ]
+
+    def add_to(self, document: dict[str, Any]) -> None:
+        for line in self.lines:
+            group = document.setdefault(
+                "numerical" if line.form == "numerical" else "quantities", {}
+            )
+            group[line.key] = {"expr": str(line.expr), "latex": latex(line.expr), "form": line.form}
+        document |= self.details
