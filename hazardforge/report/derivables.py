@@ -4,13 +4,11 @@ from collections.abc import Callable
 
 import sympy as sp
 
-from hazardforge.catalog import model as catalog_model
-from hazardforge.data.files import catalog_files
 from hazardforge.formula.declaration import Kind
 from hazardforge.formula.printing import latex, readable
 from hazardforge.model import Model
+from hazardforge.relatives import relatives
 from hazardforge.report.sections import Line, Relative, Section
-from hazardforge.symbolic.equivalence import relate
 from hazardforge.symbolic.samples import Sample
 
 
@@ -176,21 +174,12 @@ def _known(model: Model) -> Section:
         "special case": "a special case of",
     }
     sentences, entries, matches = [], [], []
-    for name in (name for name in catalog_files("models", ".toml") if name != model.name):
-        found = relate(model._lifetime, catalog_model(name)._lifetime, try_numbers=False)
-        if found.relation in wording:
-            values = found.inverse if found.map is None else found.map
-            sentences.append(
-                f"{wording[found.relation]} {name}{repr(found).removeprefix(found.relation)}"
-            )
-            matches.append(Relative(name, wording[found.relation], values or {}))
-            entries.append(
-                {
-                    "name": name,
-                    "relation": found.relation,
-                    "map": {k: str(v) for k, v in (values or {}).items()},
-                }
-            )
+    for name, found in relatives(model):
+        words, values = wording[found.relation], found.inverse if found.map is None else found.map
+        sentences.append(f"{words} {name}{repr(found).removeprefix(found.relation)}")
+        matches.append(Relative(name, words, values or {}))
+        as_text = {key: str(value) for key, value in matches[-1].values.items()}
+        entries.append({"name": name, "relation": found.relation, "map": as_text})
     return Section(
         "In the catalog",
         sentences=sentences or ["no match found"],

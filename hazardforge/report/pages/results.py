@@ -57,18 +57,21 @@ def fit_intervals(fit: Fit, level: float) -> Iterator[Block]:
     free = [name for name in fit.params if name not in fit.fixed]
     wanted: dict[str, Rich] = {name: name_of(name) for name in free}
     wanted |= {name: words for name, words in _LIVES.items() if name not in fit.params}
+    if fit.status != "converged" and "mean" not in free:
+        wanted.pop("mean", None)
     rows: list[list[Rich]] = []
     remarks: list[str] = []
     for quantity, label in wanted.items():
         try:
-            found = fit.interval(quantity, level)
+            # Each mean is a quadrature, so its profile can take minutes.
+            found = fit.interval(quantity, level, "wald" if label == _LIVES["mean"] else None)
         except HazardForgeError as error:
             remarks.append(f"No interval for {quantity}: {error}")
             continue
         # With no failures, a life is wherever the search stopped on its way to infinity.
         estimate = found.estimate if fit.events or quantity in free else None
         rows.append([label, *map(number, (estimate, *found)), METHODS[found.method]])
-        remarks += found.notes
+        remarks += [f"{quantity}: {note}" if "followed" in note else note for note in found.notes]
     yield Heading(f"{100 * level:g}% confidence intervals", 2)
     if rows:
         yield Table(["quantity", "estimate", "low", "high", "method"], rows, "lrrrl")
