@@ -34,7 +34,12 @@ def model(name: str | os.PathLike[str], params: Mapping[str, str] | None = None)
     if isinstance(name, os.PathLike) or name.lower().endswith(".toml"):
         return _from_file(Path(name), params)
     path = entries.path_of(name)
-    return _from_file(path, params) if params else _remembered(path, entries.version_of(path))
+    return _from_file(path, params) if params else remembered(path)
+
+
+def remembered(path: Path) -> Model:
+    """Load a file's model once, or again if the file has changed."""
+    return _remembered(path, entries.version_of(path))
 
 
 def as_model(given: Model | str) -> Model:

@@ -4,11 +4,11 @@ import re
 from argparse import ArgumentParser, Namespace
 from typing import TYPE_CHECKING
 
-from hazardforge.cli import files, options
+from hazardforge.cli import files, options, plots
 from hazardforge.errors import ParameterError
 
 if TYPE_CHECKING:
-    from hazardforge.comparison import Candidate
+    from hazardforge.contenders import Candidate
 
 
 def register(commands: options.Commands) -> None:
@@ -36,6 +36,7 @@ def register(commands: options.Commands) -> None:
         help="hold a parameter in every model that has it: shape=4/3",
     )
     add_groups(parser)
+    plots.add_plot(parser, plots.COMPARISON_KINDS)
     options.add_output(parser, latex=False)
     parser.set_defaults(run=run)
 
@@ -70,9 +71,11 @@ def report(arguments: Namespace, candidates: "dict[str, Candidate] | None", crit
         criterion=criterion,
         fixed=fixed,
         at=arguments.at,
+        progress=candidates is None,
     )
     result.notes += data.notes
     print(as_json(result.to_dict()) if arguments.json else result)
+    plots.write_plot(arguments, result.plot)
     return int(result.best is None)
 
 

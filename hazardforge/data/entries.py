@@ -71,13 +71,17 @@ def entries() -> dict[str, Entry]:
 
 def problems() -> list[str]:
     """Say why any file in the user's folders is not in the catalog."""
-    files, found = model_files(), []
-    for path in own_model_files():
-        if files[path.stem] != path:
-            found.append(f"{path} is left out, because the name {path.stem} is taken. Rename it.")
-        elif isinstance(fault := _read(path), str):
-            found.append(fault)
-    return found
+    faults = (fault for fault in map(_read, model_files().values()) if isinstance(fault, str))
+    return [*faults, *name_clashes()]
+
+
+def name_clashes() -> list[str]:
+    files = model_files()
+    return [
+        f"{path} is left out, because the name {path.stem} is taken. Rename it."
+        for path in own_model_files()
+        if files[path.stem] != path
+    ]
 
 
 def find(name: str) -> Path | None:

@@ -6,9 +6,11 @@ from hazardforge.report.fits import fit_as_dict
 from hazardforge.report.text import note_lines, strict, table
 
 if TYPE_CHECKING:
-    from hazardforge.comparison import Comparison, Entry, Ranking, Standing
+    from hazardforge.comparison import Comparison, Ranking, Standing
+    from hazardforge.contenders import Entry
 
 _NAMES = {"aic": "AIC", "aicc": "AICc", "bic": "BIC"}
+_RANKS_REMARKED_ON = 10
 
 
 def comparison_as_text(comparison: "Comparison") -> str:
@@ -16,18 +18,18 @@ def comparison_as_text(comparison: "Comparison") -> str:
         ("model", "status", "k", "log-likelihood", _NAMES[comparison.criterion], "delta", "weight")
     ]
     notes = []
-    for entry in comparison:
+    for place, entry in enumerate(comparison):
         fit = entry.fit
         rows.append(
             (
                 entry.model,
-                str(entry.status),
+                "degenerate" if entry.spike else str(entry.status),
                 str(fit.k) if fit else "-",
                 _cell(fit.loglik if fit and entry.status != "failed" else None, ".4f"),
                 *(_cell(value, ".3f") for value in (entry.score, entry.delta, entry.weight)),
             )
         )
-        if remark := _remark(entry):
+        if (place < _RANKS_REMARKED_ON or entry.score is None) and (remark := _remark(entry)):
             notes.append(f"{entry.model}: {remark}")
     lines = [f"Data: {comparison.data}", "", *table(rows, left=2), ""]
     return "\n".join(lines + note_lines([*notes, *comparison.notes])).rstrip()
@@ -87,12 +89,19 @@ def _entry_as_dict(entry: "Entry", comparison: "Comparison") -> dict[str, Any]:
         "delta": entry.delta,
         "weight": entry.weight,
         "error": entry.error,
+        "degenerate": entry.is_degenerate,
+        "remark": _remark(entry),
     }
 
 
 def _remark(entry: "Entry") -> str | None:
     if entry.error or entry.fit is None:
         return entry.error
+    if entry.spike is not None:
+        return (
+            f"not ranked, because its likelihood rests on a spike at {entry.spike:g}: the density "
+            "there is over ten times that among the neighbouring failures."
+        )
     if entry.status != "converged":
         return entry.fit.notes[0]
     searched = [name for name in entry.fit._fitter.changes if name not in entry.fit.fixed]

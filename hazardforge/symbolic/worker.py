@@ -16,7 +16,8 @@ import subprocess
 import sys
 import threading
 import traceback
-from collections.abc import Callable, Iterator
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
 from typing import IO, Any, TypeVar
 
 from hazardforge.cache import keep_nothing_in_progress
@@ -29,6 +30,7 @@ _BOOTSTRAP = (
     "from hazardforge.symbolic.worker import serve; serve()"
 )
 _MAX_WORKERS = 4
+_NO_LIMIT = 86_400.0
 # Limits count processor time, so that load on the machine seldom changes the form of a result.
 # By the clock, a step may take this many times as long.
 _PATIENCE = 4
@@ -62,6 +64,38 @@ def _attempt(step: Callable[..., T], arguments: tuple[Any, ...], seconds: float)
     if not succeeded:
         _log.debug("%s raised:\n%s", step.__name__, answer)
     return pickle.loads(answer) if succeeded else None
+
+
+def spread(step: Callable[..., T], tasks: Sequence[tuple[Any, ...]]) -> Iterator[tuple[int, T]]:
+    """Yield each task's index and `step(*task)` as it is done, by this process or by a worker.
+
+    Unlike a pool, this starts at once, and leaves no core to a process that only waits.
+    """
+    waiting = deque(enumerate(tasks))
+    answers: queue.SimpleQueue[tuple[int, T | None]] = queue.SimpleQueue()
+
+    def help_out() -> None:
+        with contextlib.suppress(IndexError):
+            while True:
+                (index, task), answer = waiting.pop(), None
+                with contextlib.suppress(Exception):
+                    answer = attempt(step, *task, seconds=_NO_LIMIT)
+                answers.put((index, answer))
+                if answer is None:  # the caller does it again, and sees why it failed
+                    return
+
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    for _ in range(min(cores or 1, _MAX_WORKERS) - 1):
+        threading.Thread(target=help_out, daemon=True).start()
+    try:
+        for _ in tasks:
+            try:
+                index, answer = (waiting.popleft()[0], None) if answers.empty() else answers.get()
+            except IndexError:
+                index, answer = answers.get()
+            yield index, step(*tasks[index]) if answer is None else answer
+    finally:
+        waiting.clear()
 
 
 class _Worker:
