@@ -45,18 +45,14 @@ def _assemble(table: Table, options: Options, used: Sequence[str]) -> LifeData:
     data = _life_data(times, failed, roles)
     data._columns = Columns(_told_apart([c for c in table.columns if c not in roles.values()]))
     data._places, data.unit = table.places, times.unit
+    data.time_label = _label(roles, times, table)
     data.notes = (*_read_as(roles, table), *times.notes, *flag_notes, *table.notes, *unused_notes)
     return data
 
 
 def _intervals(roles: Roles) -> Times:
-    """An empty upper end is a survivor. An empty lower end is a failure before the upper."""
-    upper = roles["upper"].numbers(blank=np.inf)
-    lower = roles["lower"].numbers(blank=-np.inf)
-    absent = lower == -np.inf
-    require(~absent | (upper < np.inf), roles["lower"].fault)
-    notes = [f"Where {roles['lower'].name!r} is empty, it was read as 0."] * bool(absent.any())
-    return Times(np.where(absent, 0, lower), upper, roles["lower"].header.unit, notes)
+    lower, upper = roles["lower"].numbers(), roles["upper"].numbers(blank=np.inf)
+    return Times(lower, upper, roles["lower"].header.unit)
 
 
 def _spans(roles: Roles, options: Options) -> Times:
@@ -155,6 +151,13 @@ def _life_data(times: Times, failed: Mask | None, roles: Roles) -> LifeData:
     if "lower" in roles or times.has_classes or (upper < lower).any():
         return LifeData.intervals(lower, upper, **extras)
     return LifeData(lower, upper < np.inf, **extras)
+
+
+def _label(roles: Roles, times: Times, table: Table) -> str:
+    column = roles.get("time")
+    if column and table.is_headed and column.header.unit == times.unit and not times.has_classes:
+        return "" if column.name == "time" else column.name
+    return f"time ({times.unit})" if times.unit else ""
 
 
 def _told_apart(columns: list[Column]) -> list[Column]:

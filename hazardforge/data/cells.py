@@ -18,7 +18,7 @@ from hazardforge.errors import DataError, suggestion
 Cells = NDArray[Any]  # UTF-8 bytes, objects, numbers, dates or durations
 Rows = NDArray[np.intp]
 
-MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "nat", "null", "-", "--", "—", "?", "."})
+MISSING = frozenset({"", "na", "n/a", "nan", "nat", "null", "-", "--", "—", "."})
 _SAMPLE = 2000
 _FEW = 8
 
@@ -31,7 +31,8 @@ def tidy(cell: Any) -> Any:
         if not cell.isascii():
             # Full-width digits become plain, but 10³ must not become 103.
             wide = (unicodedata.normalize("NFKC", c) if c >= "\uff00" else c for c in cell)
-            cell = "".join(wide).replace("−", "-").replace("\xa0", " ").replace("\u202f", " ")
+            cell = unicodedata.normalize("NFC", "".join(wide))
+            cell = cell.replace("−", "-").replace("\xa0", " ").replace("\u202f", " ")
         cell = cell.strip()
         if cell.startswith('="') and cell.endswith('"'):  # how spreadsheets keep digits as text
             return cell[2:-1]
@@ -184,7 +185,8 @@ class Column:
         """Say why a cell is not a number."""
         cell = self.cell(row)
         if is_missing(cell):
-            return f"{self.name} is missing. Fill it in or remove the row."
+            early = " If it failed before any inspection, write 0." * (self.header.role == "lower")
+            return f"{self.name} is missing. Fill it in or remove the row.{early}"
         remedy = "Give a plain number."
         if isinstance(cell, str) and is_number(cell):
             mark = "point" if self.decimal[0] == "." else "comma"

@@ -41,6 +41,35 @@ def instants(columns: list[Column], order: str | None) -> list[Floats]:
 
     The order of day and month is the only one in which all the dates exist, unless it is given.
     """
+    quick = list(map(_standard, columns))
+    if all(each is not None or len(c.cells) == 1 for each, c in zip(quick, columns, strict=True)):
+        slow = iter(
+            _any_spelling([c for c, q in zip(columns, quick, strict=True) if q is None], order)
+        )
+        return [next(slow) if each is None else each for each in quick]
+    return _any_spelling(columns, order)
+
+
+def _standard(column: Column) -> Floats | None:
+    """Read a long column at once, if NumPy can: as 2024-01-31 or 2024-01-31 12:00:00."""
+    cells = column.cells
+    if len(cells) < 100 or cells.dtype.kind not in "SM":
+        return None
+    if cells.dtype.kind == "S":
+        if cells.itemsize not in (10, 16, 19):
+            return None
+        codes = cells.view(np.uint8).reshape(len(cells), -1)
+        signs = {4: "-", 7: "-", 13: ":", 16: ":"}
+        fits = [codes[:, at] == ord(sign) for at, sign in signs.items() if at < cells.itemsize]
+        if not (np.logical_and.reduce(fits) | (codes[:, 0] == 0)).all():
+            return None
+    try:
+        return (cells.astype("M8[us]") - np.datetime64(_EPOCH)) / np.timedelta64(1, "s")
+    except ValueError:
+        return None
+
+
+def _any_spelling(columns: list[Column], order: str | None) -> list[Floats]:
     cells = {cell for column in columns for cell in column.distinct[0] if not is_missing(cell)}
     readings: dict[str, dict[Any, float | None]] = {}
     for each in [order] if order else DATE_ORDERS:

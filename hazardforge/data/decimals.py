@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hazardforge.data.columns import Floats
+from hazardforge.data.columns import Floats, Mask
 
 _BLOCK = 1 << 15
+_LONGEST = 26
 _POWERS = np.array([float(10**k) for k in range(22)])
 _DIGITS = re.compile(r"\d(?:[\d.,]|[ '’](?=\d{3}))*")
 _EITHER = re.compile(r"[1-9]\d{0,2}([.,])\d{3}")
@@ -88,43 +89,64 @@ class Style:
 
 
 def plain_numbers(cells: NDArray[np.bytes_], mark: str) -> Floats:
-    """Read cells of digits and at most one decimal mark, many at a time; others give NaN.
+    """Read numbers with no thousands separator, many at a time; what it cannot read is NaN.
 
     NumPy's own cast of text takes five times as long as pandas takes for the whole file.
     """
     codes = cells.view(np.uint8).reshape(len(cells), cells.itemsize)
     values = np.empty(len(cells))
     for first in range(0, len(cells), _BLOCK):
-        block = np.ascontiguousarray(codes[first : first + _BLOCK, :25].T)
+        block = codes[first : first + _BLOCK, :_LONGEST].T.copy()
         values[first : first + _BLOCK] = _read_block(block, ord(mark))
     return values
 
 
 def _read_block(codes: NDArray[np.uint8], mark: int) -> Floats:
     """`codes` has one row for each place in the text."""
+    good = codes[-1] == 0 if len(codes) == _LONGEST else np.ones(codes.shape[1], bool)
+    is_negative, scales = codes[0] == ord("-"), np.zeros(codes.shape[1], np.int16)
+    codes[0, is_negative] = 0
+    if (is_e := codes | 32 == ord("e")).any():
+        tails = np.logical_or.accumulate(is_e)
+        exponents = codes * tails
+        codes *= ~tails
+        is_minus = is_e[:-1] & (exponents[1:] == ord("-"))
+        exponents[1:] *= ~(is_minus | (is_e[:-1] & (exponents[1:] == ord("+"))))
+        first = int(tails.any(axis=1).argmax())
+        sizes, _, is_sound = _digits((exponents * ~is_e)[first:], 255)
+        good &= (is_sound & (sizes < 99) & (is_e.sum(axis=0, dtype=np.uint8) == 1)) | ~tails[-1]
+        scales = np.where(is_minus.any(axis=0), -1, 1) * (sizes * good).astype(np.int16)
+        codes = codes[: max(int(np.flatnonzero(codes.any(axis=1)).max(initial=0)) + 1, 1)]
+    whole, decimals, is_sound = _digits(codes, mark)
+    scales = scales - decimals
+    good &= is_sound & (abs(scales) < len(_POWERS)) & ((scales <= 0) | (whole < 2**53))
+    values = whole.astype(float)
+    if scales.any():
+        powers = _POWERS.take(abs(scales), mode="clip")
+        quotients = values / powers if whole.max() < 2**53 else _quotient(whole * good, powers)
+        values = np.where(scales > 0, values * powers, quotients)
+    values[is_negative] *= -1
+    values[~good] = np.nan
+    return values
+
+
+def _digits(codes: NDArray[np.uint8], mark: int) -> tuple[NDArray[Any], NDArray[Any], Mask]:
+    """Return the digits as one integer, how many follow the mark, and whether nothing is amiss."""
     digits = codes - np.uint8(ord("0"))
     is_digit, is_mark = digits < 10, codes == mark
     digits *= is_digit
     factors = is_digit * np.uint8(9) + np.uint8(1)
     whole: NDArray[Any] = np.zeros(codes.shape[1], np.uint32 if len(codes) < 10 else np.uint64)
-    decimals, marks, significant = np.zeros((3, codes.shape[1]), np.uint8)
+    decimals, marks = np.zeros((2, codes.shape[1]), np.uint8)
+    good = (is_digit | is_mark | (codes == 0)).all(axis=0) & is_digit.any(axis=0)
     for place in range(len(codes)):
+        if place >= 18:
+            good &= (whole < 92 * 10**16) | ~is_digit[place]  # so that it stays below 2^63
         whole *= factors[place]
         whole += digits[place]
         marks += is_mark[place]
         decimals += is_digit[place] & (marks > 0)
-        if len(codes) > 18:
-            significant += is_digit[place] & ((significant > 0) | (digits[place] > 0))
-    good = (is_digit | is_mark | (codes == 0)).all(axis=0) & is_digit.any(axis=0)
-    good &= (marks < 2) & (significant < 19) & (decimals < len(_POWERS))
-    if len(codes) == 25:
-        good &= codes[-1] == 0
-    values = whole.astype(float)
-    if decimals.any():
-        powers = _POWERS.take(decimals, mode="clip")
-        values = values / powers if len(codes) < 17 else _quotient(whole * good, powers)
-    values[~good] = np.nan
-    return values
+    return whole, decimals, good & (marks < 2)
 
 
 def _quotient(whole: NDArray[np.uint64], powers: Floats) -> Floats:

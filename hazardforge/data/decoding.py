@@ -52,7 +52,7 @@ def decode(content: bytes, encoding: str | None) -> tuple[bytes, list[str]]:
         text, guess = _text(content, encoding)
         if guess:
             notes.append(
-                f"The text is not UTF-8, and was read as {guess}; --encoding sets another."
+                f"The text is not pure UTF-8, and was read as {guess}; --encoding sets another."
             )
         for sign, plain in _INVISIBLE.items():
             text = text.replace(sign, plain)
@@ -89,6 +89,9 @@ def _text(content: bytes, encoding: str | None) -> tuple[str, str | None]:
 
 def _code_page(content: bytes) -> str:
     """Digits are the same in all of them, so a wrong guess can spoil only names and labels."""
+    text = content[: 1 << 20].decode(errors="replace")
+    if len(re.findall("[^\0-\x7f]", text)) > 3 * text.count("\ufffd") + 1:
+        return "utf-8"  # with a stray byte
     if not re.search(rb"[\x80-\xff]{4}", content):  # no word of a Latin script has such a run
         return "cp1252"
     from charset_normalizer import from_bytes

@@ -79,7 +79,7 @@ def _is_one_value(text: str) -> bool:
     """A number, a survivor or a class, with or without words."""
     numbers = re.split(r"\s*(?:[-–—]|\bto\b)\s*", re.sub(r"(?<=\d)[eE][+-]?\d+", "", text))
     bare = [re.sub(r"^[^\d.,]+|[^\d.,;\t|]+$", "", number) for number in numbers]
-    has_flag = re.search(r"\d[ \t]+[FSCfc]$", text)
+    has_flag = re.search(r"\d[\s,;|]+[FSCfc]$|\d[\t,;|] *[^\W\d]", text)
     return len(bare) < 3 and not has_flag and all(is_number(each) or not each for each in bare)
 
 

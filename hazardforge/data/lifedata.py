@@ -33,6 +33,7 @@ class LifeData(Sample, DataViews):
 
     notes: tuple[str, ...] = ()  # what a reader has to say about the file
     unit = ""  # of time, if the file states one
+    time_label = ""  # what the file calls time, for the axis of a plot
     _columns = Columns([])
     _places = Places()
 
@@ -116,7 +117,8 @@ class LifeData(Sample, DataViews):
         part = LifeData.intervals(self.lower[chosen], self.upper[chosen], **extras)
         rows = np.flatnonzero(chosen)
         part._columns = Columns([column.part(rows) for column in self._columns.all])
-        part._places, part.unit = self._places.take(rows), self.unit
+        part._places = self._places.take(rows)
+        part.unit, part.time_label = self.unit, self.time_label
         return part
 
     def _as_columns(self, columns: Mapping[str, Any]) -> list[Column]:

@@ -126,7 +126,7 @@ def _named_as(role: str, free: list[Column]) -> Column | None:
 
 def _unnamed_time(table: Table, free: list[Column], roles: Roles) -> Column:
     """Take a column such as `hours`, or one that no other column could be taken for."""
-    if len(table.columns) == 1 and free:
+    if len(table.columns) == 1 and free and free[0].header.words != "frequency":
         return free[0]
     numeric = [c for c in free if any(is_value(v) or str(v)[0].isdigit() for v in c.sample[:5])]
     numeric = [c for c in numeric if not (holds_dates(c) or is_flag(c))]

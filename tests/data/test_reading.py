@@ -189,7 +189,7 @@ def test_the_rest_of_the_file_explains_a_number(content, times):
     "content",
     [
         "lower,upper,count\n0,20,29\n20,40,27\n40,,7\n",
-        "Left;Right;Frequency\nNA;20;29\n20;40;27\n40;Inf;7\n",
+        "Left;Right;Frequency\n0;20;29\n20;40;27\n40;NA;7\n",
         "class,frequency\n0-20,29\n20-40,27\n40-,7\nTotal,63\n",
         "Miles,No. of failures\n0 – 20,29\n20 to 40,27\n40 & above,7\n",
         "Class interval\tf\nunder 20\t29\n20-40\t27\n40 or more\t7\n",
@@ -258,6 +258,8 @@ def test_dates(dates, options):
         ("time,frequency\n3,50\n", "'frequency' looks like one"),
         ("class,failures,suspensions\n0-5,3,2\n5-9,4,7\n", "'suspensions' looks like one"),
         ("class,count\n0-1,3\n01-May,4\n", "line 3.*makes a date"),
+        ("lower,upper\n,2\n", "line 2: lower is missing.*write 0"),
+        ("frequency\n29\n27\n", "--time"),
         ("lower,upper\n3,2\n", "line 2: upper"),
         ("class,count\n20-10,3\n", "line 2: upper"),
         ("lower,count\n3,2\n", "--upper"),
@@ -274,7 +276,7 @@ def test_dates(dates, options):
         ("time,event\n", "no rows"),
         (b"PK\x03\x04\x00\x00\x81", "not a text file"),
         (b"\x89PNG\r\n\x1a\n\x00\x00", "not a text file"),
-        (workbook(A=[["time"], [3], ["#N/A"], [4]]), "sheet 'A', row 3: time is missing"),
+        (workbook(A=[["time"], [3], ["#N/A"], [4]]), "sheet 'A', row 3: time is '#N/A'"),
         (workbook(A=[["lower", "upper"], [3, "#DIV/0!"]]), "row 2: upper is '#DIV/0!'"),
         (workbook(A=[["time"], [3], ["=A2*2"]]), "row 3.*formula"),
     ],
@@ -322,6 +324,22 @@ def test_a_fit_says_how_the_file_was_read(content, note):
     assert note in " ".join(hf.model("exponential").fit(read(content)).notes)
 
 
+@pytest.mark.parametrize("unit", ["D", "m", "s"])
+def test_a_long_column_of_dates(unit):
+    starts, steps = np.datetime64("2024-01-01", unit) + np.arange(300), np.arange(300) * 7 + 1
+    lines = [f"{start},{start + step}" for start, step in zip(starts, steps, strict=True)]
+    name = {"D": "days", "m": "minutes", "s": "seconds"}[unit]
+    data = read("\n".join(["start,end", *lines, f"{starts[0]},"]), unit=name, as_of="2040-01-01")
+    assert (data.lower[:-1].tolist(), data.events) == (steps.tolist(), 300)
+    with pytest.raises(hf.HazardForgeError, match=r"line 2: start is '2024-13"):
+        read("\n".join(["start,end", *lines]).replace("-01-", "-13-", 1))
+
+
+def test_a_stray_byte_spoils_only_its_own_label():
+    content = "time,site\n3,Köln\n4,Zürich\n5,Besançon\n6,Málaga\n7,x".encode() + b"\xe9\n"
+    assert read(content).column("site", "labels")[0] == "Köln"
+
+
 def test_size_limits(tmp_path, monkeypatch):
     book, file = openpyxl.Workbook(), io.BytesIO()
     book.active["A1"], book.active["XFD1000000"] = 3, 4
@@ -358,9 +376,12 @@ def test_numbers_read_in_bulk_are_rounded_as_python_rounds_them():
     generator = np.random.default_rng(1)
     values = 10 ** generator.uniform(-3, 15, 40_000)
     texts = [*map(repr, values.tolist()), *(f"{value:.3f}" for value in values), "9007199254740993"]
+    texts += [f"{-value:.{digits}E}" for value in values[:5000].tolist() for digits in (2, 9, 17)]
+    texts += ["1e3", "2.5e+03", "-7"]
     texts += ["4503599627370496.5", "4503599627370497.5", ".5", "5.", "007"]
     assert plain_numbers(np.array(texts, "S"), ".").tolist() == list(map(float, texts))
-    others = ["", ".", "1.2.3", "-1", "1,5", "1 5", "9" * 20, "0." + "0" * 30 + "1"]
+    others = ["", ".", "1.2.3", "-", "1-2", "1e", "e1", "1e1e1", "1e-+1", "1e1.5", "1,5"]
+    others += ["1 5", "9" * 20, "9.9999999999999999999e1", "0." + "0" * 30 + "1"]
     assert np.isnan(plain_numbers(np.array(others, "S"), ".")).all()
 
 
