@@ -15,7 +15,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 T = TypeVar("T")
 
@@ -94,7 +94,7 @@ def _checksum(path: Path, body: bytes) -> bytes:
     return hashlib.sha256(path.name.encode() + body).digest()
 
 
-def _read(path: Path) -> T:  # type: ignore[type-var]
+def _read(path: Path) -> Any:
     if not path.is_file():
         raise FileNotFoundError(path)
     with path.open("rb") as file:

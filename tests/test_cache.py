@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -106,8 +107,6 @@ def test_the_entries_used_longest_ago_make_room(folder, monkeypatch):
 
 @posix_only
 def test_a_step_that_the_clock_cut_short_is_not_kept(folder):
-    import time
-
     assert cache.cached("key", lambda: worker.attempt(time.sleep, 9, seconds=0.05)) is None
     assert cache.cached("key", lambda: "whole") == "whole"
 

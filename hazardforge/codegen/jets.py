@@ -6,7 +6,6 @@ gradient and the Hessian share their subexpressions and the code grows only line
 
 from collections.abc import Sequence
 from functools import reduce
-from itertools import combinations_with_replacement
 from typing import Any
 
 import sympy as sp
@@ -14,22 +13,13 @@ import sympy as sp
 from hazardforge.codegen.program import Level, Program
 from hazardforge.numeric.integrals import LogTimeIntegral
 from hazardforge.numeric.primitives import IfNegative
-from hazardforge.numeric.table import ARRAY_FUNCTIONS
+from hazardforge.numeric.runtime import define, function_name
+from hazardforge.solver.kernel import jet_keys
 
 # Keyed by the variables differentiated in: () is the value, (0,) and (0, 1) are derivatives.
 Jet = dict[tuple[int, ...], sp.Expr]
 
 _ZERO = sp.S.Zero
-
-
-def jet_keys(count: int) -> list[tuple[int, ...]]:
-    """The order in which generated code returns a value, its gradient and its Hessian."""
-    return [key for order in range(3) for key in combinations_with_replacement(range(count), order)]
-
-
-def function_name(function: type) -> str:
-    """The name under which generated code finds an array function."""
-    return ARRAY_FUNCTIONS[function].__name__
 
 
 class Jets:
@@ -43,7 +33,7 @@ class Jets:
     ) -> None:
         self.program = Program()
         self.helpers: list[str] = []  # the source of functions that the program calls
-        self._variables, self._constants = tuple(variables), tuple(constants)
+        self._variables, self._constants, self._data = tuple(variables), tuple(constants), data
         self._keys = jet_keys(len(variables))
         self._values: dict[sp.Basic, sp.Expr] = {}
         self._jets: dict[sp.Basic, Jet] = {}
@@ -188,8 +178,10 @@ class Jets:
     def _integral(self, expr: sp.Integral) -> Jet:
         """Differentiate under the integral sign, and by Leibniz's rule in the limit."""
         integral, program = LogTimeIntegral.of(expr), self.program
+        columns = [symbol for symbol in self._data if symbol in integral.symbols]
+        data = [integral.variable, *columns]
         source = pointwise_source(
-            "{name}", integral.integrand, self._variables, self._constants, [integral.variable]
+            "{name}", integral.integrand, self._variables, self._constants, data
         )
         if source not in self.helpers:
             self.helpers.append(source)
@@ -199,11 +191,12 @@ class Jets:
             f"integrand{self.helpers.index(source)}",
             program.name(limit[()]),
             str(integral.side),
+            f"[{marks}]",
+            *(str(self._values[column]) for column in columns),
+            *self.parameter_names,
         ]
-        level = program.level(limit[()]) | Level.PARAMETERS
-        stack = program.define(
-            f"integral({', '.join([*arguments, f'[{marks}]', *self.parameter_names])})", level
-        )
+        level = program.level(limit[()], *map(self._value, columns)) | Level.PARAMETERS
+        stack = program.define(f"integrate_jet({', '.join(arguments)})", level)
         jet = {key: program.define(f"{stack}[{i}]", level) for i, key in enumerate(self._keys)}
         if len(limit) > 1:
             edge = -integral.side * integral.integrand
@@ -239,11 +232,11 @@ def pointwise_source(
     results = [jets.program.name(output) for output in jets.outputs(expr)]
     arguments = [*jets.data_names, *jets.parameter_names]
     body = [
-        *(line for source in helper_sources(jets) for line in source.splitlines()),
+        *helper_sources(jets),
         *(line for level in range(4) for line in jets.program.statements[Level(level)]),
-        f"return stack([{', '.join(results)}], {', '.join(arguments)})",
+        f"return stack_jet([{', '.join(results)}], {', '.join(arguments)})",
     ]
-    return "\n    ".join([f"def {name}({', '.join(arguments)}):", *body])
+    return define(name, arguments, body)
 
 
 def helper_sources(jets: Jets) -> list[str]:

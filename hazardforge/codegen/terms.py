@@ -1,12 +1,15 @@
 """The log-likelihood of one row of each kind, as a stable form in unconstrained coordinates."""
 
-from dataclasses import dataclass
-from enum import Enum
+from collections.abc import Callable
 from functools import cached_property
+from typing import Any, TypeVar
 
 import sympy as sp
 
-from hazardforge.codegen.kernel import Kernel
+from hazardforge.codegen.concavity import is_single_peaked
+from hazardforge.codegen.jets import Jets, pointwise_source
+from hazardforge.codegen.kernel import kernel_source
+from hazardforge.formula.domains import Parameter
 from hazardforge.numeric.arrays import ArrayFunction
 from hazardforge.numeric.primitives import (
     Exp,
@@ -17,114 +20,121 @@ from hazardforge.numeric.primitives import (
     LogFailing,
     Primitive,
 )
+from hazardforge.numeric.runtime import load
 from hazardforge.numeric.stable import Stabiliser
+from hazardforge.solver.coordinates import Link, Slot
+from hazardforge.solver.kernel import Kernel
 from hazardforge.symbolic.lifetime import Lifetime, extend
+from hazardforge.symbolic.margins import LOG_AGE
+from hazardforge.symbolic.memo import recalled
 from hazardforge.symbolic.space import Space
 
+__all__ = ["GeneratedTerms", "Link"]
+
+T = TypeVar("T")
+
 _UPPER = sp.Symbol("upper time", positive=True)
-# Truncation divides by the chance of being observed, which is the term of another kind of row.
-_DIVISORS = {"entry": "right", "cutoff": "left", "window": "interval"}
 _GAUSS_NODES = [sp.S.Half + side * sp.sqrt(3) / 6 for side in (-1, 1)]
 
 
-class Link(Enum):
-    """How a parameter follows from its coordinate u and two constants, a and b."""
-
-    POSITIVE = "exp(u)"
-    ABOVE = "a + exp(u)"
-    BELOW = "a - exp(u)"
-    BETWEEN = "a + b/(1 + exp(-u))"
-    REAL = "b*u"
-    GROWTH = "exp(b*u)"
-    HELD = "a"
-    ZERO = "0"
-
-
-@dataclass(frozen=True)
-class Slot:
-    """A parameter's link, and its constants where they are exact and do not depend on the data."""
-
-    link: Link
-    a: sp.Expr | None = None
-    b: sp.Expr | None = None
-
-    @property
-    def is_free(self) -> bool:
-        return self.link not in (Link.HELD, Link.ZERO)
-
-
-class Terms:
-    """The kernels of one model under one choice of links, each generated on first use."""
+class GeneratedTerms:
+    """The `solver.kernel.Terms` of one model under one choice of links, each made on first use."""
 
     def __init__(self, lifetime: Lifetime, slots: tuple[Slot, ...]) -> None:
-        self._lifetime = lifetime
-        self.variables: list[sp.Symbol] = []
-        self.constants: list[sp.Symbol] = []
-        # For each constant: the index of its parameter, and 0 for a or 1 for b.
-        self.constant_places: list[tuple[int, int]] = []
+        self._lifetime, self._slots = lifetime, slots
+        self._variables: list[sp.Symbol] = []
+        self._constants: list[sp.Symbol] = []
+        self._covariates: list[sp.Symbol] = []
         self._ranges: dict[sp.Expr, tuple[float, float]] = {}
-        self.parameters = {
-            parameter.symbol: self._link(index, slot)
-            for index, (parameter, slot) in enumerate(
-                zip(lifetime.space.parameters, slots, strict=True)
-            )
+        self._parameters = {
+            parameter.symbol: self._link(parameter, slot)
+            for parameter, slot in zip(lifetime.space.parameters, slots, strict=True)
         }
         self._kernels: dict[str, Kernel] = {}
         self._checkers: dict[str, ArrayFunction] = {}
 
     def kernel(self, kind: str) -> Kernel:
         if kind not in self._kernels:
-            self._kernels[kind] = Kernel(
-                self._term(kind), self.variables, self.constants, self._columns(kind)
-            )
+            self._kernels[kind] = Kernel(*load(self.kernel_source(kind))())
         return self._kernels[kind]
+
+    def kernel_source(self, kind: str) -> str:
+        jets = Jets(self._variables, self._constants, self._columns(kind))
+        return self._recalled(f"{kind} kernel", lambda: kernel_source(jets, self._term(kind)))
 
     def checker(self, kind: str) -> ArrayFunction:
         """Return the same term as a function whose rounding error is tracked."""
         if kind not in self._checkers:
-            symbols = (*self._columns(kind), *self.variables, *self.constants)
-            self._checkers[kind] = ArrayFunction(self._term(kind), symbols)
+            symbols = (*self._columns(kind), *self._variables, *self._constants)
+            self._checkers[kind] = self._recalled(
+                f"{kind} checker", lambda: ArrayFunction(self._term(kind), symbols)
+            )
         return self._checkers[kind]
 
-    def _link(self, index: int, slot: Slot) -> sp.Expr:
-        def constant(which: int) -> sp.Expr:
-            if (exact := (slot.a, slot.b)[which]) is not None:
-                return exact
-            domain = self._lifetime.space.parameters[index].domain
-            name = f"constant {len(self.constants)}"
-            symbol = sp.Symbol(name, positive=True) if which else domain.symbol(name)
-            self._ranges[symbol] = (0.0, float("inf")) if which else domain.ends
-            self.constants.append(symbol)
-            self.constant_places.append((index, which))
-            return symbol
+    @cached_property
+    def margins(self) -> list[Callable[..., Any]]:
+        return [load(source) for source in self.margin_sources()]
 
+    def margin_sources(self) -> list[str]:
+        def source(margin: sp.Expr) -> str:
+            variables, log = [*self._variables, LOG_AGE], Log(margin.xreplace(self._parameters))
+            return pointwise_source("generated", log, variables, self._constants, self._covariates)
+
+        requirements = self._lifetime.validity.region.requirements
+        return self._recalled("margins", lambda: [source(r.margin) for r in requirements])
+
+    @cached_property
+    def is_single_peaked(self) -> bool:
+        space = self._lifetime.space
+        if not self._lifetime.validity.region.is_everything or space.start != 0:
+            return False
+
+        def decide() -> bool:
+            terms = self._term("exact"), self._term("right")
+            return is_single_peaked(*terms, space.time, self._variables, self._covariates)
+
+        return self._recalled("single peak", decide)
+
+    def _recalled(self, question: str, derive: Callable[[], T]) -> T:
+        return recalled(self._lifetime, (question, self._slots), derive)
+
+    def _link(self, parameter: Parameter, slot: Slot) -> sp.Expr:
+        domain = parameter.domain
+        if slot.link is Link.COLUMN:
+            self._covariates.append(domain.symbol(f"column {len(self._covariates)}"))
+            self._ranges[self._covariates[-1]] = domain.ends
+            return self._covariates[-1]
+        own_end = domain.upper if slot.link is Link.BELOW else domain.lower
+        values = [own_end, domain.upper - domain.lower]
+        for which in slot.constants:
+            name = f"constant {len(self._constants)}"
+            values[which] = sp.Symbol(name, positive=True) if which else domain.symbol(name)
+            self._ranges[values[which]] = (0.0, float("inf")) if which else domain.ends
+            self._constants.append(values[which])
+        a, b = values
         if not slot.is_free:
-            return constant(0) if slot.link is Link.HELD else sp.S.Zero
-        u = sp.Symbol(f"coordinate {len(self.variables)}", real=True)
-        self.variables.append(u)
-        if slot.link is Link.POSITIVE:
-            return sp.exp(u)
+            return a if slot.link is Link.HELD else sp.S.Zero
+        u = sp.Symbol(f"coordinate {len(self._variables)}", real=True)
+        self._variables.append(u)
         if slot.link is Link.REAL:
-            return constant(1) * u
+            return b * u
         if slot.link is Link.GROWTH:
-            return sp.exp(constant(1) * u)
+            return sp.exp(b * u)
         if slot.link is Link.BETWEEN:
-            return constant(0) + constant(1) / (1 + sp.exp(-u))
-        return constant(0) + (sp.exp(u) if slot.link is Link.ABOVE else -sp.exp(u))
+            return a + b / (1 + sp.exp(-u))
+        return a - sp.exp(u) if slot.link is Link.BELOW else a + sp.exp(u)
 
     def _columns(self, kind: str) -> list[sp.Symbol]:
-        time = self._lifetime.space.time
-        return [time, _UPPER] if kind in ("interval", "narrow", "window") else [time]
+        upper = [_UPPER] if kind in ("interval", "narrow") else []
+        return [self._lifetime.space.time, *upper, *self._covariates]
 
     @cached_property
     def _stable(self) -> Stabiliser:
         return Stabiliser(self._ranges, self._lifetime.space.time)
 
     def _term(self, kind: str) -> sp.Expr:
-        if kind in _DIVISORS:
-            return -self._term(_DIVISORS[kind])
         stable, time = self._stable, self._lifetime.space.time
-        raw = self._lifetime.cumulative.xreplace(self.parameters)
+        raw = self._lifetime.cumulative.xreplace(self._parameters)
         if kind == "exact":
             return self._extended(self._log_hazard() - stable.value(raw), -sp.oo, -sp.oo)
         cumulative = self._extended(stable.value(raw), sp.S.Zero, sp.oo)
@@ -148,8 +158,8 @@ class Terms:
         return _log_chance(log_rise) - cumulative
 
     def _log_hazard(self) -> sp.Expr:
-        hazard = self._lifetime.hazard.xreplace(self.parameters)
-        if any(part.has(*self.variables) for part in hazard.atoms(sp.Min, sp.Max)):
+        hazard = self._lifetime.hazard.xreplace(self._parameters)
+        if any(part.has(*self._variables) for part in hazard.atoms(sp.Min, sp.Max)):
             # The log of max(0, x) has no derivative where it is 0, though the whole hazard has.
             hazard = sp.piecewise_fold(hazard.rewrite(sp.Min, sp.Max, sp.Piecewise))
         return self._stable.log(hazard)
@@ -162,7 +172,7 @@ class Terms:
 
     def _extended(self, inside: sp.Expr, before: sp.Expr, after: sp.Expr) -> sp.Expr:
         space, marker = self._lifetime.space, sp.Dummy()
-        start, end = (edge.xreplace(self.parameters) for edge in (space.start, space.end))
+        start, end = (edge.xreplace(self._parameters) for edge in (space.start, space.end))
         outline = extend(marker, Space(space.time, (), start, end), before, after)
         return self._stable.value(outline).xreplace({marker: inside})
 

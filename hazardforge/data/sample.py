@@ -1,5 +1,6 @@
 """Checked lifetimes, grouped by kind of row: all that the solver knows of life data."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
@@ -26,6 +27,7 @@ class Group:
     kind: str
     columns: tuple[Floats, ...]
     weights: Floats | None
+    covariates: tuple[Floats, ...] = ()
 
     def __len__(self) -> int:
         return len(self.columns[0])
@@ -169,6 +171,10 @@ class Sample:
     @cached_property
     def groups(self) -> tuple[Group, ...]:
         """The rows by kind, without those that add nothing to a likelihood."""
+        return self.grouped(())
+
+    def grouped(self, covariates: Sequence[Floats]) -> tuple[Group, ...]:
+        """Return the `groups`, each with its own rows of the covariates."""
         lower, upper, failed = self._lower, self._upper, self._failed
         running = ~failed & (lower > 0) if self._has_zero else ~failed
         kinds = [("exact", failed, [lower]), ("right", running, [lower])]
@@ -190,7 +196,8 @@ class Sample:
             rows = np.flatnonzero(mask if self._count is None else mask & (self._count > 0))
             if rows.size:
                 weights = None if self._count is None else self._count[rows]
-                groups.append(Group(kind, tuple(column[rows] for column in columns), weights))
+                times, others = (tuple(c[rows] for c in each) for each in (columns, covariates))
+                groups.append(Group(kind, times, weights, others))
         return tuple(groups)
 
     def __len__(self) -> int:

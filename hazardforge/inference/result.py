@@ -20,10 +20,8 @@ from hazardforge.inference.intervals import Band, Interval, Intervals, Request
 from hazardforge.inference.quantities import Wanted, curve_name
 from hazardforge.inference.ratio import RatioTest, ratio_test
 from hazardforge.inference.resampling import RESAMPLES, Resampling
-from hazardforge.solver.coordinates import Coordinates
-from hazardforge.solver.finding import Finding, Status
-from hazardforge.solver.newton import Climb, Floats
-from hazardforge.solver.sentences import Explanation, limits
+from hazardforge.solver.finding import Status
+from hazardforge.solver.newton import Floats
 from hazardforge.views import FitViews
 
 if TYPE_CHECKING:
@@ -180,44 +178,3 @@ class Fit(FitViews):
         from hazardforge.report.fits import fit_as_text
 
         return fit_as_text(self)
-
-
-def describe(
-    fitter: "Fitter", data: LifeData, coordinates: Coordinates, finding: Finding, changes: list[str]
-) -> Fit:
-    """Turn a finding into a fit. `changes` are held in `coordinates`, but were estimated."""
-    climb, names = finding.climb, [axis.name for axis in coordinates.axes]
-    point = tuple(coordinates.values(climb.point[None])[0].tolist())
-    params = dict(zip(names, point, strict=True)) | limits(coordinates, finding)
-    held = [a.name for a in coordinates.axes if not a.slot.is_free and a.name not in changes]
-    cov = _covariance(coordinates, climb) if finding.status is Status.CONVERGED else None
-    se: dict[str, float | None] = dict.fromkeys(names)
-    if cov is not None:
-        se |= {
-            a.name: math.sqrt(cov[i, i]) for i, a in enumerate(coordinates.axes) if a.slot.is_free
-        }
-    notes = Explanation(fitter.family, data, coordinates, finding, changes).notes()
-    return Fit(
-        status=finding.status,
-        params=params,
-        se=se,
-        cov=cov,
-        loglik=math.inf if finding.status is Status.UNBOUNDED else finding.value,
-        fixed={name: params[name] for name in held},
-        notes=(*notes, *fitter.family.notes, *data.notes),
-        data=data,
-        _fitter=fitter,
-        _point=point,
-    )
-
-
-def _covariance(coordinates: Coordinates, climb: Climb) -> Floats:
-    """The inverse observed information; at a maximum, the link's slope carries it over exactly."""
-    scale = 1 / np.sqrt(-climb.hessian.diagonal())
-    slopes = scale * [axis.slope(u) for axis, u in zip(coordinates.free, climb.point, strict=True)]
-    free = [i for i, axis in enumerate(coordinates.axes) if axis.slot.is_free]
-    cov = np.zeros((len(coordinates.axes),) * 2)
-    cov[np.ix_(free, free)] = np.linalg.inv(-climb.hessian * np.outer(scale, scale)) * np.outer(
-        slopes, slopes
-    )
-    return cov

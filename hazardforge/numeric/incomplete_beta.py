@@ -13,9 +13,9 @@ from scipy import special
 from hazardforge.numeric.special import Floats, log_cdf
 
 _ORDERS = [(0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (0, 2)]
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(14)
+_BETA_NODES, _BETA_WEIGHTS = np.polynomial.legendre.leggauss(14)
 _PANELS = 14
-_NEGLIGIBLE = 42.0
+_BETA_NEGLIGIBLE = 42.0
 
 
 def log_beta_tail(a: Any, b: Any, log_odds: Any, in_a: float, in_b: float) -> Floats:
@@ -61,18 +61,22 @@ def _lower_jet(a: Floats, b: Floats, y: Floats) -> Floats:
     slope, curvature = a - (a + b) * x, (a + b) * x * (1 - x)
     near = np.minimum(1 / (abs(slope) + np.sqrt(curvature)), 1.0)
     reach = (
-        _NEGLIGIBLE / a + np.sqrt(2 * _NEGLIGIBLE / np.maximum(curvature, 1e-2)) + np.maximum(y, 0)
+        _BETA_NEGLIGIBLE / a
+        + np.sqrt(2 * _BETA_NEGLIGIBLE / np.maximum(curvature, 1e-2))
+        + np.maximum(y, 0)
     )
     for _ in range(8):  # Newton steps towards where the integrand becomes negligible
         logs = special.log_expit([y - reach, reach - y]) - edge
-        reach += (a * logs[0] + b * logs[1] + _NEGLIGIBLE) / (
+        reach += (a * logs[0] + b * logs[1] + _BETA_NEGLIGIBLE) / (
             a - (a + b) * special.expit(y - reach)
         )
     cuts = near * np.expm1(np.linspace(0, 1, _PANELS + 1)[:, None] * np.log1p(reach / near))
     half = np.diff(cuts, axis=0)[:, None] / 2
-    v = (y - cuts[:-1, None] - half * (1 + _NODES[:, None])).reshape(-1, y.size)
+    v = (y - cuts[:-1, None] - half * (1 + _BETA_NODES[:, None])).reshape(-1, y.size)
     logs = special.log_expit([v, -v]) - edge[:, None]
-    weights = np.exp(a * logs[0] + b * logs[1]) * (half * _WEIGHTS[:, None]).reshape(-1, y.size)
+    weights = np.exp(a * logs[0] + b * logs[1]) * (half * _BETA_WEIGHTS[:, None]).reshape(
+        -1, y.size
+    )
     total = weights.sum(axis=0)
     means = (weights * logs).sum(axis=1) / total
     centred = logs - means[:, None]

@@ -13,10 +13,13 @@ Floats = NDArray[np.float64]
 # Takes points (panels, nodes) and the row that owns each panel; gives (components, panels, nodes).
 Integrand = Callable[[Floats, NDArray[np.intp]], Floats]
 
-_COARSE, _FINE = (np.polynomial.legendre.leggauss(order) for order in (8, 13))
-_NODES = np.concatenate([_COARSE[0], _FINE[0]])
+# Beyond this log time exp() overflows; an integrand that is NaN there is taken as 0.
+FAR_LOG_TIME = 300.0
 
-_TOLERANCE = 1e-11
+_COARSE, _FINE = (np.polynomial.legendre.leggauss(order) for order in (8, 13))
+_PANEL_NODES = np.concatenate([_COARSE[0], _FINE[0]])
+
+_PANEL_TOLERANCE = 1e-11
 _MAX_HALVINGS = 50
 _MAX_EXTRA_PANELS = 20_000
 _PANELS_A_CALL = 1024
@@ -63,20 +66,44 @@ def integral_over_log_time(
 ) -> tuple[Floats, Floats]:
     """Integrate `integrand(x, *arguments)` over x below `limit` (side -1) or above it (side 1).
 
-    Everything broadcasts to (rows, points), and only `limit` may vary along the points.
+    Everything broadcasts. Along a last axis on which only `limit` varies, the work is shared.
     """
     shape = np.broadcast_shapes(*map(np.shape, (limit, *landmarks, *arguments)))
-    grid = np.broadcast_shapes(shape, (1, 1))
-    columns = [np.broadcast_to(value, (grid[0], 1)) for value in arguments]
-    marks = np.hstack(
-        [np.empty((grid[0], 0)), *(np.broadcast_to(m, (grid[0], 1)) for m in landmarks)]
-    )
+    shared = all(np.shape(value)[-1:] in ((), (1,)) for value in (*landmarks, *arguments))
+    rows = (*shape[:-1], 1) if shared and shape else shape
+
+    def column(value: Any) -> Floats:
+        return np.broadcast_to(value, rows).reshape(-1, 1)
+
+    columns = [column(value) for value in arguments]
+    marks = np.hstack([column(0.0)[:, :0], *map(column, landmarks)])
     totals, error = running_integral(
-        lambda x, rows: integrand(-side * x, *(column[rows] for column in columns)),
-        -side * np.broadcast_to(limit, grid),
+        lambda x, owners: integrand(-side * x, *(values[owners] for values in columns)),
+        -side * np.broadcast_to(limit, shape).reshape(len(marks), -1),
         -side * marks,
     )
     return totals.reshape(-1, *shape), error.reshape(shape)
+
+
+def stack_jet(components: list[Any], *arguments: Any) -> Floats:
+    """Stack a value and its derivatives, each in the shape that the arguments broadcast to."""
+    stacked = np.empty((len(components), *np.broadcast_shapes(*map(np.shape, arguments))))
+    for index, component in enumerate(components):
+        stacked[index] = component
+    return stacked
+
+
+def integrate_jet(
+    integrand: Callable[..., Floats], limit: Any, side: int, marks: list[Any], *arguments: Any
+) -> Floats:
+    """Integrate a value and its derivatives over log time; NaN where that is not accurate."""
+
+    def defined(x: Floats, *values: Floats) -> Floats:
+        jet = integrand(x, *values)
+        return np.where(np.isnan(jet) & ((abs(x) > FAR_LOG_TIME) | (jet[0] == 0)), 0.0, jet)
+
+    totals, error = integral_over_log_time(defined, limit, side, marks, *arguments)
+    return np.where(error <= 1e-9 * abs(totals[0]) + 1e-300, totals, np.nan)
 
 
 def _panel_integrals(integrand: Integrand, edges: Floats) -> tuple[Floats, Floats]:
@@ -91,14 +118,14 @@ def _panel_integrals(integrand: Integrand, edges: Floats) -> tuple[Floats, Float
     for halvings in range(_MAX_HALVINGS + 1):
         sizes = abs(totals[0]) + np.bincount(origin, abs(values[0]), rows * width)
         so_far = sizes.reshape(rows, width).cumsum(axis=1).ravel()
-        split = error > _TOLERANCE * so_far[origin] + 1e-305
+        split = error > _PANEL_TOLERANCE * so_far[origin] + 1e-305
         budget -= 2 * np.count_nonzero(split)
         if halvings == _MAX_HALVINGS or budget < 0:
             split[:] = False
         for total, component in zip(totals, values, strict=True):
             total += np.bincount(origin[~split], component[~split], rows * width)
         # The difference of the rules is the error of the coarse one; the fine one is far better.
-        settled = error <= _TOLERANCE * so_far[origin]
+        settled = error <= _PANEL_TOLERANCE * so_far[origin]
         errors += np.bincount(
             origin[~split], np.where(settled, error / 100, error)[~split], rows * width
         )
@@ -117,7 +144,7 @@ def _apply_rules(
     half = (right - left)[:, None] / 2
     middle = left[:, None] + half
     blocks = (slice(i, i + _PANELS_A_CALL) for i in range(0, left.size, _PANELS_A_CALL))
-    values = (integrand(middle[b] + half[b] * _NODES, owner[b]) for b in blocks)
+    values = (integrand(middle[b] + half[b] * _PANEL_NODES, owner[b]) for b in blocks)
     split = len(_COARSE[0])
     sums = [(v[0, :, :split] @ _COARSE[1], v[..., split:] @ _FINE[1]) for v in values]
     coarse, fine = (

@@ -4,34 +4,27 @@ from dataclasses import replace
 
 import numpy as np
 
-from hazardforge.codegen.jets import pointwise_source
-from hazardforge.codegen.runtime import load
-from hazardforge.codegen.terms import Terms
-from hazardforge.numeric.primitives import Log
+from hazardforge.numeric.region import ValidRegion
 from hazardforge.solver.coordinates import Coordinates
-from hazardforge.solver.likelihood import Likelihood, unpack
+from hazardforge.solver.kernel import Terms, unpack
+from hazardforge.solver.likelihood import Likelihood
 from hazardforge.solver.newton import Climb, Floats, Indices, Objective, ascend, distinct
-from hazardforge.symbolic.margins import LOG_AGE, Region
 
 # The last weight bounds how far the result can fall short of the maximum.
-_WEIGHTS = 10.0 ** -np.arange(0.5, 9, 1)
+_BARRIER_WEIGHTS = 10.0 ** -np.arange(0.5, 9, 1)
 _TOUCHING = 1e-5
 
 
 class Barrier:
     """Adds a multiple of the log of the lowest margin, and lets that multiple go to 0."""
 
-    def __init__(self, region: Region, terms: Terms, coordinates: Coordinates) -> None:
-        self._region, self._coordinates = region, coordinates
-        variables = [*terms.variables, LOG_AGE]
-        margins = (r.margin.xreplace(terms.parameters) for r in region.requirements)
-        sources = (pointwise_source("jet", Log(m), variables, terms.constants, []) for m in margins)
-        self._jets = [load(source)["jet"] for source in sources]
+    def __init__(self, region: ValidRegion, terms: Terms, coordinates: Coordinates) -> None:
+        self._region, self._coordinates, self._jets = region, coordinates, terms.margins
 
     def climb(self, search: Likelihood, full: Likelihood, starts: Floats) -> list[Climb]:
         """Follow the central path from each valid start; values are the plain log-likelihood."""
-        climbs = ascend(self._objective(search, _WEIGHTS[0]), starts, iterations=60)
-        for weight in _WEIGHTS[1:]:
+        climbs = ascend(self._objective(search, _BARRIER_WEIGHTS[0]), starts, iterations=60)
+        for weight in _BARRIER_WEIGHTS[1:]:
             if not (ranked := distinct(climbs)):
                 return climbs
             points = np.array([climb.point for climb in ranked[:3]])
@@ -44,9 +37,8 @@ class Barrier:
         ]
 
     def is_touched(self, point: Floats) -> bool:
-        return bool(
-            self._region.lowest(self._coordinates.values(point[None])).margin[0] < _TOUCHING
-        )
+        margins = self._region.lowest(self._coordinates.values_by_row(point[None])).margin
+        return bool(margins.min() < _TOUCHING)
 
     def walled(self, likelihood: Likelihood) -> Objective:
         """The likelihood, undefined outside the region."""
@@ -60,11 +52,18 @@ class Barrier:
 
         def objective(points: Floats, climbs: Indices) -> tuple[Floats, Floats, Floats]:
             value, gradient, hessian = plain(points, climbs)
-            values, size = self._coordinates.values(points), points.shape[1]
-            lowest = self._region.lowest(values)
+            values, (count, size) = self._coordinates.values_by_row(points), points.shape
+            lowest, each = self._region.lowest(values), len(values) // count
+            # Of the rows of covariates, the one with the lowest margin stands for all.
+            worst = lowest.margin.reshape(count, each).argmin(axis=1) + each * np.arange(count)
+            margin, columns = (
+                lowest.margin[worst],
+                values[worst][:, self._coordinates.column_places],
+            )
             for index, jet in enumerate(self._jets if weight else ()):
-                rows = np.flatnonzero((lowest.requirement == index) & (lowest.margin < 1))
-                parts = jet(*points[rows].T, lowest.log_age[rows], *likelihood.constants[0])
+                rows = np.flatnonzero((lowest.requirement[worst] == index) & (margin < 1))
+                arguments = (*columns[rows].T, *points[rows].T, lowest.log_age[worst[rows]])
+                parts = jet(*arguments, *likelihood.constants[0])
                 log_margin, slope, curvature = unpack(parts, size + 1)
                 # Where the lowest point is a turning point, it moves with the parameters.
                 moves = (abs(slope[:, -1]) < 1e-4 * curvature[:, -1, -1])[:, None, None]
@@ -72,7 +71,7 @@ class Barrier:
                 value[rows] += weight * log_margin
                 gradient[rows] += weight * slope[:, :-1]
                 hessian[rows] += weight * (curvature[:, :-1, :-1] - np.where(moves, cross, 0.0))
-            valid = (lowest.margin >= 0) & self._region.starts_well(values)
+            valid = (margin >= 0) & self._region.starts_well(values).reshape(count, each).all(1)
             return np.where(valid, value, np.nan), gradient, hessian
 
         return objective

@@ -9,59 +9,50 @@ from collections.abc import Callable
 from itertools import product
 
 import numpy as np
-import sympy as sp
 
-from hazardforge.codegen.terms import Link, Slot, Terms
-from hazardforge.data.lifedata import FAILURE_KINDS, Group
+from hazardforge.data.sample import FAILURE_KINDS, Group
 from hazardforge.errors import DataError, ModelError
-from hazardforge.numeric.landmarks import isolate, switches
-from hazardforge.solver.coordinates import Axis, Coordinates
+from hazardforge.solver.blueprint import Blueprint
+from hazardforge.solver.coordinates import Axis, Coordinates, Link, Slot
 from hazardforge.solver.finding import Finding
+from hazardforge.solver.kernel import Terms
 from hazardforge.solver.likelihood import Likelihood
 from hazardforge.solver.newton import Floats, ascend
+from hazardforge.solver.problem import Problem
 from hazardforge.solver.segments import FEWEST_FAILURES
-from hazardforge.symbolic.lifetime import Lifetime
 
+IN_A_CELL = Slot(Link.BETWEEN, cut_below=True, cut_above=True)
 _MAX_WORK = 3e7  # placements times rows
 
 
-def change_parameters(lifetime: Lifetime) -> list[str]:
-    """Return the parameters that decide where the hazard changes from one piece to the next."""
-    space, names = lifetime.space, []
-    for switch in switches(lifetime.formulas[lifetime.declaration.kind]):
-        if switch.has(space.time):
-            names += [p.name for p in space.parameters if switch.has(p.symbol)]
-    return list(dict.fromkeys(names))
-
-
 def locate_changes(
-    lifetime: Lifetime,
+    problem: Problem,
     names: list[str],
-    coordinates: Coordinates,
-    groups: tuple[Group, ...],
-    terms_for: Callable[[Coordinates], Terms],
+    terms: Callable[[tuple[Slot, ...]], Terms],
     search: Callable[[Coordinates], Finding],
 ) -> Coordinates:
     """Return the coordinates with the change points held at their best places."""
-    _require_plain(lifetime, names)
-    cells = _placements(lifetime, names, groups)
-    parameters = {parameter.name: parameter for parameter in lifetime.space.parameters}
+    blueprint, coordinates = problem.blueprint, problem.coordinates
+    obstacles = blueprint.pieces.obstacles
+    if barred := sorted(name for name in names if name in obstacles):
+        raise _cannot_estimate(barred, obstacles[barred[0]])
+    cells = _placements(blueprint, names, problem.groups)
 
     def held_at(places: Floats) -> Coordinates:
         held = coordinates
         for name, place in zip(names, places, strict=True):
-            held = held.with_axis(Axis.held(parameters[name], float(place)))
+            held = held.with_axis(Axis.held(name, float(place)))
         return held
 
     moving = coordinates
     for name in names:
-        moving = moving.with_axis(Axis(name, Slot(Link.BETWEEN)))
-    terms = terms_for(moving)
-    likelihood = Likelihood(terms, moving, groups)
+        moving = moving.with_axis(Axis(name, IN_A_CELL))
+    likelihood = Likelihood(terms(moving.slots), moving, problem.groups)
     likelihood.constants = np.repeat(likelihood.constants, len(cells), axis=0)
-    for column, (index, which) in zip(likelihood.constants.T, terms.constant_places, strict=True):
-        if moving.axes[index].name in names:
-            column[:] = cells[:, names.index(moving.axes[index].name), which]
+    owners = [(axis.name, which) for axis in moving.axes for which in axis.slot.constants]
+    for column, (name, which) in zip(likelihood.constants.T, owners, strict=True):
+        if name in names:
+            column[:] = cells[:, names.index(name), which]
     free = [axis.name for axis in moving.free]
     changes = [free.index(name) for name in names]
     others = [index for index in range(len(free)) if index not in changes]
@@ -77,13 +68,12 @@ def locate_changes(
         raise _cannot_estimate(names, "the likelihood is undefined at most of its places")
     shares = 1 / (1 + np.exp(-np.array([climb.point[changes] for climb in climbs])))
     places = cells[:, :, 0] + cells[:, :, 1] * shares
-    valid = lifetime.validity.region
     # Of equal heights, a time of the data itself is preferred: those placements come first.
     for best in np.argsort(-np.round(values, 9), kind="stable"):
-        point = moving.values(climbs[best].point[None])
-        point[0, [lifetime.space.names.index(name) for name in names]] = places[best]
-        if valid.is_everything or valid.contains(point)[0]:
-            return held_at(places[best])
+        held, region = held_at(places[best]), blueprint.region
+        point = climbs[best].point[None, others]
+        if region is None or region.contains(held.values_by_row(point)).all():
+            return held
     raise _cannot_estimate(names, "the hazard is negative at every candidate")
 
 
@@ -101,21 +91,7 @@ def _cannot_estimate(names: list[str], reason: str) -> ModelError:
     )
 
 
-def _require_plain(lifetime: Lifetime, names: list[str]) -> None:
-    time = lifetime.space.time
-    for switch in switches(lifetime.formulas[lifetime.declaration.kind]):
-        used = [symbol.name for symbol in switch.free_symbols if symbol.name in names]
-        if (
-            used
-            and switch.has(time)
-            and not isinstance(isolate(switch, time, sp.S.Zero), sp.Symbol)
-        ):
-            raise _cannot_estimate(sorted(used), f"its condition is not of the form {time} < c")
-    if lifetime.cumulative.has(sp.Integral):
-        raise _cannot_estimate(names, "the cumulative hazard has no closed form")
-
-
-def _placements(lifetime: Lifetime, names: list[str], groups: tuple[Group, ...]) -> Floats:
+def _placements(blueprint: Blueprint, names: list[str], groups: tuple[Group, ...]) -> Floats:
     """Return (placements, change points, 2): the left end and the width of each one's cell."""
     times = np.unique(np.concatenate([column for group in groups for column in group.columns]))
     places = np.concatenate([times, np.nextafter(times, np.inf), np.nextafter(times, 0)])
@@ -124,7 +100,7 @@ def _placements(lifetime: Lifetime, names: list[str], groups: tuple[Group, ...])
     if math.comb(len(cells), len(names)) * rows > _MAX_WORK:
         raise _cannot_estimate(names, f"{len(times):,} distinct times are too many to search")
     middles = cells[:, 0] + cells[:, 1] / 2
-    domains = {parameter.name: parameter.domain for parameter in lifetime.space.parameters}
+    domains = {name: blueprint.bounds(name) for name in names}
     allowed = [
         np.flatnonzero([a in domains[n] and a + b in domains[n] for a, b in cells]) for n in names
     ]

@@ -5,20 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from hazardforge.data.lifedata import LifeData
-from hazardforge.errors import DerivationError
-from hazardforge.inference.distribution import Family
+from hazardforge.data.sample import Sample
+from hazardforge.solver.blueprint import Blueprint
 from hazardforge.solver.coordinates import Coordinates
 from hazardforge.solver.finding import Finding, Status
 from hazardforge.solver.newton import Climb, Floats, Objective, Stop, ascend, tolerance
-from hazardforge.symbolic.curves import Curves
 
 # A density this high, in units of its own time, lies within a percent of that time.
 _SHARP = 100.0
 _FAR = 256.0
 
 
-def as_point_mass(data: LifeData, climb: Climb, centre: Floats) -> Finding | None:
+def as_point_mass(data: Sample, climb: Climb, centre: Floats) -> Finding | None:
     """Return a spike if the data allow all the mass at one time, and a climb took it there."""
     exact = (data.lower == data.upper) & (data.count > 0)
     if not exact.any() or climb.stop is Stop.PEAK:
@@ -34,31 +32,27 @@ def as_point_mass(data: LifeData, climb: Climb, centre: Floats) -> Finding | Non
 
 
 def as_pole(
-    family: Family, data: LifeData, coordinates: Coordinates, climb: Climb
+    blueprint: Blueprint, data: Sample, coordinates: Coordinates, climb: Climb
 ) -> Finding | None:
     """Return a spike if a free end of the support has met a failure, with infinite density."""
-    space, names = family.lifetime.space, [axis.name for axis in coordinates.free]
-    for edge, inwards in ((space.start, 1), (space.end, -1)):
-        if not any(symbol.name in names for symbol in edge.free_symbols):
+    names, log_density = [axis.name for axis in coordinates.free], blueprint.log_density
+    if log_density is None or coordinates.column_places:
+        return None
+    values = coordinates.values(climb.point[None])[0]
+    exact = np.concatenate([[], *(g.columns[0] for g in data.groups if g.kind == "exact")])
+    for edge, inwards in ((blueprint.start, 1), (blueprint.end, -1)):
+        place = float(edge.place.bounded(*values)[0])
+        if not set(edge.uses) & set(names) or not np.isclose(exact, place, 1e-6, 0).any():
             continue
-        curves = Curves(family.functions, tuple(coordinates.values(climb.point[None])[0]))
-        place = curves.start if inwards > 0 else curves.end
-        exact = np.concatenate([[], *(g.columns[0] for g in data.groups if g.kind == "exact")])
-        if np.isclose(exact, place, rtol=1e-6, atol=0).any() and _has_pole(curves, place, inwards):
-            if edge.is_Symbol:
+        # At a pole the density grows as a power of the distance from the edge.
+        times = place * (1 + inwards * np.array([1e-7, 1e-9, 1e-11]))
+        rises = np.diff(log_density.bounded(times, *values)[0])
+        if rises[0] > 1e-3 and rises[1] > 0.9 * rises[0]:
+            if edge.name:
                 return Finding(Status.UNBOUNDED, climb, {names.index(edge.name): inwards})
             cause = f"an end of the distribution closes in on the failure at {place:.5g}"
             return Finding(Status.UNBOUNDED, climb, cause=cause)
     return None
-
-
-def _has_pole(curves: Curves, edge: float, inwards: int) -> bool:
-    """Whether the density grows as a power of the distance from the edge."""
-    try:
-        rises = np.diff(curves.log_density(edge * (1 + inwards * np.array([1e-7, 1e-9, 1e-11]))))
-    except DerivationError:
-        return False
-    return bool(rises[0] > 1e-3 and rises[1] > 0.9 * rises[0])
 
 
 def as_certainty(objective: Objective, starts: Floats) -> Finding | None:

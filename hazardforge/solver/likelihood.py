@@ -1,29 +1,30 @@
 """A log-likelihood: kernels bound to data."""
 
 from collections.abc import Sequence
-from functools import cache
+from operator import add
+from typing import Any
 
 import numpy as np
 
-from hazardforge.codegen.jets import jet_keys
-from hazardforge.codegen.kernel import BLOCK_ROWS
-from hazardforge.codegen.terms import Terms
-from hazardforge.data.lifedata import Group
+from hazardforge.data.sample import Group
 from hazardforge.solver.coordinates import Coordinates
+from hazardforge.solver.kernel import BLOCK_ROWS, Terms, unpack
 from hazardforge.solver.newton import Floats, Indices
 
-_VALUES_A_CALL = 4 * BLOCK_ROWS
+VALUES_A_CALL = 4 * BLOCK_ROWS
+# Truncation divides by the chance of being observed, which is the term of another kind of row.
+DIVISORS = {"entry": "right", "cutoff": "left", "window": "interval"}
 
 
 class Likelihood:
     """An objective for `ascend`. `constants` has one row, or one for each climb."""
 
     def __init__(self, terms: Terms, coordinates: Coordinates, groups: Sequence[Group]) -> None:
-        self._terms, self._groups = terms, groups
-        self._sums = [terms.kernel(g.kind).bind(g.columns, g.weights) for g in groups]
-        self._batch = _VALUES_A_CALL // min(BLOCK_ROWS, max(map(len, groups), default=1))
-        axes = coordinates.axes
-        self.constants = np.array([[(axes[i].a, axes[i].b)[j] for i, j in terms.constant_places]])
+        self._terms, self._groups = terms, [as_factor(group) for group in groups]
+        self._sums = [
+            terms.kernel(g.kind).bind((*g.columns, *g.covariates), g.weights) for g in self._groups
+        ]
+        self.constants = coordinates.constants
 
     def __call__(self, points: Floats, climbs: Indices) -> tuple[Floats, Floats, Floats]:
         count, size = points.shape
@@ -31,13 +32,23 @@ class Likelihood:
         arguments = points
         if self.constants.size:
             arguments = np.hstack([points, self.constants[climbs % len(self.constants)]])
-        for start in range(0, count, self._batch):
-            batch = slice(start, start + self._batch)
+        at_once = VALUES_A_CALL // min(BLOCK_ROWS, max(map(len, self._groups), default=1))
+        for start in range(0, count, at_once):
+            batch = slice(start, start + at_once)
             columns = list(arguments[batch].T[:, :, None])
             for evaluate in self._sums:
-                for total, part in zip(totals[:, batch], evaluate(*columns), strict=True):
+                parts = evaluate(_sum_for_each_point, *columns)
+                for total, part in zip(totals[:, batch], parts, strict=True):
                     total += part
         return unpack(totals[:, :, 0], size)
+
+    def jet_at(self, point: Sequence[float]) -> list[float]:
+        """Return the parts of the jet at one point; far quicker than a batch of one."""
+        arguments = [*map(np.float64, point), *self.constants[0]]
+        totals = self._sums[0](np.dot, *arguments)
+        for evaluate in self._sums[1:]:
+            totals = list(map(add, totals, evaluate(np.dot, *arguments)))
+        return list(map(float, totals))
 
     def confirms(self, point: Floats, value: float) -> bool:
         """Whether a second evaluation, which tracks its rounding errors, gives the same value.
@@ -46,20 +57,25 @@ class Likelihood:
         """
         total = size = 0.0
         for group in self._groups:
-            checker = self._terms.checker(group.kind)
-            rows = checker(*group.columns, *point, *self.constants[0], floor=500.0)
+            checker, columns = self._terms.checker(group.kind), (*group.columns, *group.covariates)
+            rows = checker(*columns, *point, *self.constants[0], floor=500.0)
             weighted = rows if group.weights is None else rows * group.weights
             total, size = total + weighted.sum(), size + abs(weighted).sum()
-        return bool(abs(total - value) <= 5e-7 + 1e-9 * size)
+        return bool(is_confirmed(value, total, size))
 
 
-def unpack(components: Floats, size: int) -> tuple[Floats, Floats, Floats]:
-    """Split (components, count), in the order of `jet_keys`, into values, gradients, Hessians."""
-    return components[0], components[1 : 1 + size].T, components.T[:, _hessian_places(size)]
+def is_confirmed(value: Any, total: Any, size: Any) -> Any:
+    """Whether a value is the `total` of terms whose sizes add up to `size`."""
+    return abs(total - value) <= 5e-7 + 1e-9 * size
 
 
-@cache
-def _hessian_places(size: int) -> Indices:
-    keys = jet_keys(size)
-    places = [keys.index((min(i, j), max(i, j))) for i in range(size) for j in range(size)]
-    return np.array(places, np.intp).reshape(size, size)
+def as_factor(group: Group) -> Group:
+    """Turn a group of divisors into rows of the kind that has their term, weighted negatively."""
+    if group.kind not in DIVISORS:
+        return group
+    weights = np.full(len(group), -1.0) if group.weights is None else -group.weights
+    return Group(DIVISORS[group.kind], group.columns, weights, group.covariates)
+
+
+def _sum_for_each_point(values: Floats, weights: Floats) -> Floats:
+    return values @ weights[:, None]

@@ -48,7 +48,7 @@ def march(
             break
         if len(gains) > 3 and 0 <= _remainder(gains) < tolerance(end.value) / 10:
             break
-    return _verdict(ridge, index, centre)
+    return _end_of_march(ridge, index, centre)
 
 
 def _predictions(ridge: list[Climb], index: int, direction: float) -> list[Floats]:
@@ -79,7 +79,7 @@ def _remainder(gains: Floats) -> float:
     return float(gains[-1] * ratio / (1 - ratio)) if 0 < ratio < 0.9 else np.inf
 
 
-def _verdict(ridge: list[Climb], index: int, centre: Floats) -> Finding | None:
+def _end_of_march(ridge: list[Climb], index: int, centre: Floats) -> Finding | None:
     if len(ridge) < 5:
         return None
     gains = np.diff([step.value for step in ridge])

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +13,7 @@ Indices = NDArray[np.intp]
 # Takes points and which of the climbs they belong to; gives values, gradients and Hessians.
 Objective = Callable[[Floats, Indices], tuple[Floats, Floats, Floats]]
 
-_FIRST_RADIUS = 2.0
+FIRST_RADIUS = 2.0
 _FLAT_STEPS = 3
 
 
@@ -44,17 +45,35 @@ def ascend(
     movable: NDArray[np.bool_] | None = None,
 ) -> list[Climb]:
     """Climb from each start. Coordinates that `movable` marks False stay where they are."""
+    path: list[Floats] = []
+    points, values, hessians, stops = climb_all(objective, starts, iterations, movable, path)
+    paths = np.array(path)
+    return [
+        Climb(points[i], float(values[i]), hessians[i], Stop(stop), paths[:, i])
+        for i, stop in enumerate(stops.tolist())
+    ]
+
+
+def climb_all(
+    objective: Objective,
+    starts: Floats,
+    iterations: int = 150,
+    movable: NDArray[np.bool_] | None = None,
+    path: list[Floats] | None = None,
+) -> tuple[Floats, Floats, Floats, Indices]:
+    """Return the points, values, Hessians and stops; each round's points are added to `path`."""
     count = len(starts)
     points = starts.copy()
     values, gradients, hessians = objective(points, np.arange(count))
     defined = _finite(values, gradients, hessians)
     values[~defined] = -np.inf
     stops = np.where(defined, Stop.CLIMBING, Stop.UNDEFINED)
-    radii, flat_steps = np.full(count, _FIRST_RADIUS), np.zeros(count, int)
-    path = [points.copy()]
+    radii, flat_steps = np.full(count, FIRST_RADIUS), np.zeros(count, int)
     active = np.flatnonzero(defined)
-    for _ in range(iterations):
-        if not active.size:
+    for iteration in range(iterations + 1):
+        if path is not None:
+            path.append(points.copy())
+        if not active.size or iteration == iterations:
             break
         gradient, hessian, value = gradients[active], hessians[active], values[active]
         if movable is not None:
@@ -63,8 +82,8 @@ def ascend(
         if movable is not None:
             # Axes of equal curvature can mix a held coordinate with a free one.
             step = step * movable[active]
-        noise = 1e-11 + 1e-14 * abs(value)
-        arrived = is_peak & (length < 1e-6) & (gain < 10 * noise)
+        noise = noise_of(value)
+        arrived = has_arrived(is_peak, length, gain, noise)
         flat_steps[active] = (flat_steps[active] + 1) * (gain < noise)
         ended = arrived | (flat_steps[active] > _FLAT_STEPS)
         if ended.any():
@@ -93,12 +112,7 @@ def ascend(
             np.where(good, np.maximum(radius, 2 * length), radius),
             np.minimum(length, radius) / 4,
         )
-        path.append(points.copy())
-    paths = np.array(path)
-    return [
-        Climb(points[i], float(values[i]), hessians[i], Stop(stop), paths[:, i])
-        for i, stop in enumerate(stops.tolist())
-    ]
+    return points, values, hessians, stops
 
 
 def is_level(objective: Objective, climb: Climb) -> bool:
@@ -109,7 +123,16 @@ def is_level(objective: Objective, climb: Climb) -> bool:
     return bool(_steps(gradient, hessian, np.ones(1))[1][0] < 1e-8)
 
 
-def tolerance(value: float) -> float:
+def noise_of(value: Any) -> Any:
+    """Return the rounding error of a log-likelihood of this size."""
+    return 1e-11 + 1e-14 * abs(value)
+
+
+def has_arrived(is_peak: Any, length: Any, gain: Any, noise: Any) -> Any:
+    return is_peak & (length < 1e-6) & (gain < 10 * noise)
+
+
+def tolerance(value: Any) -> Any:
     """Return the difference below which two log-likelihoods of this size count as equal."""
     return 1e-7 + 1e-12 * abs(value)
 

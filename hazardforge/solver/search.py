@@ -5,42 +5,39 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
-from hazardforge.codegen.terms import Terms
-from hazardforge.data.lifedata import Group
 from hazardforge.solver.barrier import Barrier
+from hazardforge.solver.blueprint import Blueprint
 from hazardforge.solver.coordinates import Coordinates
 from hazardforge.solver.diagnosis import diagnose
 from hazardforge.solver.finding import Finding, Status
+from hazardforge.solver.kernel import Terms
 from hazardforge.solver.likelihood import Likelihood
 from hazardforge.solver.newton import Climb, Floats, Objective, Stop, ascend, distinct
-from hazardforge.solver.starts import TRIES_A_START
-from hazardforge.symbolic.validity import Validity
+from hazardforge.solver.problem import Problem
 
 _POLISHED = 4
 _TOWARDS_LIMITS = 6.0 * np.array([[1, 0], [-1, 0], [0, 1], [0, -1]])
 
 
-def start_count(size: int) -> int:
-    """Return how many climbs a search over `size` parameters makes."""
-    return {0: 1, 1: 3, 2: 6}.get(size, 20 * size)
+def towards_limits(blueprint: Blueprint, centres: Floats) -> Floats:
+    """A sum has a limit for each term that vanishes, which the few starts in a plane could miss."""
+    size = centres.shape[-1]
+    offsets = _TOWARDS_LIMITS if size == 2 and blueprint.is_sum else np.empty((0, size))
+    return centres[..., None, :] + offsets
 
 
 class Search:
     """One model, one set of free parameters, one data set."""
 
-    def __init__(
-        self,
-        validity: Validity,
-        terms: Terms,
-        coordinates: Coordinates,
-        groups: tuple[Group, ...],
-        summary: tuple[Group, ...],
-    ) -> None:
-        self._validity, self._terms, self._coordinates = validity, terms, coordinates
-        self.full = Likelihood(terms, coordinates, groups)
+    def __init__(self, problem: Problem, terms: Terms, coordinates: Coordinates) -> None:
+        self._blueprint, self._terms, self._coordinates = problem.blueprint, terms, coordinates
+        self._tries = problem.tries
+        self.full = self._quick = Likelihood(terms, coordinates, problem.groups)
         self.climbs: list[Climb] = []  # of the last run
-        self._quick = self.full if summary is groups else Likelihood(terms, coordinates, summary)
+        if problem.summary is not problem.groups:
+            self._quick = Likelihood(terms, coordinates, problem.summary)
 
     def run(
         self, candidates: Floats, given: Floats | None, as_pole: Callable[[Climb], Finding | None]
@@ -48,9 +45,7 @@ class Search:
         """Search from the best of each few `candidates`, and from the `given` point."""
         centre = candidates[0]
         starts = self.screen(candidates)
-        if len(centre) == 2 and self._validity.subject.formula.is_Add:
-            # A sum has a limit for each term that vanishes, which so few starts could miss.
-            starts = np.vstack([starts, centre + _TOWARDS_LIMITS])
+        starts = np.vstack([starts, towards_limits(self._blueprint, centre)])
         if given is not None:
             starts = np.vstack([given, starts])
         climbs = ascend(self._quick, starts)
@@ -59,22 +54,23 @@ class Search:
         self.climbs = climbs
         finding = diagnose(self.full, climbs, centre, self._is_trusted, as_pole)
         if self.is_valid(finding.climb.point[None])[0] and not (
-            finding.status is Status.FAILED and self._validity.is_restricted
+            finding.status is Status.FAILED and self._blueprint.is_restricted
         ):
             return self._without_invalid_asides(finding)
         return self._constrained(starts[:12], centre)
 
-    def is_valid(self, points: Floats) -> np.ndarray:
-        region = self._validity.region
-        if region.is_everything:
+    def is_valid(self, points: Floats) -> NDArray[np.bool_]:
+        if self._blueprint.region is None:
             return np.ones(len(points), bool)
-        return region.contains(self._coordinates.values(points))
+        valid = self._blueprint.region.contains(self._coordinates.values_by_row(points))
+        return np.all(valid.reshape(len(points), -1), axis=1)
 
     @cached_property
     def barrier(self) -> Barrier | None:
-        if not self._validity.is_restricted:
+        region = self._blueprint.region
+        if region is None or not self._blueprint.is_restricted:
             return None
-        return Barrier(self._validity.region, self._terms, self._coordinates)
+        return Barrier(region, self._terms, self._coordinates)
 
     def confirms(self, point: Floats, value: float) -> bool:
         if self._quick is not self.full:
@@ -87,10 +83,10 @@ class Search:
     def screen(self, candidates: Floats) -> Floats:
         values, gradients, _ = self._quick(candidates, np.zeros(len(candidates), np.intp))
         usable = np.isfinite(values + gradients.sum(axis=1))
-        if self._validity.is_restricted:
+        if self._blueprint.is_restricted:
             usable &= self.is_valid(candidates)
-        scores = np.where(usable, values, -np.inf).reshape(-1, TRIES_A_START)
-        best = scores.argmax(axis=1) + TRIES_A_START * np.arange(len(scores))
+        scores = np.where(usable, values, -np.inf).reshape(-1, self._tries)
+        best = scores.argmax(axis=1) + self._tries * np.arange(len(scores))
         return candidates[best[usable[best]] if usable.any() else [0]]
 
     def _polish(self, climbs: list[Climb], centre: Floats) -> list[Climb]:
@@ -114,7 +110,8 @@ class Search:
         return replace(finding, other_peaks=peaks, spike=spike)
 
     def _constrained(self, starts: Floats, centre: Floats) -> Finding:
-        barrier = self.barrier or Barrier(self._validity.region, self._terms, self._coordinates)
+        assert self._blueprint.region is not None
+        barrier = Barrier(self._blueprint.region, self._terms, self._coordinates)
         climbs = barrier.climb(self._quick, self.full, starts)
         best = max(climbs, key=lambda climb: climb.value)
         if best.stop is not Stop.UNDEFINED and barrier.is_touched(best.point):

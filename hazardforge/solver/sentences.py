@@ -1,23 +1,21 @@
 """The sentences that say what a fit's status means, and what to do about it."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-import sympy as sp
 
-from hazardforge.codegen.terms import Link
-from hazardforge.data.lifedata import LifeData
-from hazardforge.formula.printing import readable
-from hazardforge.inference.distribution import Family
-from hazardforge.inference.limits import limiting_model
-from hazardforge.numeric.landmarks import isolate, switches
-from hazardforge.numeric.precise import real_value
-from hazardforge.solver.coordinates import Coordinates
+from hazardforge.data.sample import Sample
+from hazardforge.solver.blueprint import Blueprint
+from hazardforge.solver.coordinates import Coordinates, Link
 from hazardforge.solver.finding import Finding, Status
-from hazardforge.solver.newton import Climb, Stop
+from hazardforge.solver.newton import Climb, Floats, Stop
 from hazardforge.solver.segments import FEWEST_FAILURES
+
+# Takes the limits, the values of all the parameters beside them, and times; names what is left.
+LimitNamer = Callable[[dict[str, float], Floats, Floats], str | None]
 
 _SIMPLIFY = "Hold a parameter, or use a simpler model."
 
@@ -32,11 +30,12 @@ def limits(coordinates: Coordinates, finding: Finding) -> dict[str, float]:
 class Explanation:
     """A finding in its setting. `changes` are held in `coordinates`, but were estimated."""
 
-    family: Family
-    data: LifeData
+    blueprint: Blueprint
+    data: Sample
     coordinates: Coordinates
     finding: Finding
     changes: list[str]
+    name_limit: LimitNamer | None = None
 
     def notes(self) -> list[str]:
         finding = self.finding
@@ -70,8 +69,8 @@ class Explanation:
         finding, status = self.finding, self.finding.status
         loose = ", ".join(self.coordinates.free[index].name for index in finding.undetermined)
         if finding.touches_zero:
-            condition = self.family.lifetime.validity.condition
-            edge = "" if condition is None else f" ({readable(condition)})"
+            condition = self.blueprint.condition
+            edge = f" ({condition})" if condition else ""
             return (
                 f"The maximum lies on the edge of the valid region{edge}: the data pull the hazard "
                 "down to 0 at some time."
@@ -101,17 +100,17 @@ class Explanation:
         )
 
     def _meaning_of_limit(self) -> str:
-        space, going = self.family.lifetime.space, limits(self.coordinates, self.finding)
+        blueprint, going = self.blueprint, limits(self.coordinates, self.finding)
         if not self.data.events:
             return "the likelihood is highest when nothing ever fails."
-        for edge, words in ((space.start, "threshold"), (space.end, "end of life")):
-            if edge.is_Symbol and 0 < going.get(edge.name, 0) < math.inf:
+        for edge, words in ((blueprint.start, "threshold"), (blueprint.end, "end of life")):
+            if edge.name and 0 < going.get(edge.name, 0) < math.inf:
                 return (
                     f"the likelihood is highest with the {words} as near the data as it can go, "
                     "where standard errors do not apply."
                 )
         times = self.data.upper[self.data.upper < np.inf]
-        model = limiting_model(self.family.lifetime, going, self._point(), times)
+        model = self.name_limit(going, self._values(), times) if self.name_limit else None
         if model is None:
             return (
                 "the likelihood is highest in that limit, so the data support a limiting model "
@@ -120,11 +119,8 @@ class Explanation:
         return f"the data support {model} alone. Fit that for standard errors."
 
     def _empty_pieces(self) -> list[str]:
-        lifetime, data, point = self.family.lifetime, self.data, self._point()
-        time, notes = lifetime.space.time, []
-        conditions = switches(lifetime.formulas[lifetime.declaration.kind])
-        roots = (isolate(switch, time, sp.S.Zero) for switch in conditions if switch.has(time))
-        places = {real_value(root, point) for root in roots if root is not None}
+        data, values, notes = self.data, self._values(), []
+        places = {float(edge.bounded(*values)[0]) for edge in self.blueprint.pieces.edges}
         edges = sorted(place for place in places if 0 < place < math.inf)
         for low, high in pairwise([0, *edges, math.inf] if edges else []):
             piece = f"from {low:g} to {high:g}" if high < math.inf else f"after {low:g}"
@@ -149,9 +145,8 @@ class Explanation:
             and index not in self.finding.runaways
         ]
 
-    def _point(self) -> dict[sp.Symbol, float]:
-        values = self.coordinates.values(self.finding.climb.point[None])[0]
-        return self.family.lifetime.space.point(values)
+    def _values(self) -> Floats:
+        return self.coordinates.values(self.finding.climb.point[None])[0]
 
     def _going(self, finding: Finding) -> str:
         if finding.cause:

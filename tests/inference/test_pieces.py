@@ -11,7 +11,7 @@ from pytest import approx
 
 import hazardforge as hf
 from hazardforge import LifeData
-from hazardforge.inference import segments
+from hazardforge.solver import segments
 
 B = np.array([2.0, 3, 5, 7, 11, 13])
 TWO = "piecewise((a, t <= c), (b, otherwise))"

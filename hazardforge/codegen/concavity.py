@@ -1,0 +1,89 @@
+"""Recognising from its formula a likelihood that can have only one peak, for any data.
+
+Let R(t) depend on t and the parameters only through z = A log(t) + B, where B may be linear in
+covariates. If z has a log-concave density, the log-likelihood of exact, censored and interval data
+is concave in the coefficients of z. If these follow the coordinates without a fold, any peak is
+therefore the maximum. Truncation breaks this, which the solver knows.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import sympy as sp
+
+from hazardforge.numeric.arrays import ArrayFunction
+from hazardforge.numeric.primitives import Exp, IfNegative, Log
+
+_TAIL = np.geomspace(40.5, 600, 200)
+_GRID = np.concatenate([-_TAIL[::-1], np.linspace(-40, 40, 8001), _TAIL])
+
+
+def is_single_peaked(
+    log_density: sp.Expr,
+    log_reliability: sp.Expr,
+    time: sp.Symbol,
+    variables: Sequence[sp.Symbol],
+    covariates: Sequence[sp.Symbol],
+) -> bool:
+    """Decide from the stable forms; False means only that no proof was found."""
+    if not variables or log_reliability.has(sp.Piecewise, sp.Integral, IfNegative, sp.Abs):
+        return False
+    y, z = sp.Dummy(real=True), sp.Dummy(real=True)
+    form = log_reliability.xreplace({time: Exp(y)})
+    parts = _linear_parts(form, y)
+    if not parts:
+        return False
+    index = _plain(parts[0])
+    slope, offset = index.diff(y), index.xreplace({y: 0})
+    in_z = {part: sp.expand(_plain(part).xreplace({y: (z - offset) / slope})) for part in parts}
+    if form.xreplace(in_z).free_symbols != {z}:
+        return False
+    at_origin = dict.fromkeys([y, *covariates], sp.S.Zero)
+    coefficients = [index.xreplace(at_origin), slope, *map(index.diff, covariates)]
+    if any(c.has(y, *covariates) for c in coefficients):
+        return False
+    if not _moves_without_a_fold([c for c in coefficients if c.has(*variables)], variables):
+        return False
+    # The shape in z is the same everywhere, so one point of the parameters shows it.
+    point = dict.fromkeys(index.free_symbols - {y}, sp.S.One) | dict.fromkeys(variables, sp.S.Zero)
+    point = dict.fromkeys(log_density.free_symbols - {time}, sp.S.One) | point
+    if not (slope := slope.xreplace(point)).is_nonzero:
+        return False
+    log_times = np.sort((_GRID - float(offset.xreplace(point))) / float(slope))
+    curves = (log_density.xreplace({time: Exp(y)}) + y, form)
+    return all(_is_concave(ArrayFunction(c.xreplace(point), [y]), log_times) for c in curves)
+
+
+def _plain(expr: sp.Expr) -> sp.Expr:
+    return expr.replace(Exp, sp.exp).replace(Log, sp.log)
+
+
+def _linear_parts(expr: sp.Expr, y: sp.Symbol) -> list[sp.Expr]:
+    """Return the largest subexpressions that are linear in y."""
+    if not expr.has(y):
+        return []
+    if expr.is_polynomial(y) and not expr.diff(y).has(y):
+        return [expr]
+    return [part for argument in expr.args for part in _linear_parts(argument, y)]
+
+
+def _moves_without_a_fold(coefficients: list[sp.Expr], variables: Sequence[sp.Symbol]) -> bool:
+    """Whether the coordinates cover an open part of a flat set of coefficients, regularly."""
+    if len(coefficients) < len(variables):
+        return False
+    jacobian = sp.Matrix(coefficients).jacobian(variables)
+    if len(variables) == 1:
+        is_straight = not any(sp.cancel(entry / jacobian[0]).has(*variables) for entry in jacobian)
+        return is_straight and bool(sp.factor_terms(jacobian[0]).is_nonzero)
+    return jacobian.is_square and bool(sp.factor_terms(jacobian.det("laplace")).is_nonzero)
+
+
+def _is_concave(function: ArrayFunction, x: np.ndarray) -> bool:
+    """Whether the slopes never rise, and the function is accurate wherever it matters."""
+    values, errors = function.bounded(x)
+    matters = ~(values < -1e100)
+    x, values, errors = x[matters], values[matters], errors[matters]
+    if len(x) < len(_GRID) / 2 or not (errors <= 1e-11 * np.maximum(abs(values), 1)).all():
+        return False
+    slopes, doubts = np.diff(values) / np.diff(x), (errors[1:] + errors[:-1]) / np.diff(x)
+    return bool((np.diff(slopes) <= 2 * (doubts[1:] + doubts[:-1])).all())

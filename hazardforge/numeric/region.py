@@ -1,0 +1,112 @@
+"""Finding numerically whether a formula is valid at given parameters. Needs only NumPy."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hazardforge.numeric.bounds import BoundedFunction, Floats
+
+_FAR_AGES = np.concatenate([np.arange(42.0, 100, 2), 100 * 1.5 ** np.arange(57)])
+_GRID = np.concatenate([-_FAR_AGES[::-1], np.arange(-40, 40.1, 0.125), _FAR_AGES])
+_NEAR_A_LANDMARK = np.array([-1e-2, -1e-5, -1e-9, 1e-9, 1e-5, 1e-2])
+_DIPS_FOLLOWED = 5
+_ZOOM = np.linspace(0, 1, 17)
+
+
+@dataclass(frozen=True)
+class Lowest:
+    """The lowest margin at each of several parameter points."""
+
+    margin: Floats  # with the rounding error added, so a negative one is certainly negative
+    log_age: Floats
+    requirement: NDArray[np.intp]
+
+
+@dataclass(frozen=True, kw_only=True)
+class ValidRegion:
+    """Functions of the parameters; `vanishing` and `margins` take the log of an age first."""
+
+    width: BoundedFunction  # of the support
+    vanishing: tuple[BoundedFunction, ...]  # none, or a quantity of the size of H and its log
+    margins: tuple[BoundedFunction, ...]  # each must not be negative
+    varies: tuple[bool, ...]  # whether each margin depends on the age
+    marks: tuple[BoundedFunction, ...]  # log ages at which a margin may dip sharply
+
+    def contains(self, points: Floats) -> NDArray[np.bool_]:
+        """Return which of the points (count, parameters) are valid."""
+        return (
+            self.starts_well(points) & self.has_support(points) & (self.lowest(points).margin >= 0)
+        )
+
+    def has_support(self, points: Floats) -> NDArray[np.bool_]:
+        return np.broadcast_to(self.width.bounded(*points.T)[0] > 0, len(points))
+
+    def starts_well(self, points: Floats) -> NDArray[np.bool_]:
+        """Return where H tends to 0 at the start of the support."""
+        if not self.vanishing:
+            return np.ones(len(points), bool)
+        ages = np.array([[-1e12, -600.0, -300.0]])
+        (value, error), (log, log_error) = (
+            f.bounded(ages, *points.T[:, :, None]) for f in self.vanishing
+        )
+        # A constant that is too small for a double, such as Phi(-40), is still not 0.
+        with np.errstate(invalid="ignore"):
+            constant = (log_error.max(axis=1) < 1e-9 * abs(log[:, 0])) & (
+                np.ptp(log, axis=1) < 1e-9
+            )
+        size = np.broadcast_to(
+            np.where(np.isinf(value), np.inf, abs(value) - 4 * error), (len(points), 3)
+        )
+        falling = ~(size[:, 1] >= size[:, 2] * (1 - 1e-6)) | (size[:, 1] <= 1e-300)
+        return np.where(np.isnan(size[:, 0]), falling, size[:, 0] <= 1e-300) & ~constant
+
+    def lowest(self, points: Floats) -> Lowest:
+        """Search the whole support for the lowest margin."""
+        count = len(points)
+        found = [self._lowest_of(index, points) for index in range(len(self.margins))]
+        margins, ages = np.array([(np.ones(count), np.zeros(count)), *found]).transpose(1, 0, 2)
+        worst, each = margins.argmin(axis=0), np.arange(count)
+        return Lowest(margins[worst, each], ages[worst, each], np.maximum(worst - 1, 0))
+
+    def _lowest_of(self, index: int, points: Floats) -> tuple[Floats, Floats]:
+        function, count, columns = self.margins[index], len(points), points.T[:, :, None]
+        with np.errstate(all="ignore"):
+            limit = np.log(self.width.bounded(*columns)[0]) - 1e-12
+
+        def margin(ages: Floats) -> Floats:
+            value = np.add(*function.bounded(ages.reshape(count, -1), *columns))
+            usable = (ages.reshape(count, -1) < limit) & ~np.isnan(value)
+            return np.where(usable, value, np.inf).reshape(ages.shape)
+
+        if not self.varies[index]:
+            return margin(np.full((count, 1), -np.inf))[:, 0], np.zeros(count)
+        marks = [np.nan_to_num(m.bounded(*columns)[0], posinf=0, neginf=0) for m in self.marks]
+        parts = [_GRID, *(mark + _NEAR_A_LANDMARK for mark in marks)]
+        grid = np.sort(np.hstack([np.broadcast_to(p, (count, p.shape[-1])) for p in parts]))
+        ages, values = _follow_dips(margin, grid)
+        # Of equal dips, as in a periodic hazard, the one nearest to time 1 is the best resolved.
+        best = np.argmin(values + 1e-13 * np.minimum(abs(ages), 50), axis=1)[:, None]
+        return values.min(axis=1), np.take_along_axis(ages, best, axis=1)[:, 0]
+
+
+def _follow_dips(margin: Callable[[Floats], Floats], grid: Floats) -> tuple[Floats, Floats]:
+    """Zoom in on the first dip and on the lowest ones, which may hide a narrow negative part."""
+    values = margin(grid)
+    padded = np.pad(values, ((0, 0), (1, 1)), constant_values=np.inf)
+    is_dip = (values < padded[:, :-2]) & (values <= padded[:, 2:])
+    deepest = np.argsort(np.where(is_dip, values, np.inf), axis=1)[:, :_DIPS_FOLLOWED]
+    real_dip = is_dip & (values < np.minimum(padded[:, :-2], padded[:, 2:]) - 1e-9)
+    dips = np.hstack([deepest, real_dip.argmax(axis=1)[:, None]])
+    left = np.take_along_axis(grid, np.maximum(dips - 1, 0), axis=1)[..., None]
+    right = np.take_along_axis(grid, np.minimum(dips + 1, grid.shape[1] - 1), axis=1)[..., None]
+    best_ages, best = (np.take_along_axis(a, dips, axis=1)[..., None] for a in (grid, values))
+    for _ in range(7):
+        ages = np.concatenate([best_ages, left + (right - left) * _ZOOM], axis=2)
+        found = margin(ages)
+        index = found.argmin(axis=2)[..., None]
+        best_ages, best = (np.take_along_axis(a, index, axis=2) for a in (ages, found))
+        step = (right - left) / (len(_ZOOM) - 1)
+        left, right = best_ages - step, best_ages + step
+    return best_ages[..., 0], best[..., 0]

@@ -1,0 +1,44 @@
+"""What generated code can call, and turning its source into a function."""
+
+from collections.abc import Callable, Sequence
+from textwrap import indent
+from typing import Any
+
+import numpy as np
+
+from hazardforge.numeric import bounds, quadrature
+from hazardforge.numeric.table import ARRAY_FUNCTIONS
+
+_FUNCTIONS: tuple[Callable[..., Any], ...] = (
+    *ARRAY_FUNCTIONS.values(),
+    np.where,
+    np.power,
+    quadrature.stack_jet,
+    quadrature.integrate_jet,
+    bounds.exactly,
+    bounds.rounded,
+    bounds.bounded_sum,
+    bounds.bounded_product,
+    bounds.bounded_call,
+    bounds.bounded_choice,
+    bounds.bounded_integral,
+)
+NAMESPACE: dict[str, Any] = {f.__name__: f for f in _FUNCTIONS} | {"inf": np.inf, "nan": np.nan}
+
+
+def function_name(function: type) -> str:
+    """The name under which generated code finds the array version of a SymPy function."""
+    return ARRAY_FUNCTIONS[function].__name__
+
+
+def define(name: str, arguments: Sequence[str], body: Sequence[str]) -> str:
+    """Return the source of a function."""
+    typed = ", ".join(f"{argument}: Any" for argument in arguments)
+    return f"def {name}({typed}) -> Any:\n" + indent("\n".join(body), "    ")
+
+
+def load(source: str) -> Callable[..., Any]:
+    """Return the function named `generated` that the source defines."""
+    namespace = NAMESPACE | {"Any": Any}
+    exec(compile(source, "<hazardforge generated>", "exec"), namespace)
+    return namespace["generated"]

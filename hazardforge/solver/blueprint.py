@@ -1,0 +1,79 @@
+"""What the solver knows of a model besides its kernels: plain values and array functions."""
+
+from dataclasses import dataclass
+
+from hazardforge.numeric.bounds import BoundedFunction
+from hazardforge.numeric.region import ValidRegion
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """A parameter's domain."""
+
+    name: str
+    lower: float
+    upper: float
+    closed: tuple[bool, bool]  # whether each end belongs to it
+    text: str
+
+    def __contains__(self, value: float) -> bool:
+        on_an_end = (self.closed[0] and value == self.lower) or (
+            self.closed[1] and value == self.upper
+        )
+        return on_an_end or self.lower < value < self.upper
+
+
+@dataclass(frozen=True)
+class Law:
+    """Multiplying times by c multiplies a parameter by c^power, or adds shift*log(c) to it."""
+
+    power: float | BoundedFunction
+    shift: float | BoundedFunction
+    is_growth: bool  # as in c^t: the law is that of the parameter's logarithm
+
+
+@dataclass(frozen=True)
+class Edge:
+    """The start or the end of the support."""
+
+    place: BoundedFunction
+    uses: tuple[str, ...]
+    name: str | None  # where the edge is a parameter itself
+
+
+@dataclass(frozen=True)
+class Steps:
+    """A hazard piecewise((rate1, t < edge1), (rate2, t < edge2), ...), with a name for each."""
+
+    rates: tuple[str, ...]
+    edges: tuple[float | str, ...]
+    closed: tuple[bool, ...]  # whether a failure at the edge belongs to the piece before it
+
+
+@dataclass(frozen=True)
+class Pieces:
+    """Where the formula changes from one piece to the next, if it does."""
+
+    edges: tuple[BoundedFunction, ...]
+    changes: tuple[str, ...]  # the parameters that move an edge
+    obstacles: dict[str, str]  # why one of them cannot be estimated
+    steps: Steps | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Blueprint:
+    """One model. Its functions take all the parameters, in order."""
+
+    parameters: tuple[Bounds, ...]
+    laws: tuple[Law, ...] | None  # None if the family is tied to one unit of time
+    start: Edge
+    end: Edge
+    log_density: BoundedFunction | None  # takes a time first; only where an edge can move
+    is_sum: bool
+    region: ValidRegion | None  # None if every point of the domains is valid
+    is_restricted: bool  # the domains are known to hold invalid points
+    condition: str  # for validity, if it has a closed form
+    pieces: Pieces
+
+    def bounds(self, name: str) -> Bounds:
+        return next(bounds for bounds in self.parameters if bounds.name == name)

@@ -1,0 +1,72 @@
+"""One plain Newton climb, for a likelihood that is known to have at most one peak.
+
+It works on Python floats, which for a few parameters is many times quicker than arrays. Whatever
+is not plainly a peak is left to the full search.
+"""
+
+import math
+from collections.abc import Sequence
+from operator import mul
+
+import numpy as np
+
+from hazardforge.solver.kernel import hessian_places
+from hazardforge.solver.likelihood import Likelihood
+from hazardforge.solver.newton import FIRST_RADIUS, Climb, Floats, Stop, has_arrived, noise_of
+
+DIRECT_STEPS = 40
+
+
+def climb_directly(likelihood: Likelihood, start: Sequence[float]) -> Climb | None:
+    """Return the peak, or None if the climb did not reach one."""
+    size, point, radius = len(start), list(start), FIRST_RADIUS
+    places = hessian_places(size).tolist()
+    jet = likelihood.jet_at(point)
+    for _ in range(DIRECT_STEPS):
+        if not math.isfinite(sum(jet)):
+            return None
+        gradient, noise = jet[1 : 1 + size], noise_of(jet[0])
+        hessian = [[jet[place] for place in row] for row in places]
+        step, is_peak = _newton_step(gradient, hessian)
+        length, gain = max(map(abs, step)), sum(map(mul, gradient, step)) / 2
+        if has_arrived(is_peak, length, gain, noise):
+            end = np.add(point, step)
+            return Climb(end, jet[0] + gain, np.array(hessian), Stop.PEAK, end[None])
+        if radius < 1e-4 or not length > 0 or (gain < noise and length > 1e-2):
+            return None
+        share = min(1.0, radius / length)
+        trial = [u + share * move for u, move in zip(point, step, strict=True)]
+        new = likelihood.jet_at(trial)
+        rise, promised = new[0] - jet[0], gain * share * (2 - share)
+        unseen = gain < 100 * noise and rise > -100 * noise
+        if (rise > 0.01 * promised or unseen) and math.isfinite(sum(new)):
+            point, jet = trial, new
+            if rise > 0.5 * promised:
+                radius = max(radius, 2 * share * length)
+        else:
+            radius = share * length / 4
+    return None
+
+
+def is_well_conditioned(points: Floats, hessians: Floats, units: Floats | float) -> Floats:
+    """Whether a peak is clear of a ridge, and so broad that rounding cannot have made it."""
+    curvatures = np.linalg.eigvalsh(-hessians)
+    least, most = curvatures[..., 0], curvatures[..., -1]
+    sharpness = most / units * (1 + (points * points).sum(axis=-1))
+    return (least > 1e-7 * most) & (least > 1e-6) & (sharpness < 1e8)
+
+
+def _newton_step(gradient: list[float], hessian: list[list[float]]) -> tuple[list[float], bool]:
+    """Solve by elimination, with each pivot turned negative so that the step leads uphill."""
+    rows = [[*row, slope] for row, slope in zip(hessian, gradient, strict=True)]
+    is_peak = True
+    for i, row in enumerate(rows):
+        if not row[i] < -1e-9:
+            is_peak, row[i] = False, -abs(row[i]) - abs(row[-1]) / FIRST_RADIUS - 1e-9
+        for j in range(i + 1, len(rows)):
+            ratio = rows[j][i] / row[i]
+            rows[j] = [a - ratio * b for a, b in zip(rows[j], row, strict=True)]
+    step: list[float] = []
+    for i, row in reversed(list(enumerate(rows))):
+        step.insert(0, -(row[-1] + sum(map(mul, row[i + 1 : -1], step))) / row[i])
+    return step, is_peak

@@ -1,0 +1,98 @@
+"""Running generated kernels over rows of data."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache
+from itertools import combinations_with_replacement
+from typing import Any, Protocol
+
+import numpy as np
+
+from hazardforge.numeric.bounds import BoundedFunction, Floats
+from hazardforge.solver.newton import Indices
+
+# Takes the sum over rows to use, and the coordinates and constants; gives the parts of a jet.
+RowSum = Callable[..., Sequence[Any]]
+
+# A block's temporaries then fit in the second-level cache.
+BLOCK_ROWS = 8192
+# Beyond this the terms of the data are computed for each use, so memory stays that of the input.
+_KEPT_ROWS = 24 * BLOCK_ROWS
+_ONES = np.ones(BLOCK_ROWS)
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """The log-likelihood of one kind of row, with its gradient and Hessian.
+
+    `prepare` computes the terms of the data alone, and `evaluate` the rest.
+    """
+
+    prepare: Callable[..., Any]
+    evaluate: Callable[..., Any]
+
+    def bind(self, columns: Sequence[Floats], weights: Floats | None) -> RowSum:
+        size = len(columns[0])
+        if size <= BLOCK_ROWS:
+            block, sums = self.prepare(
+                np.dot, _ONES[:size] if weights is None else weights, *columns
+            )
+            return lambda dot, *arguments: self.evaluate(dot, (block,), sums, *arguments)
+        if size <= _KEPT_ROWS:
+            return self._bind_blocks(columns, weights, 0, size)
+
+        def in_passing(*arguments: Any) -> list[Any]:
+            step = 4 * BLOCK_ROWS
+            parts = [
+                self._bind_blocks(columns, weights, start, min(start + step, size))(*arguments)
+                for start in range(0, size, step)
+            ]
+            return [np.sum(components, axis=0) for components in zip(*parts, strict=True)]
+
+        return in_passing
+
+    def _bind_blocks(
+        self, columns: Sequence[Floats], weights: Floats | None, first: int, stop: int
+    ) -> RowSum:
+        prepared = []
+        for start in range(first, stop, BLOCK_ROWS):
+            rows = slice(start, start + BLOCK_ROWS)
+            block_weights = _ONES[: stop - start] if weights is None else weights[rows]
+            prepared.append(self.prepare(np.dot, block_weights, *(c[rows] for c in columns)))
+        blocks, sums = zip(*prepared, strict=True)
+        totals = tuple(np.sum(sums, axis=0))
+        return lambda dot, *arguments: self.evaluate(dot, blocks, totals, *arguments)
+
+
+class Terms(Protocol):
+    """The generated code of one model under one choice of links."""
+
+    @property
+    def is_single_peaked(self) -> bool:
+        """Whether any peak is the maximum, for all data that are not truncated."""
+
+    @property
+    def margins(self) -> Sequence[Callable[..., Any]]:
+        """The jet of the log of each margin of validity, in the coordinates and the log age."""
+
+    def kernel(self, kind: str) -> Kernel: ...
+
+    def checker(self, kind: str) -> BoundedFunction:
+        """Return the kernel's term for each row, with its rounding error tracked."""
+
+
+def jet_keys(count: int) -> list[tuple[int, ...]]:
+    """The order in which generated code returns a value, its gradient and its Hessian."""
+    return [key for order in range(3) for key in combinations_with_replacement(range(count), order)]
+
+
+def unpack(components: Floats, size: int) -> tuple[Floats, Floats, Floats]:
+    """Split (components, count), in the order of `jet_keys`, into values, gradients, Hessians."""
+    return components[0], components[1 : 1 + size].T, components.T[:, hessian_places(size)]
+
+
+@cache
+def hessian_places(size: int) -> Indices:
+    keys = jet_keys(size)
+    places = [keys.index((min(i, j), max(i, j))) for i in range(size) for j in range(size)]
+    return np.array(places, np.intp).reshape(size, size)

@@ -1,0 +1,105 @@
+"""One data set and one choice of held values, laid out for a search."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hazardforge.data.sample import FAILURE_KINDS, Group, Sample
+from hazardforge.data.summary import summarise
+from hazardforge.errors import DataError
+from hazardforge.solver.blueprint import Blueprint
+from hazardforge.solver.coordinates import Axis, Coordinates, Link, Slot
+from hazardforge.solver.newton import Floats
+from hazardforge.solver.starts import TRIES_A_START, TimeScales, candidates, start_count, with_units
+
+_ROWS_KEPT_VALID = 64
+
+
+@dataclass(frozen=True)
+class Covariates:
+    """Names of the model that take a value in each row, and where to search from."""
+
+    columns: Mapping[str, Floats]
+    # Values (count, all the model's names) that replace the solver's own starts; the first is
+    # the plainest. With them, real parameters are searched as they are, so should be of order 1.
+    starts: Floats | None = None
+
+
+class Problem:
+    """Its parts are computed on first use, because a direct climb needs few of them."""
+
+    def __init__(
+        self,
+        blueprint: Blueprint,
+        data: Sample,
+        held: Mapping[str, float],
+        covariates: Covariates | None = None,
+    ) -> None:
+        self.blueprint, self.data, self.held = blueprint, data, held
+        self._columns = covariates.columns if covariates else {}
+        self.starts = covariates.starts if covariates else None
+        self._ordered = [
+            self._columns[p.name] for p in blueprint.parameters if p.name in self._columns
+        ]
+        self.groups = data.grouped(self._ordered) if self._ordered else data.groups
+        if not self.groups:
+            raise DataError("every unit is still running at time 0, so there is nothing to fit.")
+
+    @cached_property
+    def summary(self) -> tuple[Group, ...]:
+        return summarise(self.groups)
+
+    @cached_property
+    def scales(self) -> TimeScales:
+        return TimeScales.of(self.summary)
+
+    @cached_property
+    def coordinates(self) -> Coordinates:
+        """A threshold must lie below every failure, and an end above every survival."""
+        blueprint, groups, axes = self.blueprint, self.groups, []
+        for bounds in blueprint.parameters:
+            lowest, highest = -math.inf, math.inf
+            if bounds.name == blueprint.start.name:
+                failures = (g.columns[-1].min() for g in groups if g.kind in FAILURE_KINDS)
+                highest = min(failures, default=math.inf)
+            if bounds.name == blueprint.end.name:
+                reached = (g.columns[0].max() for g in groups if g.kind not in ("left", "cutoff"))
+                lowest = max(reached, default=0.0)
+            if bounds.name in self._columns:
+                typical = float(np.mean(self._columns[bounds.name]))
+                axes.append(Axis(bounds.name, Slot(Link.COLUMN), typical))
+            elif bounds.name in self.held:
+                axes.append(Axis.held(bounds.name, self.held[bounds.name]))
+            elif lowest >= bounds.upper or highest <= bounds.lower:
+                raise DataError(f"no value in the domain {bounds.text} covers the data. Widen it.")
+            else:
+                axes.append(Axis.free(bounds, float(lowest), float(highest)))
+        rows = _outer_rows(self._ordered) if self._ordered and blueprint.region else None
+        plain = Coordinates(tuple(axes), rows)
+        if self.starts is not None:
+            return plain
+        return with_units(blueprint.laws, plain, lambda: self.scales.typical)
+
+    @property
+    def tries(self) -> int:
+        """How many candidates there are for each climb."""
+        return TRIES_A_START if self.starts is None else 1
+
+    def candidates(self, coordinates: Coordinates, breadth: int = 1) -> Floats:
+        if self.starts is not None:
+            return coordinates.points(self.starts)
+        count = breadth * start_count(len(coordinates.free)) * TRIES_A_START
+        return candidates(self.blueprint.laws, coordinates, self.scales.choices, count)
+
+
+def _outer_rows(columns: list[Floats]) -> Floats:
+    """Return the distinct rows of covariates; of many, those furthest out in some direction."""
+    rows = np.unique(np.column_stack(columns), axis=0)
+    if len(rows) <= _ROWS_KEPT_VALID:
+        return rows
+    spread = np.random.default_rng(0).standard_normal((len(columns), _ROWS_KEPT_VALID))
+    heights = rows / (rows.std(axis=0) + 1e-300) @ np.hstack([np.eye(len(columns)), spread])
+    return rows[np.unique([heights.argmin(axis=0), heights.argmax(axis=0)])]

@@ -1,0 +1,76 @@
+"""A finding in the model's own parameters: estimates, standard errors and what to know of them."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hazardforge.solver.coordinates import Coordinates
+from hazardforge.solver.finding import Finding, Status
+from hazardforge.solver.newton import Floats
+from hazardforge.solver.sentences import limits
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Solution:
+    """A maximum-likelihood fit. Read `status` before the numbers."""
+
+    status: Status
+    params: dict[str, float]  # a parameter that goes to a limit has that limit
+    se: dict[str, float | None]  # None where a standard error would mean nothing
+    cov: Floats | None  # in the order of `params`; 0 for one that is held
+    loglik: float
+    fixed: dict[str, float]
+    notes: tuple[str, ...]
+    point: tuple[float, ...]  # where the search ended: beside any limit, and inside the domain
+
+    @property
+    def aic(self) -> float:
+        return 2 * (len(self.params) - len(self.fixed)) - 2 * self.loglik
+
+
+def solution_of(
+    coordinates: Coordinates, finding: Finding, changes: Sequence[str], notes: Sequence[str]
+) -> Solution:
+    """`changes` are held in `coordinates`, but were estimated."""
+    climb, axes = finding.climb, coordinates.axes
+    point = tuple(coordinates.values(climb.point[None])[0].tolist())
+    params = {axis.name: value for axis, value in zip(axes, point, strict=True)}
+    params |= limits(coordinates, finding)
+    cov = None
+    se: dict[str, float | None] = dict.fromkeys(params)
+    if finding.status is Status.CONVERGED:
+        cov = covariance(coordinates, climb.point, climb.hessian)
+        se |= {axis.name: math.sqrt(cov[i, i]) for i, axis in enumerate(axes) if axis.slot.is_free}
+    held = [axis.name for axis in axes if not axis.slot.is_free and axis.name not in changes]
+    return Solution(
+        status=finding.status,
+        params=params,
+        se=se,
+        cov=cov,
+        loglik=math.inf if finding.status is Status.UNBOUNDED else finding.value,
+        fixed={name: params[name] for name in held},
+        notes=tuple(notes),
+        point=point,
+    )
+
+
+def covariance(coordinates: Coordinates, points: Floats, hessians: Floats) -> Floats:
+    """The inverse observed information; at a maximum, the link's slope carries it over exactly.
+
+    Leading axes, if any, run over fits.
+    """
+    scale = 1 / np.sqrt(-hessians.diagonal(axis1=-2, axis2=-1))
+    slopes = scale.copy()
+    for index, axis in enumerate(coordinates.free):
+        slopes[..., index] *= axis.slope(points[..., index])
+    inverse: Any = np.linalg.inv(hessians * scale[..., :, None] * -scale[..., None, :])
+    inverse *= slopes[..., :, None] * slopes[..., None, :]
+    if len(coordinates.free) == len(coordinates.axes):
+        return inverse
+    free = np.flatnonzero([axis.slot.is_free for axis in coordinates.axes])
+    cov = np.zeros((*points.shape[:-1], *(len(coordinates.axes),) * 2))
+    cov[..., free[:, None], free] = inverse
+    return cov
