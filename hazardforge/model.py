@@ -1,5 +1,6 @@
 """`Model`: the face that joins a formula to its derivations, its numbers and its fitter."""
 
+import os
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import sympy as sp
 from numpy.typing import ArrayLike
 
+from hazardforge.data.batch import as_batch
 from hazardforge.data.files import catalog_files
 from hazardforge.data.lifedata import LifeData
 from hazardforge.errors import DataError, ModelError
@@ -16,6 +18,7 @@ from hazardforge.formula.printing import readable
 from hazardforge.generators import Generators
 from hazardforge.inference.distribution import Distribution, Family
 from hazardforge.inference.fitter import Fitter
+from hazardforge.inference.many import Fits
 from hazardforge.inference.result import Fit
 from hazardforge.symbolic import systems
 from hazardforge.symbolic.formulas import Formulas
@@ -132,6 +135,23 @@ class Model(Formulas, Generators, ModelViews):
             raise DataError("LifeData holds its own events. Leave out the second argument.")
         data = time if isinstance(time, LifeData) else LifeData(time, event)
         return self._fitter.fit(data, self._family.checked(fixed), self._family.checked(start))
+
+    def fit_many(
+        self, times: Any, events: Any = None, *, fixed: Mapping[str, float | str] | None = None
+    ) -> Fits:
+        """Fit many samples at once: one in each row of `times`, or a sequence of `LifeData`.
+
+        The result has arrays, such as `params["shape"]`, `se["shape"]`, `loglik` and `status`.
+        """
+        return Fits(self._fitter, as_batch(times, events), self._family.checked(fixed))
+
+    def export(
+        self, path: str | os.PathLike[str], *, fixed: Mapping[str, float | str] | None = None
+    ) -> None:
+        """Write a module that evaluates and fits this model with NumPy and SciPy alone."""
+        from hazardforge.export.module import export_module
+
+        export_module(self._fitter, self._family.checked(fixed), path)
 
     @property
     def _lifetime(self) -> Lifetime:

@@ -6,12 +6,14 @@ is concave in the coefficients of z. If these follow the coordinates without a f
 therefore the maximum. Truncation breaks this, which the solver knows.
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 import sympy as sp
 
 from hazardforge.numeric.arrays import ArrayFunction
+from hazardforge.numeric.precise import real_value
 from hazardforge.numeric.primitives import Exp, IfNegative, Log
 
 _TAIL = np.geomspace(40.5, 600, 200)
@@ -47,9 +49,10 @@ def is_single_peaked(
     # The shape in z is the same everywhere, so one point of the parameters shows it.
     point = dict.fromkeys(index.free_symbols - {y}, sp.S.One) | dict.fromkeys(variables, sp.S.Zero)
     point = dict.fromkeys(log_density.free_symbols - {time}, sp.S.One) | point
-    if not (slope := slope.xreplace(point)).is_nonzero:
+    a, b = (real_value(part.xreplace(point), {}) for part in (slope, offset))
+    if not (math.isfinite(a + b) and a):
         return False
-    log_times = np.sort((_GRID - float(offset.xreplace(point))) / float(slope))
+    log_times = np.sort((_GRID - b) / a)
     curves = (log_density.xreplace({time: Exp(y)}) + y, form)
     return all(_is_concave(ArrayFunction(c.xreplace(point), [y]), log_times) for c in curves)
 
@@ -85,5 +88,5 @@ def _is_concave(function: ArrayFunction, x: np.ndarray) -> bool:
     x, values, errors = x[matters], values[matters], errors[matters]
     if len(x) < len(_GRID) / 2 or not (errors <= 1e-11 * np.maximum(abs(values), 1)).all():
         return False
-    slopes, doubts = np.diff(values) / np.diff(x), (errors[1:] + errors[:-1]) / np.diff(x)
+    slopes, doubts = np.diff(values) / np.diff(x), (errors[1:] + errors[:-1] + 1e-15) / np.diff(x)
     return bool((np.diff(slopes) <= 2 * (doubts[1:] + doubts[:-1])).all())

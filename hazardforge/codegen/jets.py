@@ -12,7 +12,7 @@ import sympy as sp
 
 from hazardforge.codegen.program import Level, Program
 from hazardforge.numeric.integrals import LogTimeIntegral
-from hazardforge.numeric.primitives import IfNegative
+from hazardforge.numeric.primitives import Expit, IfNegative, LogAddExp, LogGammaTail
 from hazardforge.numeric.runtime import define, function_name
 from hazardforge.solver.kernel import jet_keys
 
@@ -73,9 +73,24 @@ class Jets:
             return reduce(program.multiply, values)
         if expr.is_Pow:
             return program.bind(program.bind(values[0]) ** program.bind(values[1]))
+        if isinstance(expr, Expit | LogAddExp) and program.level(*values) & Level.DATA:
+            return self._logistic(*values)
+        if isinstance(expr, LogGammaTail):
+            stack = program.call("gamma_tail_jet({}, {}, {})", *values[:3])
+            return program.call(f"{{}}[{values[3]}]", stack)
         return program.call(
             f"{function_name(expr.func)}({', '.join(['{}'] * len(values))})", *values
         )
+
+    def _logistic(self, a: sp.Expr, b: sp.Expr | None = None) -> sp.Expr:
+        """Return expit(a), or log(exp(a) + exp(b)). All on one argument share one exponential."""
+        call = self.program.call
+        x, sign = self.program.up_to_sign(a if b is None else a - b)
+        decay = call("decay({})", x)
+        if b is not None:
+            return self.program.bind(call("maximum({}, {})", a, b) + call("log1p({})", decay))
+        side = call("sign({})", x)
+        return call("maximum({}, {}) / {}", decay, sign * side, 1 + decay)
 
     def _jet(self, expr: Any) -> Jet:
         if expr not in self._jets:

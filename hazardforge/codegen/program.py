@@ -6,6 +6,8 @@ from operator import or_
 
 import sympy as sp
 
+_SHORT = 12  # operations, in a definition that is looked through for a value that is known
+
 
 class Level(IntFlag):
     """What a value depends on."""
@@ -26,6 +28,8 @@ class Program:
         self.statements: dict[Level, list[str]] = {Level(n): [] for n in range(4)}
         self._levels: dict[sp.Symbol, Level] = {}
         self._by_code: dict[str, sp.Symbol] = {}
+        self._spelt_out: dict[sp.Symbol, sp.Expr] = {}
+        self._signed: dict[sp.Expr, sp.Expr] = {}
 
     def argument(self, name: str, level: Level) -> sp.Symbol:
         symbol = sp.Symbol(name)
@@ -53,7 +57,24 @@ class Program:
         return self.code(self.bind(value))
 
     def bind(self, value: sp.Expr) -> sp.Expr:
-        return value if value.is_Atom else self.define(self.code(value), self.level(value))
+        if value.is_Atom:
+            return value
+        symbol = self.define(self.code(value), self.level(value))
+        if symbol not in self._spelt_out and sp.count_ops(whole := self._unfolded(value)) < _SHORT:
+            self._spelt_out[symbol] = whole
+        return symbol
+
+    def up_to_sign(self, value: sp.Expr) -> tuple[sp.Expr, int]:
+        """Return a symbol and a sign whose product is the value, reusing any that is known."""
+        whole = sp.expand_mul(self._unfolded(value))
+        if -whole in self._signed:
+            return self._signed[-whole], -1
+        if whole not in self._signed:
+            self._signed[whole] = self.bind(value)
+        return self._signed[whole], 1
+
+    def _unfolded(self, value: sp.Expr) -> sp.Expr:
+        return value.xreplace(self._spelt_out)
 
     def multiply(self, left: sp.Expr, right: sp.Expr) -> sp.Expr:
         """Multiply, keeping factors of the parameters outside, where a sum over rows needs them."""

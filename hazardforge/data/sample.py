@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from hazardforge.data.columns import Floats, Mask, as_events, as_numbers, as_times, require
 from hazardforge.errors import DataError
@@ -27,7 +27,7 @@ class Group:
     kind: str
     columns: tuple[Floats, ...]
     weights: Floats | None
-    covariates: tuple[Floats, ...] = ()
+    covariates: tuple[NDArray[Any], ...] = ()
 
     def __len__(self) -> int:
         return len(self.columns[0])
@@ -140,6 +140,11 @@ class Sample:
         return np.where(self._failed, self._lower, np.inf) if self._upper is None else self._upper
 
     @property
+    def failed(self) -> Mask:
+        """Whether each row is known to have failed."""
+        return self._failed
+
+    @property
     def count(self) -> Floats:
         return np.ones(len(self)) if self._count is None else self._count
 
@@ -173,7 +178,7 @@ class Sample:
         """The rows by kind, without those that add nothing to a likelihood."""
         return self.grouped(())
 
-    def grouped(self, covariates: Sequence[Floats]) -> tuple[Group, ...]:
+    def grouped(self, covariates: Sequence[NDArray[Any]]) -> tuple[Group, ...]:
         """Return the `groups`, each with its own rows of the covariates."""
         lower, upper, failed = self._lower, self._upper, self._failed
         running = ~failed & (lower > 0) if self._has_zero else ~failed

@@ -6,13 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from hazardforge.numeric import bounds, quadrature
+from hazardforge.numeric import bounds, incomplete_gamma, quadrature, special
 from hazardforge.numeric.table import ARRAY_FUNCTIONS
 
 _FUNCTIONS: tuple[Callable[..., Any], ...] = (
     *ARRAY_FUNCTIONS.values(),
     np.where,
     np.power,
+    np.maximum,
+    special.decay,
+    incomplete_gamma.gamma_tail_jet,
     quadrature.stack_jet,
     quadrature.integrate_jet,
     bounds.exactly,

@@ -7,7 +7,7 @@ import numpy as np
 import sympy as sp
 from scipy import special as scipy_special
 
-from hazardforge.numeric import incomplete_beta, primitives, special
+from hazardforge.numeric import incomplete_beta, incomplete_gamma, primitives, special
 
 ARRAY_FUNCTIONS: dict[type, Callable[..., Any]] = {
     primitives.Exp: np.exp,
@@ -23,7 +23,7 @@ ARRAY_FUNCTIONS: dict[type, Callable[..., Any]] = {
     primitives.LogPhi: scipy_special.log_ndtr,
     primitives.NormalHazard: special.normal_hazard,
     primitives.LogGamma: special.log_gamma,
-    primitives.LogGammaTail: special.log_gamma_tail,
+    primitives.LogGammaTail: incomplete_gamma.log_gamma_tail,
     primitives.LogBetaTail: incomplete_beta.log_beta_tail,
     sp.exp: np.exp,
     sp.log: np.log,

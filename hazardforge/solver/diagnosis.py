@@ -9,6 +9,8 @@ from hazardforge.solver.finding import Finding, Status
 from hazardforge.solver.march import march
 from hazardforge.solver.newton import Climb, Floats, Objective, Stop, ascend, distinct, tolerance
 
+FAR_OUT = 12.0  # from the centre
+WEAK_CURVATURE = 1e-5  # as a share of the strongest
 _NEAR = np.array([-2.0, 2.0, -0.3, 0.3])
 _AROUND_CENTRE = np.array([-9.0, -4.0, 0.0, 4.0, 9.0])
 _MODERATE = 8.0
@@ -40,7 +42,7 @@ def diagnose(
         settled = [f.value for f in found if f.status not in (Status.UNBOUNDED, Status.FAILED)]
         best = max([*settled, *(peak.value for peak in peaks)], default=-np.inf)
         # A climb that was still going may yet be on a spike, however low it is.
-        unfinished = escape.stop is not Stop.FLAT and abs(escape.point - centre).max() > 12
+        unfinished = escape.stop is not Stop.FLAT and abs(escape.point - centre).max() > FAR_OUT
         if escape.value <= best + tolerance(best) and not (unfinished and not found):
             continue
         if any(f.cause for f in found) and as_pole(escape):
@@ -59,7 +61,7 @@ def _unless_on_a_ridge(objective: Objective, climb: Climb) -> Climb:
 def _is_on_a_ridge(objective: Objective, peak: Climb) -> bool:
     """Just beside a curved ridge the Hessian is definite, so a weak curvature is tested."""
     curvatures, axes = np.linalg.eigh(-peak.hessian)
-    if len(curvatures) < 2 or curvatures[0] > 1e-5 * curvatures[-1]:
+    if len(curvatures) < 2 or curvatures[0] > WEAK_CURVATURE * curvatures[-1]:
         return False
     movable = np.arange(len(axes)) != abs(axes[:, 0]).argmax()
     starts = peak.point + np.outer([-0.5, 0.5], axes[:, 0])

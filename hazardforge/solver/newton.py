@@ -15,6 +15,7 @@ Objective = Callable[[Floats, Indices], tuple[Floats, Floats, Floats]]
 
 FIRST_RADIUS = 2.0
 _FLAT_STEPS = 3
+_FADING_STEPS = 3
 
 
 class Stop(IntEnum):
@@ -43,10 +44,17 @@ def ascend(
     starts: Floats,
     iterations: int = 150,
     movable: NDArray[np.bool_] | None = None,
+    rivals: int = 1,
 ) -> list[Climb]:
-    """Climb from each start. Coordinates that `movable` marks False stay where they are."""
+    """Climb from each start. Coordinates that `movable` marks False stay where they are.
+
+    Each run of `rivals` starts seeks one maximum, so a climb that is levelling off far below
+    another is not followed to the end.
+    """
     path: list[Floats] = []
-    points, values, hessians, stops = climb_all(objective, starts, iterations, movable, path)
+    points, values, hessians, stops = climb_all(
+        objective, starts, iterations, movable, rivals, path
+    )
     paths = np.array(path)
     return [
         Climb(points[i], float(values[i]), hessians[i], Stop(stop), paths[:, i])
@@ -59,6 +67,7 @@ def climb_all(
     starts: Floats,
     iterations: int = 150,
     movable: NDArray[np.bool_] | None = None,
+    rivals: int = 1,
     path: list[Floats] | None = None,
 ) -> tuple[Floats, Floats, Floats, Indices]:
     """Return the points, values, Hessians and stops; each round's points are added to `path`."""
@@ -69,6 +78,7 @@ def climb_all(
     values[~defined] = -np.inf
     stops = np.where(defined, Stop.CLIMBING, Stop.UNDEFINED)
     radii, flat_steps = np.full(count, FIRST_RADIUS), np.zeros(count, int)
+    gains, fades = np.zeros(count), np.zeros(count, int)
     active = np.flatnonzero(defined)
     for iteration in range(iterations + 1):
         if path is not None:
@@ -86,6 +96,14 @@ def climb_all(
         arrived = has_arrived(is_peak, length, gain, noise)
         flat_steps[active] = (flat_steps[active] + 1) * (gain < noise)
         ended = arrived | (flat_steps[active] > _FLAT_STEPS)
+        if rivals > 1:
+            # On the way to a limit, long steps gain less and less: by a factor e for each.
+            fading = (gain < 0.6 * gains[active]) & (gain > 0.1 * gains[active]) & (length > 0.5)
+            fades[active], gains[active] = (fades[active] + 1) * fading, gain
+            peaks = np.where(stops == Stop.PEAK, values, -np.inf).reshape(-1, rivals).max(axis=1)
+            ended |= (fades[active] >= _FADING_STEPS) & (
+                value + 20 * gain + 0.01 < peaks[active // rivals]
+            )
         if ended.any():
             stalled = np.where(radii[active] < 1e-4, Stop.STUCK, Stop.FLAT)
             stops[active[ended]] = np.where(arrived, Stop.PEAK, stalled)[ended]

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from hazardforge.data.summary import sampling_ratio
 from hazardforge.solver.barrier import Barrier
 from hazardforge.solver.blueprint import Blueprint
 from hazardforge.solver.coordinates import Coordinates
@@ -34,6 +35,8 @@ class Search:
     def __init__(self, problem: Problem, terms: Terms, coordinates: Coordinates) -> None:
         self._blueprint, self._terms, self._coordinates = problem.blueprint, terms, coordinates
         self._tries = problem.tries
+        # A limit this far below a peak, on the summary and on all the data, hides no better one.
+        self._out_of_reach = 10 + 10 * sampling_ratio(problem.groups)
         self.full = self._quick = Likelihood(terms, coordinates, problem.groups)
         self.climbs: list[Climb] = []  # of the last run
         if problem.summary is not problem.groups:
@@ -48,7 +51,7 @@ class Search:
         starts = np.vstack([starts, towards_limits(self._blueprint, centre)])
         if given is not None:
             starts = np.vstack([given, starts])
-        climbs = ascend(self._quick, starts)
+        climbs = ascend(self._quick, starts, rivals=len(starts))
         if self._quick is not self.full:
             climbs = self._polish(climbs, centre)
         self.climbs = climbs
@@ -92,15 +95,27 @@ class Search:
     def _polish(self, climbs: list[Climb], centre: Floats) -> list[Climb]:
         peaks = distinct([climb for climb in climbs if climb.stop is Stop.PEAK])
         escapes = distinct([climb for climb in climbs if climb.stop is not Stop.PEAK])
-        points = [climb.point for climb in peaks[:_POLISHED]]
+        tops = ascend(self.full, np.array([c.point for c in peaks[:_POLISHED]])) if peaks else []
+        escapes = escapes[:_POLISHED]
+        if tops and escapes and tops[0].stop is Stop.PEAK and self._blueprint.region is None:
+            ends = np.array([climb.point for climb in escapes])
+            heights = self.full(ends, np.zeros(len(ends), np.intp))[0]
+            escapes = [
+                climb
+                for climb, height in zip(escapes, heights, strict=True)
+                if climb.stop is not Stop.FLAT
+                or not min(peaks[0].value - climb.value, tops[0].value - height)
+                > self._out_of_reach
+            ]
         # The summary may put at a limit what all the data put near it, so those step back first.
-        for climb in escapes[:_POLISHED]:
+        points = [] if tops or escapes else [centre]
+        for climb in escapes:
             moderate = abs(climb.path - centre).max(axis=1, initial=0.0) < 5
             points += [
                 climb.point,
                 climb.path[np.flatnonzero(moderate)[-1] if moderate.any() else 0],
             ]
-        return ascend(self.full, np.array(points or [centre]))
+        return tops + (ascend(self.full, np.array(points), rivals=len(points)) if points else [])
 
     def _without_invalid_asides(self, finding: Finding) -> Finding:
         peaks = tuple(c for c in finding.other_peaks if self.is_valid(c.point[None])[0])

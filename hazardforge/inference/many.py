@@ -1,0 +1,136 @@
+"""Fitting one model to many samples."""
+
+import operator
+from collections import Counter
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from hazardforge.data.batch import Batch
+from hazardforge.data.summary import KEPT_WHOLE
+from hazardforge.errors import DataError
+from hazardforge.inference.fitter import Fitter
+from hazardforge.inference.result import Fit
+from hazardforge.solver.coordinates import Axis, Coordinates
+from hazardforge.solver.finding import Status
+from hazardforge.solver.many import climb_once_each, search_each
+from hazardforge.solver.newton import Floats, Indices
+from hazardforge.solver.solution import Solution, covariance
+from hazardforge.solver.starts import TimeScales, start_count, with_units
+
+_WIDEST = 3000  # rows; a longer sample is as quick alone
+_CLIMBS_AT_ONCE = 4096
+_ROWS_AT_ONCE = 400_000
+
+
+class Fits:
+    """The fits of one model to many samples, as arrays. `fits[i]` is the whole `Fit` of one.
+
+    Read `status` before the numbers. An error that would mean nothing is NaN.
+    """
+
+    def __init__(self, fitter: Fitter, batch: Batch, held: Mapping[str, float]) -> None:
+        self._fitter, self._batch, self.fixed = fitter, batch, dict(held)
+        self._names = [bounds.name for bounds in fitter.solver.blueprint.parameters]
+        count, size = batch.size, len(self._names)
+        self._values = np.full((count, size), np.nan)
+        self._errors = np.full((count, size), np.nan)
+        self._is_plain = np.zeros(count, bool)  # converged, with nothing to add
+        self._singles: dict[int, Fit] = {}
+        self.params: dict[str, Floats] = dict(zip(self._names, self._values.T, strict=True))
+        self.se: dict[str, Floats] = dict(zip(self._names, self._errors.T, strict=True))
+        self.cov: Floats = np.full((count, size, size), np.nan)
+        self.loglik: Floats = np.full(count, np.nan)
+        self.status = np.full(count, Status.FAILED.value, f"U{max(map(len, Status))}")
+        with np.errstate(all="ignore"):
+            self._fit_together()
+        for index in np.flatnonzero(~self.converged).tolist():
+            self._fit_alone(index)
+
+    @property
+    def converged(self) -> np.ndarray:
+        return self.status == Status.CONVERGED.value
+
+    @property
+    def aic(self) -> Floats:
+        return 2 * (len(self._names) - len(self.fixed)) - 2 * self.loglik
+
+    def __len__(self) -> int:
+        return self._batch.size
+
+    def __iter__(self) -> Iterator[Fit]:
+        return map(self.__getitem__, range(len(self)))
+
+    def __getitem__(self, index: int) -> Fit:
+        """Return one fit. For a sample that cannot be fitted at all, raise the reason."""
+        index = range(len(self))[operator.index(index)]
+        if index in self._singles:
+            return self._singles[index]
+        data = self._batch.sample(index)
+        if not self._is_plain[index]:
+            return self._fitter.fit(data, self.fixed, {})
+        point = tuple(self._values[index].tolist())
+        solution = Solution(
+            status=Status.CONVERGED,
+            params=dict(zip(self._names, point, strict=True)),
+            se={n: None if n in self.fixed else float(self.se[n][index]) for n in self._names},
+            cov=self.cov[index].copy(),
+            loglik=float(self.loglik[index]),
+            fixed={name: self.fixed[name] for name in self._names if name in self.fixed},
+            notes=(),
+            point=point,
+        )
+        return self._fitter.as_fit(solution, data)
+
+    def __repr__(self) -> str:
+        counts = Counter(self.status.tolist()).most_common()
+        statuses = ", ".join(f"{count:,} {status}" for status, count in counts)
+        return f"<{len(self):,} fits of {self._fitter.family.name}: {statuses}>"
+
+    def _fit_together(self) -> None:
+        blueprint, held, batch = self._fitter.solver.blueprint, self.fixed, self._batch
+        # These make the coordinates or the route depend on the sample.
+        irregular = {*blueprint.start.uses, *blueprint.end.uses, *blueprint.pieces.changes}
+        if irregular - set(held) or blueprint.region or blueprint.pieces.steps:
+            return
+        axes = (
+            Axis.held(p.name, held[p.name]) if p.name in held else Axis.free(p)
+            for p in blueprint.parameters
+        )
+        plain = Coordinates(tuple(axes))
+        if not plain.free:
+            return
+        in_units = with_units(blueprint.laws, plain, lambda: 0.0)
+        is_direct = self._fitter.solver.has_one_peak(in_units, [g for g, _ in batch.groups])
+        widths = batch.widths()
+        narrow = np.flatnonzero((widths > 0) & (widths <= (_WIDEST if is_direct else KEPT_WHOLE)))
+        climbs = 1 if is_direct else start_count(len(plain.free))
+        step = max(
+            1, min(_CLIMBS_AT_ONCE // climbs, _ROWS_AT_ONCE // widths[narrow].max(initial=1))
+        )
+        for start in range(0, len(narrow), step):
+            self._settle(narrow[start : start + step], plain, is_direct)
+
+    def _settle(self, samples: Indices, plain: Coordinates, is_direct: bool) -> None:
+        blueprint, groups = self._fitter.solver.blueprint, self._batch.padded(samples)
+        coordinates = with_units(blueprint.laws, plain, lambda: TimeScales.of(groups).typical)
+        climb = climb_once_each if is_direct else search_each
+        peaks = climb(blueprint, self._fitter.terms(coordinates), coordinates, groups)
+        # A parameter that floating point cannot hold needs a note, which a single fit gives.
+        good = peaks.is_settled & (abs(peaks.points) < 700).all(axis=1)
+        rows, points = samples[good], peaks.points[good]
+        self._values[rows], self.loglik[rows] = coordinates.values(points), peaks.values[good]
+        self.cov[rows] = cov = covariance(coordinates, points, peaks.hessians[good])
+        is_free = [axis.slot.is_free for axis in coordinates.axes]
+        self._errors[rows] = np.where(is_free, np.sqrt(cov.diagonal(axis1=1, axis2=2)), np.nan)
+        self.status[rows], self._is_plain[rows] = Status.CONVERGED.value, peaks.is_alone[good]
+
+    def _fit_alone(self, index: int) -> None:
+        try:
+            fit = self._singles[index] = self[index]
+        except DataError:  # its status stays "failed", and indexing it gives the reason
+            return
+        self._values[index], self.loglik[index] = list(fit.params.values()), fit.loglik
+        self._errors[index] = [np.nan if error is None else error for error in fit.se.values()]
+        self.cov[index] = np.nan if fit.cov is None else fit.cov
+        self.status[index] = fit.status.value

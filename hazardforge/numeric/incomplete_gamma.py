@@ -1,0 +1,128 @@
+"""The log of the regularised incomplete gamma functions, and its derivatives in the shape."""
+
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from hazardforge.numeric.special import Floats, log_cdf
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(48)
+_GAMMA_NEGLIGIBLE = 40.0
+_SERIES_BELOW = 3.0
+_POWERS = 8
+_LARGEST_SHAPE = 60.0  # for the polynomials, whose coefficients underflow beyond it
+
+
+def log_gamma_tail(shape: Any, log_x: Any, side: float, order: float) -> Floats:
+    """Return log P (side -1) or log Q (side 1), or its first or second derivative in the shape."""
+    shape, log_x = np.broadcast_arrays(np.asarray(shape, float), np.asarray(log_x, float))
+    if order:
+        return _log_tail_jet(shape.ravel(), log_x.ravel(), side)[int(order)].reshape(shape.shape)
+    x = np.exp(log_x)
+    lower, upper = special.gammainc(shape, x), special.gammaincc(shape, x)
+    tail, rest = (upper, lower) if side > 0 else (lower, upper)
+    result = np.array(np.where(tail < 0.5, np.log(tail), np.log1p(-rest)))
+    underflowed = ((tail < 1e-290) | (x < 1e-290)) & np.isfinite(log_x) & (x < np.inf)
+    if underflowed.any():
+        result[underflowed] = _log_tail_jet(shape[underflowed], log_x[underflowed], side)[0]
+    return result
+
+
+def gamma_tail_jet(shape: Any, log_x: Any, side: float) -> Floats:
+    """Stack the three orders of `log_gamma_tail`; quick where rows share their shape."""
+    shapes, logs = np.broadcast_arrays(np.asarray(shape, float), np.asarray(log_x, float))
+    jet = np.full((3, *logs.shape), np.nan)
+    if logs.ndim and np.shape(shape)[-1:] in ((), (1,)):
+        jet = _by_polynomials(shapes[..., :1], logs)
+        # Near 1, P has too few digits left to give its complement, or its own logarithm.
+        chance = np.exp(np.where(jet[0] < -1e-4, jet[0], np.nan))
+        if side > 0:
+            jet[:] = np.log1p(-chance), *_complement(jet, chance / (1 - chance))
+        jet[0] += 0 * chance
+    if (rest := np.isnan(jet[0])).any():
+        jet[:, rest] = _log_tail_jet(shapes[rest], logs[rest], side)
+        # In these the value loses digits that SciPy keeps.
+        if (rest := rest & ((shapes > 100) | (shapes < 0.01))).any():
+            jet[0, rest] = log_gamma_tail(shapes[rest], logs[rest], side, 0)
+    return jet
+
+
+def _by_polynomials(shape: Floats, log_x: Floats) -> Floats:
+    """The jet of log P by its power series, as products of matrices; NaN where too short."""
+    rounds = 5 + int(1.5 * np.sqrt(np.fmin(shape.max(initial=0.0), _LARGEST_SHAPE)))
+    inverse = 1 / (shape + np.arange(1.0, 1 + rounds * _POWERS))
+    plain, first = np.cumprod(inverse, axis=-1), -np.cumsum(inverse, axis=-1)
+    second = first**2 + np.cumsum(inverse**2, axis=-1)
+    coefficients = (plain * [np.ones_like(first), first, second]).reshape(
+        3, *shape.shape[:-1], rounds, _POWERS
+    )
+    x = np.exp(log_x)
+    powers = np.empty((*x.shape[:-1], _POWERS, x.shape[-1]))
+    powers[..., 0, :] = x
+    for n in range(1, _POWERS):
+        np.multiply(powers[..., n - 1, :], x, out=powers[..., n, :])
+    parts = coefficients @ powers
+    jet = parts[..., -1, :].copy()
+    for index in range(rounds - 2, -1, -1):
+        jet *= powers[..., -1, :]
+        jet += parts[..., index, :]
+    total = 1 + jet[0]
+    last_term = np.log(plain[..., -1:]) + rounds * _POWERS * log_x
+    jet[0] = np.log(total)
+    is_whole = (last_term < jet[0] - 38) & (shape <= _LARGEST_SHAPE) & (total < np.inf)
+    jet[1:] /= total
+    jet[2] -= jet[1] ** 2 + special.zeta(2, shape + 1)
+    jet[1] += log_x - special.digamma(shape + 1)
+    jet[0] += np.where(is_whole, shape * log_x - x - special.gammaln(shape + 1), np.nan)
+    return jet
+
+
+def _log_tail_jet(shape: Floats, log_x: Floats, side: float) -> Floats:
+    """Compute the smaller tail directly, and the other as its complement."""
+    x = np.exp(log_x)
+    by_series = x <= _SERIES_BELOW
+    direct_side = np.where(by_series | (x < shape), -1.0, 1.0)
+    jet = np.empty((3, shape.size))
+    if by_series.any():
+        jet[:, by_series] = _series(shape[by_series], x[by_series])
+    if (rest := ~by_series).any():
+        jet[:, rest] = _quadrature(shape[rest], x[rest], direct_side[rest])
+    jet[0] += shape * log_x - x - special.gammaln(shape)
+    jet[1] += log_x - special.digamma(shape)
+    jet[2] -= special.zeta(2, shape)
+    complement = (log_cdf(np.log(-jet[0])), *_complement(jet, 1 / np.expm1(-jet[0])))
+    return np.where(direct_side == side, jet, complement)
+
+
+def _complement(jet: Floats, odds: Floats) -> tuple[Floats, Floats]:
+    """The derivatives of log(1 - p), from those of log p and from p/(1 - p)."""
+    return -odds * jet[1], -odds * (jet[2] + (1 + odds) * jet[1] ** 2)
+
+
+def _series(shape: Floats, x: Floats) -> tuple[Floats, Floats, Floats]:
+    """The log of the sum of x^n / (a (a + 1) ... (a + n)), and two derivatives in a."""
+    inverse = 1 / (shape + np.arange(30.0)[:, None])
+    ratios = inverse * x
+    ratios[0] = inverse[0]
+    terms = np.cumprod(ratios, axis=0)
+    log_total, mean, variance = _moments(terms, -np.cumsum(inverse, axis=0))
+    curvature = (terms * np.cumsum(inverse**2, axis=0)).sum(axis=0) / terms.sum(axis=0)
+    return log_total, mean, variance + curvature
+
+
+def _quadrature(shape: Floats, x: Floats, side: Floats) -> tuple[Floats, Floats, Floats]:
+    """The log of the integral of exp(a v - x (exp(v) - 1)) over one side of v = 0, likewise."""
+    reach = np.where(side > 0, np.log1p(np.sqrt(80 / x) + 80 / x), -np.sqrt(80 / x) - 40 / shape)
+    for _ in range(6):  # Newton steps towards where the integrand becomes negligible
+        reach -= (shape * reach - x * np.expm1(reach) + _GAMMA_NEGLIGIBLE) / (
+            shape - x * np.exp(reach)
+        )
+    v = reach * (_NODES[:, None] + 1) / 2
+    return _moments(np.exp(shape * v - x * np.expm1(v)) * _WEIGHTS[:, None] * abs(reach) / 2, v)
+
+
+def _moments(weights: Any, values: Floats) -> tuple[Floats, Floats, Floats]:
+    total = weights.sum(axis=0)
+    mean = (weights * values).sum(axis=0) / total
+    return np.log(total), mean, (weights * (values - mean) ** 2).sum(axis=0) / total
