@@ -8,10 +8,9 @@ from typing import Any
 import sympy as sp
 from numpy.typing import ArrayLike
 
-from hazardforge.data.batch import as_batch
 from hazardforge.data.files import catalog_files
-from hazardforge.data.lifedata import LifeData
-from hazardforge.errors import DataError, ModelError
+from hazardforge.data.inputs import as_life_data
+from hazardforge.errors import ModelError
 from hazardforge.formula.declaration import Declaration, Kind, declare
 from hazardforge.formula.names import canonical_name
 from hazardforge.formula.printing import readable
@@ -121,7 +120,7 @@ class Model(Formulas, Generators, ModelViews):
 
     def fit(
         self,
-        time: LifeData | ArrayLike,
+        time: Any,
         event: ArrayLike | None = None,
         *,
         fixed: Mapping[str, float | str] | None = None,
@@ -131,9 +130,7 @@ class Model(Formulas, Generators, ModelViews):
 
         `fixed` holds parameters at known values. `start` adds one start to the engine's own.
         """
-        if isinstance(time, LifeData) and event is not None:
-            raise DataError("LifeData holds its own events. Leave out the second argument.")
-        data = time if isinstance(time, LifeData) else LifeData(time, event)
+        data = as_life_data(time, event)
         return self._fitter.fit(data, self._family.checked(fixed), self._family.checked(start))
 
     def fit_many(
@@ -143,7 +140,7 @@ class Model(Formulas, Generators, ModelViews):
 
         The result has arrays, such as `params["shape"]`, `se["shape"]`, `loglik` and `status`.
         """
-        return Fits(self._fitter, as_batch(times, events), self._family.checked(fixed))
+        return self._fitter.fit_many(times, self._family.checked(fixed), events)
 
     def export(
         self, path: str | os.PathLike[str], *, fixed: Mapping[str, float | str] | None = None

@@ -31,7 +31,7 @@ def is_single_peaked(
     if not variables or log_reliability.has(sp.Piecewise, sp.Integral, IfNegative, sp.Abs):
         return False
     y, z = sp.Dummy(real=True), sp.Dummy(real=True)
-    form = log_reliability.xreplace({time: Exp(y)})
+    form = log_reliability.xreplace({time: Exp(y)}).replace(lambda e: e.is_Mul, _one_exponential)
     parts = _linear_parts(form, y)
     if not parts:
         return False
@@ -59,6 +59,18 @@ def is_single_peaked(
 
 def _plain(expr: sp.Expr) -> sp.Expr:
     return expr.replace(Exp, sp.exp).replace(Log, sp.log)
+
+
+def _one_exponential(product: sp.Mul) -> sp.Expr:
+    """Write t*exp(u), which is Exp(y)*Exp(u) here, as Exp(y + u)."""
+    exponent, others = sp.S.Zero, []
+    for factor in product.args:
+        base, power = factor.args if factor.is_Pow else (factor, 1)
+        if isinstance(base, Exp) and not base.args[0].has(Exp):
+            exponent += power * base.args[0]
+        else:
+            others.append(factor)
+    return sp.Mul(*others) * Exp(exponent)
 
 
 def _linear_parts(expr: sp.Expr, y: sp.Symbol) -> list[sp.Expr]:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hazardforge.data.columns import RowError
+from hazardforge.data.inputs import as_life_data
 from hazardforge.data.lifedata import LifeData
 from hazardforge.data.sample import Group, Sample
 from hazardforge.errors import DataError
@@ -46,10 +47,11 @@ class Batch:
 def as_batch(times: Any, events: Any) -> Batch:
     """Accept a table with one sample in each row, sequences of any lengths, or `LifeData`."""
     times, events = _rows("times", times), None if events is None else _rows("events", events)
-    if not isinstance(times, np.ndarray) and any(isinstance(row, LifeData) for row in times):
-        if events is not None:
-            raise DataError("LifeData holds its own events. Leave out the second argument.")
-        return _of_samples([row if isinstance(row, LifeData) else LifeData(row) for row in times])
+    if not isinstance(times, np.ndarray) and not all(map(_is_plain, times)):
+        if events is not None and len(events) != len(times):
+            raise DataError("times and events differ in shape. Give events for each sample.")
+        pairs = zip(times, [None] * len(times) if events is None else events, strict=True)
+        return _of_samples([_numbered(index, *pair) for index, pair in enumerate(pairs)])
     lengths = _lengths("times", times)
     if events is not None and not np.array_equal(lengths, _lengths("events", events)):
         raise DataError("times and events differ in shape. Give one event for each time.")
@@ -67,6 +69,17 @@ def as_batch(times: Any, events: Any) -> Batch:
 
     groups = [(group, group.covariates[0]) for group in pooled.grouped([owners])]
     return Batch(len(lengths), groups, sample_at)
+
+
+def _is_plain(row: Any) -> bool:
+    return isinstance(row, np.ndarray | list | tuple) or np.isscalar(row)
+
+
+def _numbered(index: int, time: Any, event: Any) -> LifeData:
+    try:
+        return as_life_data(time, event)
+    except DataError as error:
+        raise DataError(f"sample {index + 1}: {error}") from None
 
 
 def _rows(name: str, values: Any) -> Any:

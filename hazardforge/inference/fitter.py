@@ -2,14 +2,17 @@
 
 from collections.abc import Mapping
 from functools import cache, cached_property, partial
+from typing import Any
 
 import numpy as np
 
 from hazardforge.codegen.blueprint import blueprint_of
 from hazardforge.codegen.terms import GeneratedTerms
+from hazardforge.data.batch import as_batch
 from hazardforge.data.lifedata import LifeData
 from hazardforge.inference.distribution import Family
 from hazardforge.inference.limits import limiting_model
+from hazardforge.inference.many import Fits
 from hazardforge.inference.result import Fit
 from hazardforge.solver.coordinates import Coordinates
 from hazardforge.solver.finding import Finding
@@ -53,6 +56,9 @@ class Fitter:
 
     def fit(self, data: LifeData, held: Mapping[str, float], start: Mapping[str, float]) -> Fit:
         return self.as_fit(self.solver.solve(data, held, start), data)
+
+    def fit_many(self, samples: Any, held: Mapping[str, float], events: Any = None) -> Fits:
+        return Fits(self, as_batch(samples, events), held)
 
     def as_fit(self, solution: Solution, data: LifeData) -> Fit:
         return Fit(

@@ -3,13 +3,13 @@
 import operator
 from collections import Counter
 from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from hazardforge.data.batch import Batch
 from hazardforge.data.summary import KEPT_WHOLE
 from hazardforge.errors import DataError
-from hazardforge.inference.fitter import Fitter
 from hazardforge.inference.result import Fit
 from hazardforge.solver.coordinates import Axis, Coordinates
 from hazardforge.solver.finding import Status
@@ -17,6 +17,9 @@ from hazardforge.solver.many import climb_once_each, search_each
 from hazardforge.solver.newton import Floats, Indices
 from hazardforge.solver.solution import Solution, covariance
 from hazardforge.solver.starts import TimeScales, start_count, with_units
+
+if TYPE_CHECKING:
+    from hazardforge.inference.fitter import Fitter
 
 _WIDEST = 3000  # rows; a longer sample is as quick alone
 _CLIMBS_AT_ONCE = 4096
@@ -29,7 +32,7 @@ class Fits:
     Read `status` before the numbers. An error that would mean nothing is NaN.
     """
 
-    def __init__(self, fitter: Fitter, batch: Batch, held: Mapping[str, float]) -> None:
+    def __init__(self, fitter: "Fitter", batch: Batch, held: Mapping[str, float]) -> None:
         self._fitter, self._batch, self.fixed = fitter, batch, dict(held)
         self._names = [bounds.name for bounds in fitter.solver.blueprint.parameters]
         count, size = batch.size, len(self._names)
@@ -91,7 +94,7 @@ class Fits:
         blueprint, held, batch = self._fitter.solver.blueprint, self.fixed, self._batch
         # These make the coordinates or the route depend on the sample.
         irregular = {*blueprint.start.uses, *blueprint.end.uses, *blueprint.pieces.changes}
-        if irregular - set(held) or blueprint.region or blueprint.pieces.steps:
+        if irregular - set(held) or blueprint.pieces.steps:
             return
         axes = (
             Axis.held(p.name, held[p.name]) if p.name in held else Axis.free(p)
@@ -118,6 +121,8 @@ class Fits:
         peaks = climb(blueprint, self._fitter.terms(coordinates), coordinates, groups)
         # A parameter that floating point cannot hold needs a note, which a single fit gives.
         good = peaks.is_settled & (abs(peaks.points) < 700).all(axis=1)
+        if blueprint.region and good.any():
+            good[good] = blueprint.region.contains(coordinates.values(peaks.points[good]))
         rows, points = samples[good], peaks.points[good]
         self._values[rows], self.loglik[rows] = coordinates.values(points), peaks.values[good]
         self.cov[rows] = cov = covariance(coordinates, points, peaks.hessians[good])

@@ -76,7 +76,8 @@ class ValidRegion:
             limit = np.log(self.width.bounded(*columns)[0]) - 1e-12
 
         def margin(ages: Floats) -> Floats:
-            value = np.add(*function.bounded(ages.reshape(count, -1), *columns))
+            with np.errstate(invalid="ignore"):
+                value = np.add(*function.bounded(ages.reshape(count, -1), *columns))
             usable = (ages.reshape(count, -1) < limit) & ~np.isnan(value)
             return np.where(usable, value, np.inf).reshape(ages.shape)
 

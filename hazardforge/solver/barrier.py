@@ -54,24 +54,25 @@ class Barrier:
             value, gradient, hessian = plain(points, climbs)
             values, (count, size) = self._coordinates.values_by_row(points), points.shape
             lowest, each = self._region.lowest(values), len(values) // count
-            # Of the rows of covariates, the one with the lowest margin stands for all.
-            worst = lowest.margin.reshape(count, each).argmin(axis=1) + each * np.arange(count)
-            margin, columns = (
-                lowest.margin[worst],
-                values[worst][:, self._coordinates.column_places],
-            )
+            columns = values[:, self._coordinates.column_places]
             for index, jet in enumerate(self._jets if weight else ()):
-                rows = np.flatnonzero((lowest.requirement[worst] == index) & (margin < 1))
-                arguments = (*columns[rows].T, *points[rows].T, lowest.log_age[worst[rows]])
+                # Each row of covariates has a barrier of its own.
+                rows = np.flatnonzero((lowest.requirement == index) & (lowest.margin < 1))
+                arguments = (*columns[rows].T, *points[rows // each].T, lowest.log_age[rows])
                 parts = jet(*arguments, *likelihood.constants[0])
                 log_margin, slope, curvature = unpack(parts, size + 1)
                 # Where the lowest point is a turning point, it moves with the parameters.
                 moves = (abs(slope[:, -1]) < 1e-4 * curvature[:, -1, -1])[:, None, None]
                 cross = curvature[:, :-1, -1:] * curvature[:, -1:, :-1] / curvature[:, -1:, -1:]
-                value[rows] += weight * log_margin
-                gradient[rows] += weight * slope[:, :-1]
-                hessian[rows] += weight * (curvature[:, :-1, :-1] - np.where(moves, cross, 0.0))
-            valid = (margin >= 0) & self._region.starts_well(values).reshape(count, each).all(1)
+                bend = curvature[:, :-1, :-1] - np.where(moves, cross, 0.0)
+                for total, part in (
+                    (value, log_margin),
+                    (gradient, slope[:, :-1]),
+                    (hessian, bend),
+                ):
+                    np.add.at(total, rows // each, weight / each * part)
+            valid = (lowest.margin >= 0) & self._region.starts_well(values)
+            valid = np.all(valid.reshape(count, each), axis=1)
             return np.where(valid, value, np.nan), gradient, hessian
 
         return objective

@@ -14,6 +14,7 @@ WEAK_CURVATURE = 1e-5  # as a share of the strongest
 _NEAR = np.array([-2.0, 2.0, -0.3, 0.3])
 _AROUND_CENTRE = np.array([-9.0, -4.0, 0.0, 4.0, 9.0])
 _MODERATE = 8.0
+_REMOTE = 27.0
 _ROUNDS = 4
 _ESCAPES_FOLLOWED = 6
 
@@ -112,7 +113,9 @@ class _Explorer:
             climb = _unless_on_a_ridge(self.objective, climb)
             if climb.stop is Stop.PEAK and self.trusted(climb):
                 return Finding(Status.CONVERGED, climb)
-            if (climb.stop is not Stop.FLAT or not self.trusted(climb)) and (
+            # So far out, a profile is cut short by the spacing of floats, and cannot be read.
+            is_remote = abs(climb.point - self.centre).max() > _REMOTE
+            if (climb.stop is not Stop.FLAT or is_remote or not self.trusted(climb)) and (
                 found := self._march(climb)
             ):
                 return found

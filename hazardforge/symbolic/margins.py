@@ -12,7 +12,7 @@ import sympy as sp
 from numpy.typing import NDArray
 
 from hazardforge.numeric.landmarks import landmarks
-from hazardforge.numeric.primitives import Exp, Log, LogAddExp
+from hazardforge.numeric.primitives import Exp, Log, LogAddExp, LogBetaTail, LogGammaTail, LogPhi
 from hazardforge.numeric.region import Lowest, ValidRegion
 from hazardforge.numeric.table import unsupported_functions
 from hazardforge.symbolic.space import Floats, Space
@@ -120,6 +120,8 @@ def _must_be_nonnegative(expr: sp.Basic, space: Space) -> list[sp.Expr]:
 def _margin(expr: sp.Expr, space: Space) -> sp.Expr:
     if sign := space.signs.sign(expr):
         return sp.Integer(sign)
+    if isinstance(space.stable.log(expr), LogPhi | LogGammaTail | LogBetaTail):
+        return sp.S.One  # a probability, whose arguments have requirements of their own
     if expr.is_Mul:
         return sp.Mul(*(_margin(factor, space) for factor in expr.args))
     if expr.is_Pow:

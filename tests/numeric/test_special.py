@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 from hazardforge.numeric.incomplete_beta import log_beta_tail
-from hazardforge.numeric.special import log_gamma_tail
+from hazardforge.numeric.incomplete_gamma import gamma_tail_jet, log_gamma_tail
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 
 
-@pytest.mark.parametrize("shape", [0.02, 0.7, 3.5, 400])
+@pytest.mark.parametrize("shape", [0.003, 0.02, 0.7, 3.5, 45, 400])
 @pytest.mark.parametrize("side", [-1, 1])
 def test_incomplete_gamma(shape, side):
     for x in (1e-30, 0.4, 2.9, 3.1, shape, 1.2 * shape + 4, 900):
@@ -27,6 +27,9 @@ def test_incomplete_gamma(shape, side):
             expected = [float(value) for value in mpmath.diffs(log_tail, shape, 2)]
         found = [log_gamma_tail(shape, np.log(x), side, order) for order in range(3)]
         assert found == pytest.approx(expected, rel=1e-9, abs=1e-300)
+        for shapes in (shape, [[shape], [2.0]], [shape, 2.0]):  # one, by point, and by row
+            jet = gamma_tail_jet(shapes, np.log([x, 1.0]), side).reshape(3, -1)[:, 0]
+            assert jet == pytest.approx(expected, rel=1e-9, abs=1e-300)
 
 
 @pytest.mark.parametrize(("a", "b"), [(0.05, 0.3), (2.5, 0.7), (1.5, 40), (300, 200), (30, 0.02)])
