@@ -57,5 +57,4 @@ def run(arguments: Namespace) -> int:
 
 
 def _progress(step: str) -> None:
-    if sys.stderr.isatty():
-        print(f"{step}...", file=sys.stderr, flush=True)
+    print(f"{step}...", file=sys.stderr, flush=True)

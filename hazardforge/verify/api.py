@@ -8,8 +8,7 @@ from typing import Any
 
 import sympy as sp
 
-from hazardforge.catalog import model as load_model
-from hazardforge.data.files import catalog_files
+from hazardforge.catalog import as_model
 from hazardforge.formula.printing import readable
 from hazardforge.model import Model
 from hazardforge.verify.judge import SECONDS, judge
@@ -50,11 +49,7 @@ def verify_formula(
     """
     _check_seconds(seconds)
     if not isinstance(model, Model):
-        is_named = isinstance(model, os.PathLike) or (
-            isinstance(model, str)
-            and (model.lower() in catalog_files("models", ".toml") or model.endswith(".toml"))
-        )
-        model = load_model(model) if is_named else Model(model)
+        model = as_model(model) if isinstance(model, str | os.PathLike) else Model(model)
     text = readable(printed) if isinstance(printed, sp.Expr) else printed
     table = {"id": quantity, "quantity": quantity, "printed": text} | keys
     plain = {k: dict(v) if isinstance(v, Mapping) else v for k, v in table.items() if v is not None}

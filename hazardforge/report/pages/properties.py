@@ -139,8 +139,8 @@ class Paper:
         for title, name in _ESTIMATION.items():
             yield Heading(title, 2)
             if name == "information":
-                letters = [Math("J"), " is the observed information, and ", Math("I")]
-                yield Paragraph([*letters, " its expectation."])  # type: ignore[list-item]
+                observed = " is the observed information, and "
+                yield Paragraph([Math("J"), observed, Math("I"), " its expectation."])
             yield from self._formulas([self.derived[name]])
 
     def _formulas(self, sections: Sequence[Section]) -> Iterator[Block]:
@@ -185,6 +185,8 @@ def _region(region: ShapeRegion) -> Block:
 
 
 def _related(section: Section) -> Iterator[Block]:
+    if any(relative.values for relative in section.relatives):
+        yield Paragraph("Each equation gives a parameter of one model in terms of the other's.")
     for relative in section.relatives:
         pairs = (Math(f"{name_of(k).tex} = {tex(v)}") for k, v in relative.values.items())
         mapping = [", with ", *joined(pairs)] if relative.values else []

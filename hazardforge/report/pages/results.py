@@ -48,7 +48,7 @@ def fit_summary(fit: Fit) -> Iterator[Block]:
         yield equation(f"R({tex(fit._family.lifetime.space.time)})", reliability)
     if math.isfinite(fit.loglik):
         scores = {"Log-likelihood": fit.loglik, "AIC": fit.aic, "BIC": fit.bic}
-        parts = ([f"{name} ", number(value, ".3f")] for name, value in scores.items())
+        parts: list[Rich] = [[f"{name} ", number(value, ".3f")] for name, value in scores.items()]
         yield Paragraph([*joined(parts), "."])
     yield from notes(fit.notes)
 
@@ -128,7 +128,7 @@ def comparison_summary(comparison: "Comparison") -> Iterator[Block]:
         [
             entry.model,
             Badge(str(entry.status)),
-            number(entry.fit and entry.fit.k, "d"),
+            number(entry.fit.k if entry.fit else None, "d"),
             number(entry.fit.loglik if entry.fit and entry.status != "failed" else None, ".3f"),
             *(number(value, ".3f") for value in (entry.score, entry.delta, entry.weight)),
         ]

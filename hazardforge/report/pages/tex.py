@@ -40,9 +40,9 @@ _PREAMBLE = r"""\documentclass[11pt]{article}
   {\fbox{The folder of figures is not beside this file.}}}"""
 
 # Nothing here needs a font beyond Computer Modern, so no symbol comes out as a bitmap.
-_ESCAPES = {c: "\\" + c for c in "&%#"} | {c: rf"\ensuremath{{{c}}}" for c in "<>|*"}
+_ESCAPES = {c: "\\" + c for c in "&%#"} | {c: rf"\ensuremath{{{c}}}" for c in "<>|"}
 _ESCAPES |= {c: rf"\texttt{{\symbol{{{ord(c)}}}}}" for c in '\\{}$^_~"'}
-_ESCAPES |= {"[": "{[}", "]": "{]}", "`": "{`}", "-": "{-}", "–": "--", "—": "---"}
+_ESCAPES |= {"*": "{*}", "[": "{[}", "]": "{]}", "`": "{`}", "-": "{-}", "–": "--", "—": "---"}
 _ESCAPES |= {"‘": "{`}", "’": "'", "“": "{``}", "”": "''", "…": r"\dots{}"}
 _SIGNS = dict(
     zip(
@@ -104,7 +104,7 @@ def escaped(text: str) -> str:
 
 def _declaration(character: str) -> str:
     """Tell pdflatex how to set a character. One that it has no glyph for shows its number."""
-    base, *marks = unicodedata.normalize("NFD", character)
+    base, *marks = list(unicodedata.normalize("NFD", character))
     name, meaning = canonical_name(character), rf"\mbox{{[U+{ord(character):04X}]}}"
     if character in _LETTERS:
         return ""

@@ -8,7 +8,7 @@ import sympy as sp
 
 from hazardforge.formula.domains import Parameter
 from hazardforge.formula.printing import _Latex, latex
-from hazardforge.report.pages.blocks import Block, Code, Equation, Math, Paragraph
+from hazardforge.report.pages.blocks import Block, Code, Equation, Inline, Math, Paragraph
 
 _LONG = 24  # operations, above which a line may break inside a sum or a product
 _UNPRINTABLE = 4000  # characters in one piece; TeX cannot measure a box much wider
@@ -126,8 +126,12 @@ def equation(left: str, expr: sp.Basic, suffix: str = "", remark: str = "") -> B
     first, *rest = _pieces(expr)
     pieces = [f"{left} = {first}" if left else first, *(f"{{}}{piece}" for piece in rest)]
     if max(map(len, pieces)) > _UNPRINTABLE:
-        excuse = [" is too long to print; ", Code("hazardforge derive"), " gives it in full."]
-        return Paragraph([Math(left) if left else "The formula", *excuse])  # type: ignore[list-item]
+        excuse: list[Inline] = [
+            " is too long to print; ",
+            Code("hazardforge derive"),
+            " gives it in full.",
+        ]
+        return Paragraph([Math(left) if left else "The formula", *excuse])
     return Equation([*pieces[:-1], pieces[-1] + suffix], remark)
 
 
@@ -138,7 +142,7 @@ def _pieces(expr: sp.Basic) -> list[str]:
         return [printer.doprint(expr)]
     terms = printer.terms(expr) if expr.is_Add else [printer.doprint(expr)]
     parts = sorted(printer._as_ordered_terms(expr), key=_is_subtracted) if expr.is_Add else [expr]
-    pieces = []
+    pieces: list[str] = []
     for index, (text, part) in enumerate(zip(terms, parts, strict=True)):
         opened = _opened(part) if sp.count_ops(part) > _LONG else None
         sign = "- " if _is_subtracted(part) else "+ " * bool(index)

@@ -60,7 +60,7 @@ def result_blocks(result: Result) -> Iterator[Block]:
         "printed": entry.printed and Code(entry.printed) if entry.unchecked else None,
         "given": entry.conditions and Code(entry.conditions),
         "evidence": result.reason,
-        "counterexample": example and counterexample_as_text(example),
+        "counterexample": counterexample_as_text(example) if example else None,
         "slip": finding.slip,
         "domain": finding.region,
         "note": entry.note,

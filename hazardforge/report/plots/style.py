@@ -74,6 +74,11 @@ def finish(ax: Axes, xlabel: str, ylabel: str, legend: Any = "best", title: str 
     return ax
 
 
+def width(ax: Axes) -> float:
+    """Return the width of the axes in inches."""
+    return float(ax.bbox.width / ax.figure.dpi)
+
+
 def plain(text: str) -> str:
     """Return a user's text as a label that Matplotlib neither typesets nor hides."""
     printable = "".join(c if c.isprintable() else " " for c in text)
