@@ -1,5 +1,7 @@
 """How a data set was observed, so that new lives can be observed in the same way."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from hazardforge.data.lifedata import LifeData
@@ -56,10 +58,16 @@ class Design:
         # A large finite hazard stands for certainty, so that later entrants can start beyond it.
         self._censoring = np.r_[0, np.cumsum(-np.log(np.maximum(1 - ended / watched, 1e-30)))]
 
-    def sample(self, distribution: Distribution, generator: np.random.Generator) -> LifeData:
-        """Draw one data set."""
+    def samples(
+        self, distribution: Distribution, generators: Sequence[np.random.Generator]
+    ) -> list[LifeData]:
+        """Draw one data set with each generator."""
         with np.errstate(all="ignore"):
-            lower, upper = self._observed(self._lives(distribution, generator), generator)
+            lives = self._lives(distribution, generators)
+            return list(map(self._sample, lives, generators))
+
+    def _sample(self, lives: Floats, generator: np.random.Generator) -> LifeData:
+        lower, upper = self._observed(lives, generator)
         if np.isinf(lower).any():
             raise DataError(
                 "the fitted model lets some units live for ever, and the data have no time at "
@@ -74,14 +82,17 @@ class Design:
         count = np.diff(np.r_[firsts, len(self._lower)])
         return LifeData.intervals(lower, upper, count=count, entry=entry, cutoff=cutoff)
 
-    def _lives(self, distribution: Distribution, generator: np.random.Generator) -> Floats:
+    def _lives(
+        self, distribution: Distribution, generators: Sequence[np.random.Generator]
+    ) -> Floats:
         at_entry = distribution.cumulative_hazard(self._entry)
         room = np.full(len(at_entry), np.inf)
         if (truncated := self._cutoff < np.inf).any():
             room[truncated] = (
                 distribution.cumulative_hazard(self._cutoff[truncated]) - at_entry[truncated]
             )
-        rises = -np.log1p(generator.random(len(room)) * np.expm1(-room))
+        uniforms = np.array([generator.random(len(room)) for generator in generators])
+        rises = -np.log1p(uniforms * np.expm1(-room))
         return np.maximum(distribution._curves.time_at(np.log(at_entry + rises)), 5e-324)
 
     def _observed(self, lives: Floats, generator: np.random.Generator) -> tuple[Floats, Floats]:

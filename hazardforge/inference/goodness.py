@@ -1,12 +1,13 @@
 """Distances between a fit and the nonparametric estimate, judged by parametric bootstrap."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from hazardforge.errors import DataError, DerivationError
-from hazardforge.inference.resampling import Resampling, left_out, refits, simulated_p_value
+from hazardforge.inference.resampling import Resampling, left_out, replicates, simulated_p_value
 from hazardforge.solver.newton import Floats
 
 if TYPE_CHECKING:
@@ -28,12 +29,8 @@ def distance_test(fit: "Fit", name: str, resampling: Resampling) -> DistanceTest
     truth, distance = fit.dist, _DISTANCES[name]
     if not fit.events:
         raise DataError(f"no unit has failed, so the {name} test has nothing to judge.")
-    observed, simulated = distance(fit), []
-    for (again,) in refits(truth, fit.data, [fit], resampling):
-        try:
-            simulated += [distance(again)] if again.events else []
-        except DerivationError:
-            continue
+    observed = distance(fit)
+    simulated = replicates(truth, fit.data, [fit], resampling, partial(_measured, name))
     return DistanceTest(
         name=name,
         statistic=observed,
@@ -41,6 +38,13 @@ def distance_test(fit: "Fit", name: str, resampling: Resampling) -> DistanceTest
         resamples=len(simulated),
         notes=left_out(resampling, len(simulated)),
     )
+
+
+def _measured(name: str, fit: "Fit") -> float | None:
+    try:
+        return _DISTANCES[name](fit) if fit.events else None
+    except DerivationError:
+        return None
 
 
 def _corners(fit: "Fit") -> tuple[Floats, Floats]:

@@ -13,7 +13,7 @@ from scipy.special import chdtrc, chdtri
 from hazardforge.data.lifedata import LifeData
 from hazardforge.errors import DataError, DerivationError, ParameterError
 from hazardforge.inference.distribution import Distribution
-from hazardforge.inference.resampling import Resampling, left_out, refits, simulated_p_value
+from hazardforge.inference.resampling import Resampling, left_out, replicates, simulated_p_value
 from hazardforge.solver.finding import Status
 from hazardforge.solver.newton import Floats
 from hazardforge.symbolic.redundancy import redundant_parameters
@@ -55,8 +55,7 @@ class RatioStudy:
         return float(np.mean(self.under_alternative > critical + 1e-6))
 
     def _simulate(self, truth: Distribution, resampling: Resampling) -> Floats:
-        pairs = refits(truth, self._like, self._fits, resampling)
-        values = np.array([2 * (other.loglik - null.loglik) for null, other in pairs])
+        values = np.array(replicates(truth, self._like, self._fits, resampling, _statistic))
         if not values.size:
             raise DerivationError("no simulated sample gave both estimates. Use simpler models.")
         return values
@@ -119,7 +118,7 @@ def ratio_test(null: "Fit", other: "Fit", method: str | None, resampling: Resamp
     if not np.array_equal(_rows(null.data), _rows(other.data)):
         raise DataError("the two fits are to different data. Fit both models to the same data.")
     study = RatioStudy((null, other), (null.dist, other.dist), null.data, resampling)
-    statistic, df = 2 * (other.loglik - null.loglik), other.k - null.k
+    statistic, df = _statistic(null, other), other.k - null.k
     if method == "chi2" and (df < 1 or statistic < -1e-5):
         raise ParameterError(
             'the null is not nested in the alternative. Swap them, or use method="simulation".'
@@ -137,6 +136,10 @@ def ratio_test(null: "Fit", other: "Fit", method: str | None, resampling: Resamp
         notes=left_out(resampling, len(study.under_null)),
         _study=study,
     )
+
+
+def _statistic(null: "Fit", other: "Fit") -> float:
+    return 2 * (other.loglik - null.loglik)
 
 
 def _is_regular(null: "Fit", other: "Fit") -> bool:

@@ -1,20 +1,23 @@
 """Fitting models again to samples drawn under the data's own censoring."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from numbers import Integral
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from hazardforge.data.lifedata import LifeData
-from hazardforge.errors import DataError, DerivationError, ParameterError
+from hazardforge.errors import DerivationError, ParameterError
 from hazardforge.inference.design import Design
 from hazardforge.inference.distribution import Distribution
+from hazardforge.inference.spreading import batches, spread
 from hazardforge.solver.finding import Status
 from hazardforge.solver.newton import Floats
 
 if TYPE_CHECKING:
+    from hazardforge.inference.fitter import Fitter
     from hazardforge.inference.result import Fit
 
 RESAMPLES = 999
@@ -32,26 +35,57 @@ class Resampling:
             if not (isinstance(value, Integral) and value >= least):
                 raise ParameterError(f"{name} is a whole number, {least} or more, not {value!r}.")
 
-    def generators(self) -> Iterator[np.random.Generator]:
-        return (np.random.default_rng([self.seed, index]) for index in range(self.count))
+    def generators(self, indices: range) -> list[np.random.Generator]:
+        return [np.random.default_rng([self.seed, index]) for index in indices]
+
+
+def replicates(
+    truth: Distribution,
+    like: LifeData,
+    fits: Sequence["Fit"],
+    resampling: Resampling,
+    measure: Callable[..., Any],
+) -> list[Any]:
+    """Draw samples from `truth`, repeat the whole search of each of `fits` on each, and measure.
+
+    `measure` takes one new fit for each of `fits`, in a worker, so it must be picklable. A sample
+    with no estimate, or measured as None, is left out; the caller reports how many.
+    """
+    design, models = Design(like), [(fit._fitter, fit.fixed) for fit in fits]
+    job = partial(_refit, design, truth, models, resampling, measure)
+    parts = spread(job, batches(resampling.count, int(like.n)))
+    return [value for part in parts for value in part if value is not None]
 
 
 def refits(
     truth: Distribution, like: LifeData, fits: Sequence["Fit"], resampling: Resampling
-) -> Iterator[list["Fit"]]:
-    """Draw samples from `truth`, and repeat the whole search of each of `fits` on each.
+) -> list[tuple["Fit", ...]]:
+    """Return the new fits themselves, which cost more to send between processes."""
+    return replicates(truth, like, fits, resampling, _as_they_are)
 
-    A sample on which one of them has no estimate is left out; the caller reports how many.
-    """
-    design = Design(like)
-    for generator in resampling.generators():
-        sample = design.sample(truth, generator)
-        try:
-            again = [fit._fitter.fit(sample, fit.fixed, {}) for fit in fits]
-        except DataError:  # such as too few failures for a change point
-            continue
-        if all(fit.status not in (Status.UNBOUNDED, Status.FAILED) for fit in again):
-            yield again
+
+def point(fit: "Fit") -> tuple[float, ...]:
+    """The measure of a bootstrap: the estimates."""
+    return fit._point
+
+
+def _as_they_are(*fits: "Fit") -> tuple["Fit", ...]:
+    return fits
+
+
+def _refit(
+    design: Design,
+    truth: Distribution,
+    models: list[tuple["Fitter", dict[str, float]]],
+    resampling: Resampling,
+    measure: Callable[..., Any],
+    indices: range,
+) -> list[Any]:
+    samples = design.samples(truth, resampling.generators(indices))
+    results = [fitter.fit_many(samples, held) for fitter, held in models]
+    is_lost = np.isin([each.status for each in results], [Status.UNBOUNDED, Status.FAILED])
+    kept = np.flatnonzero(~is_lost.any(axis=0)).tolist()
+    return [measure(*(each[index] for each in results)) for index in kept]
 
 
 def simulated_p_value(observed: float, simulated: Floats) -> float:

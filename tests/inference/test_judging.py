@@ -88,7 +88,7 @@ def test_a_bathtub_is_not_weibull(weibull, real):
 
 def draws(data, distribution, count=200):
     design, generator = Design(data), np.random.default_rng(1)
-    return [design.sample(distribution, generator) for _ in range(count)]
+    return design.samples(distribution, [generator] * count)
 
 
 def test_simulation_keeps_a_fixed_end_or_a_fixed_count(typed):

@@ -1,0 +1,200 @@
+"""How well maximum likelihood recovers known values: bias, MSE and coverage by sample size."""
+
+import math
+import os
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from hazardforge.data.columns import Floats
+from hazardforge.data.lifedata import LifeData
+from hazardforge.errors import ParameterError
+from hazardforge.inference.schemes import Plan, whole
+from hazardforge.inference.spreading import batches, spread
+from hazardforge.inference.trials import Outcomes, Trials
+from hazardforge.report.progress import counting
+from hazardforge.views import Displayed
+
+if TYPE_CHECKING:
+    from hazardforge.report.pages.blocks import Block
+
+
+@dataclass(frozen=True, kw_only=True)
+class Row:
+    """One quantity at one sample size. Each `_se` is the Monte Carlo error of its figure.
+
+    Bias and MSE are over the `used` samples, whose fit converged; coverage and the mean length are
+    over those of them that gave `intervals`. `covered` is the share of all the samples.
+    """
+
+    n: int
+    quantity: str
+    true: float
+    used: int
+    bias: float
+    bias_se: float
+    mse: float
+    mse_se: float
+    intervals: int
+    coverage: float
+    coverage_se: float
+    covered: float
+    length: float
+    length_se: float
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Study(Displayed):
+    """The result of `Model.study`. `study[50, "shape"]` is one of its `rows`."""
+
+    rows: tuple[Row, ...]
+    samples: int
+    notes: tuple[str, ...]
+    _trials: Trials
+    _plans: dict[int, Plan]
+    _outcomes: dict[int, Outcomes] = field(repr=False)
+
+    @property
+    def seed(self) -> int:
+        return self._trials.seed
+
+    @property
+    def statuses(self) -> dict[int, dict[str, int]]:
+        """How many fits had each status, by sample size."""
+        return {
+            n: {"converged": 0} | dict(Counter(outcomes.status.tolist()).most_common())
+            for n, outcomes in self._outcomes.items()
+        }
+
+    def __iter__(self) -> Iterator[Row]:
+        return iter(self.rows)
+
+    def __getitem__(self, key: tuple[int, str]) -> Row:
+        for row in self.rows:
+            if (row.n, row.quantity) == key:
+                return row
+        raise ParameterError(
+            f"the study has no row {key!r}. Give a size and a quantity, such as "
+            f"study[{self.rows[0].n}, {self.rows[0].quantity!r}]."
+        )
+
+    def estimates(self, n: int, quantity: str) -> Floats:
+        """Return each sample's estimate; NaN where the fit did not converge."""
+        place = self._trials.quantities.index(self[n, quantity].quantity)
+        return self._outcomes[n].limits[place, 0].copy()
+
+    def sample(self, n: int, index: int) -> LifeData:
+        """Draw one of the study's samples again, such as one whose fit did not converge."""
+        plan = self._plans[self[n, self.rows[0].quantity].n]
+        return self._trials.sample(plan, whole("index", index, 0, self.samples - 1))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return what `--json` prints."""
+        from hazardforge.report.studies import study_as_dict
+
+        return study_as_dict(self)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the table as .csv, .json, .tex or .txt."""
+        from hazardforge.data.writing import write_text
+        from hazardforge.report.studies import writer
+
+        write_text(path, writer(path)(self) + "\n")
+
+    def _blocks(self) -> "Iterable[Block]":
+        from hazardforge.report.studies import study_as_blocks
+
+        return study_as_blocks(self)
+
+    def __repr__(self) -> str:
+        from hazardforge.report.studies import study_as_text
+
+        return study_as_text(self)
+
+
+def run_study(
+    trials: Trials, plans: Sequence[Plan], samples: int, workers: int | None, progress: bool
+) -> Study:
+    truths = dict(zip(trials.quantities, trials.true_values(), strict=True))
+    for name, value in truths.items():
+        if not math.isfinite(value):
+            raise ParameterError(f"{name} is not finite at the true values, so it has no bias.")
+    tasks = [(plan, batch) for plan in plans for batch in batches(samples, plan.n)]
+    parts: dict[int, list[Outcomes]] = {plan.n: [] for plan in plans}
+    with counting(samples * len(plans), "samples", progress) as advance:
+        for (plan, batch), part in zip(tasks, spread(trials, tasks, workers), strict=True):
+            parts[plan.n].append(part)
+            for _ in batch:
+                advance()
+    outcomes = {n: _joined(each) for n, each in parts.items()}
+    rows, notes = [], []
+    with np.errstate(all="ignore"):
+        for n, outcome in outcomes.items():
+            for (name, true), limits in zip(truths.items(), outcome.limits, strict=True):
+                rows.append(_row(n, name, true, limits))
+            notes += _notes(outcome, rows[-len(truths) :])
+    return Study(tuple(rows), samples, tuple(notes), trials, {p.n: p for p in plans}, outcomes)
+
+
+def _joined(parts: list[Outcomes]) -> Outcomes:
+    return Outcomes(
+        np.concatenate([part.status for part in parts]),
+        np.concatenate([part.failures for part in parts]),
+        np.concatenate([part.limits for part in parts], axis=-1),
+    )
+
+
+def _mean(values: Floats) -> tuple[float, float]:
+    """Return a mean and its Monte Carlo error."""
+    error = values.std(ddof=1) / math.sqrt(len(values)) if len(values) > 1 else math.nan
+    return float(values.mean()) if len(values) else math.nan, float(error)
+
+
+def _row(n: int, name: str, true: float, limits: Floats) -> Row:
+    errors = limits[0][~np.isnan(limits[0])] - true
+    low, high = limits[1:, ~np.isnan(limits).any(axis=0)]
+    hits = (low <= true) & (true <= high)
+    (bias, bias_se), (mse, mse_se) = _mean(errors), _mean(errors**2)
+    (coverage, coverage_se), (length, length_se) = _mean(hits.astype(float)), _mean(high - low)
+    return Row(
+        n=n,
+        quantity=name,
+        true=true,
+        used=len(errors),
+        bias=bias,
+        bias_se=bias_se,
+        mse=mse,
+        mse_se=mse_se,
+        intervals=len(hits),
+        coverage=coverage,
+        coverage_se=coverage_se,
+        covered=int(hits.sum()) / limits.shape[1],
+        length=length,
+        length_se=length_se,
+    )
+
+
+def _notes(outcomes: Outcomes, rows: list[Row]) -> list[str]:
+    total, at = len(outcomes.status), f"At n = {rows[0].n:,}"
+    others = Counter(status for status in outcomes.status.tolist() if status != "converged")
+    converged, notes = total - others.total(), []
+    if others:
+        kinds = ", ".join(f"{count:,} {status}" for status, count in others.most_common())
+        notes.append(
+            f"{at}, {others.total():,} of {total:,} fits did not converge ({kinds}). The figures "
+            'describe the others, and "of all" counts these as not covering.'
+        )
+    for row, (estimates, _, _) in zip(rows, outcomes.limits, strict=True):
+        if missing := converged - row.intervals:
+            what = "no interval" if row.used == converged else "no interval, or no estimate,"
+            notes.append(f"{at}, {missing:,} converged fits gave {what} for {row.quantity}.")
+        squares = np.nan_to_num(estimates - row.true) ** 2
+        if row.used >= 100 and squares.max() > squares.sum() / 4:
+            notes.append(
+                f"{at}, one sample makes over a quarter of the MSE of {row.quantity}. The true "
+                "bias and MSE may be infinite, and their Monte Carlo errors mean little."
+            )
+    return notes

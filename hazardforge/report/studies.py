@@ -1,0 +1,156 @@
+"""A simulation study as text, LaTeX, CSV and JSON, and in a notebook."""
+
+import csv
+import io
+import math
+import os
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import asdict
+from typing import Any
+
+from hazardforge.errors import ParameterError
+from hazardforge.inference.study import Row, Study
+from hazardforge.inference.trials import METHODS
+from hazardforge.report.pages import blocks
+from hazardforge.report.text import as_json, latex_comment, note_lines, strict, table
+
+_KEY = "Monte Carlo errors are in brackets."
+
+
+def study_as_text(study: Study) -> str:
+    lines = [f"{label + ':':11}{text}" for label, text in _setting(study)]
+    return "\n".join(
+        [*lines, "", *table(_table(study), left=2), "", _KEY, *note_lines(study.notes)]
+    )
+
+
+def study_as_blocks(study: Study) -> Iterator[blocks.Block]:
+    head, *rows = _table(study)
+    yield blocks.Paragraph(" ".join(f"{label}: {text}." for label, text in _setting(study)))
+    yield blocks.Table(head, rows, "rl".ljust(len(head), "r"))
+    yield from blocks.notes([_KEY, *study.notes])
+
+
+def study_as_latex(study: Study) -> str:
+    import sympy as sp
+
+    from hazardforge.formula.printing import latex
+    from hazardforge.report.pages.tex import escaped
+
+    def figure(text: str) -> str:
+        text = re.sub(r"e\+?(-?)0*(\d+)", r"\\times10^{\1\2}", text).replace("inf", r"\infty")
+        return "--" if text == "-" else "$" + text.replace(" ", r"\;").replace(",", "{,}") + "$"
+
+    head, *rows = _table(study)
+    lines = [latex_comment(f"{label}: {text}") for label, text in _setting(study)]
+    lines += [rf"\begin{{tabular}}{{{'rl'.ljust(len(head), 'r')}}}", r"\hline"]
+    lines.append(" & ".join(["$n$", *head[1:]]) + r" \\")
+    for size, name, *figures in rows:
+        is_parameter = name in study._trials.truth.params
+        label = f"${latex(sp.Symbol(name))}$" if is_parameter else escaped(name)
+        lines += [r"\hline"] * bool(size)
+        lines.append(" & ".join([size, label, *map(figure, figures)]) + r" \\")
+    # The notes are printed, for a table without them would hide the fits that did not converge.
+    remarks = escaped(" ".join([_KEY, *study.notes]).replace('"', "'"))
+    return "\n".join([*lines, r"\hline", r"\end{tabular}", "", rf"{{\footnotesize {remarks}\par}}"])
+
+
+def study_as_dict(study: Study) -> dict[str, Any]:
+    trials = study._trials
+    sizes = [
+        {
+            "n": n,
+            "censoring": plan.description,
+            "censored": _censored(study, n),
+            "statuses": study.statuses[n],
+        }
+        for n, plan in study._plans.items()
+    ]
+    return strict(
+        {
+            "model": trials.fitter.family.name,
+            "params": trials.truth.params,
+            "fixed": trials.held,
+            "samples": study.samples,
+            "seed": study.seed,
+            "level": trials.level,
+            "method": trials.method,
+            "sizes": sizes,
+            "rows": list(map(asdict, study.rows)),
+            "notes": study.notes,
+        }
+    )
+
+
+def study_as_csv(study: Study) -> str:
+    file = io.StringIO()
+    rows = [strict(asdict(row)) | {"samples": study.samples, "seed": study.seed} for row in study]
+    writer = csv.DictWriter(file, list(rows[0]), lineterminator="\n")
+    writer.writeheader()
+    # A spreadsheet would take such a quantity as -log(R(50)) for a formula of its own.
+    writer.writerows(r | {"quantity": re.sub(r"^(?=\s*[-+=@])", "'", r["quantity"])} for r in rows)
+    return file.getvalue().rstrip("\n")
+
+
+def writer(path: str | os.PathLike[str]) -> Callable[[Study], str]:
+    """Return the format that a file's name asks for."""
+    writers = {
+        ".csv": study_as_csv,
+        ".json": lambda study: as_json(study_as_dict(study)),
+        ".tex": study_as_latex,
+        ".txt": study_as_text,
+    }
+    if (suffix := os.path.splitext(str(path))[1].lower()) not in writers:
+        raise ParameterError(f"a study is written as {', '.join(writers)}, not as {str(path)!r}.")
+    return writers[suffix]
+
+
+def _setting(study: Study) -> list[tuple[str, str]]:
+    trials = study._trials
+    values = ", ".join(f"{name} = {value:.6g}" for name, value in trials.truth.params.items())
+    held = ", ".join(f"{name} = {value:.6g}" for name, value in trials.held.items())
+    plans = {plan.description: n for n, plan in study._plans.items()}
+    censoring = [text if len(plans) == 1 else f"{text} (n = {n:,})" for text, n in plans.items()]
+    return [
+        ("Model", f"{trials.fitter.family.name}, with {values}"),
+        *([("Held", held)] if held else []),
+        *(("Censoring", text) for text in censoring),
+        ("Samples", f"{study.samples:,} of each size, from seed {study.seed}"),
+        ("Intervals", f"{100 * trials.level:g}% {METHODS[trials.method]}"),
+    ]
+
+
+def _censored(study: Study, n: int) -> float:
+    return float(1 - study._outcomes[n].failures.mean() / n)
+
+
+def _table(study: Study) -> list[list[str]]:
+    is_partial = any(row.intervals < study.samples for row in study)
+
+    def cells(row: Row) -> list[str]:
+        return [
+            f"{row.n:,}" if row.quantity == study.rows[0].quantity else "",
+            row.quantity,
+            f"{row.true:.5g}",
+            f"{row.used:,}",
+            _with_error(row.bias, row.bias_se),
+            _with_error(row.mse, row.mse_se),
+            "-" if not row.intervals else f"{row.coverage:.3f} ({row.coverage_se:.3f})",
+            *[f"{row.covered:.3f}"] * is_partial,
+            f"{row.length:.3g}" if row.intervals else "-",
+        ]
+
+    head = ["n", "quantity", "true", "converged", "bias", "MSE", "coverage"]
+    return [[*head, *["of all"] * is_partial, "length"], *map(cells, study)]
+
+
+def _with_error(value: float, error: float) -> str:
+    """Round both to the error's second digit."""
+    if not 0 < error < math.inf:
+        return "-" if math.isnan(value) else f"{value:.3g}"
+    decimals = 1 - math.floor(math.log10(error))
+    if not -4 <= decimals <= 7:
+        return f"{value:.2e} ({error:.1e})"
+    shown = f".{max(decimals, 0)}f"
+    return f"{round(value, decimals):{shown}} ({round(error, decimals):{shown}})"
