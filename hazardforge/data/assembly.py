@@ -7,7 +7,7 @@ import numpy as np
 
 from hazardforge.data.cells import Column, Columns, as_text
 from hazardforge.data.columns import Floats, Mask, RowError, require
-from hazardforge.data.dates import holds_dates, instants
+from hazardforge.data.dates import holds_dates, instants, spelt_out
 from hazardforge.data.flags import failures
 from hazardforge.data.headers import UNITS
 from hazardforge.data.lifedata import LifeData
@@ -16,6 +16,8 @@ from hazardforge.data.roles import Roles, assign, check_unused, find, frequencie
 from hazardforge.data.table import Table
 from hazardforge.data.times import Times, read_times
 from hazardforge.errors import DataError
+
+_FAR_FUTURE = 500 * SECONDS["years"]  # after 1970; databases write 9999-12-31 for no date
 
 
 def assemble(table: Table, options: Options, used: Sequence[str]) -> LifeData:
@@ -59,11 +61,19 @@ def _spans(roles: Roles, options: Options) -> Times:
     """The time from start to end. A unit with no end is still running on the date `as_of`."""
     first, last = roles["start"], roles["end"]
     today = Column("--as-of", np.array([options.as_of], object), first.style)
-    if holds_dates(first):
+    if holds_dates(spelt_out(first)):
+        first, last, today = map(spelt_out, (first, last, today))
         try:
             (start, end, (now,)) = instants([first, last, today], options.dates)
         except RowError as error:
             raise DataError(error.fault) if error.fault.startswith("--") else error from None
+        require(
+            ~(end > _FAR_FUTURE),
+            lambda i: (
+                f"{last.name} is {as_text(last.cell(i))!r}. If that stands for a unit still "
+                "running, leave it empty and give --as-of."
+            ),
+        )
         unit = options.unit or "days"
         scale, how = SECONDS[unit], f", in {unit}; --unit sets another unit"
     else:

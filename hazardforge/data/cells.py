@@ -11,7 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hazardforge.data.columns import Floats, Mask, RowError, require
-from hazardforge.data.decimals import AmbiguousNumber, Style, is_number, number, plain_numbers
+from hazardforge.data.decimals import (
+    AmbiguousNumber,
+    Style,
+    is_number,
+    marks_shown,
+    number,
+    plain_numbers,
+)
 from hazardforge.data.headers import Header, header, matches
 from hazardforge.errors import DataError, suggestion
 
@@ -135,12 +142,13 @@ class Column:
     def decimal(self) -> tuple[str, str | None]:
         """The decimal mark, and a number that might have been meant otherwise."""
         texts = [cell for cell in self.sample if isinstance(cell, str)]
-        if len(self.cells) >= 400 and self.cells.dtype.kind == "S":
-            codes = self.cells.view(np.uint8)
-            marked = np.flatnonzero((codes | 2) == ord("."))[:_SAMPLE]  # a comma is 2 less
-            texts += _tidied(self.cells[marked // self.cells.itemsize])
-        elif len(self.cells) >= 400 and self.cells.dtype.kind == "O":
-            texts = [cell for cell in self.distinct[0] if isinstance(cell, str)]
+        if len(texts) < len(self.cells) and not marks_shown(texts):
+            if self.cells.dtype.kind == "S":
+                codes = self.cells.view(np.uint8)
+                marked = np.flatnonzero((codes | 2) == ord("."))[:_SAMPLE]  # a comma is 2 less
+                texts += _tidied(self.cells[marked // self.cells.itemsize])
+            elif self.cells.dtype.kind == "O":
+                texts = [cell for cell in self.distinct[0] if isinstance(cell, str)]
         try:
             return self.style.mark(texts)
         except AmbiguousNumber as doubt:

@@ -13,9 +13,11 @@ from hazardforge.data.options import DATE_ORDERS
 _MONTHS = "january february march april may june july august september october november december"
 _EPOCH = datetime(1970, 1, 1)
 _DATE = re.compile(
+    r"(?!\d+ \d)"
     r"(\d{1,4}|[a-z]{3,9})\.?[-/. ] ?(\d{1,2}|[a-z]{3,9})(?:st|nd|rd|th)?[.,]?[-/. ] ?(\d{1,4})\.?"
     r"(?:(?:t|,? +)(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)? ?(z|utc|[+-]\d\d:?\d\d)?)?"
 )
+_COMPACT = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
 _DURATION = re.compile(r"(\d+):([0-5]\d):([0-5]\d(?:\.\d+)?)")
 
 
@@ -26,6 +28,15 @@ def holds_dates(column: Column) -> bool:
         for cell in column.sample
     )
     return 2 * sum(map(bool, found)) > len(column.sample)
+
+
+def spelt_out(column: Column) -> Column:
+    """Return a column of such numbers as 20240131 as dates, and any other as it is."""
+    if not column.sample or not all(_COMPACT.fullmatch(as_text(cell)) for cell in column.sample):
+        return column
+    cells, codes = column.distinct
+    texts = [re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", as_text(cell)) for cell in cells]
+    return Column(column.name, np.array(texts, object)[codes], column.style)
 
 
 def duration(cell: Any) -> float | None:

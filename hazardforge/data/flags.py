@@ -22,6 +22,7 @@ _RUNNING = (
 # A yes or a no answers the column's name. The other words mean the same under any name.
 _ANSWERS = dict.fromkeys(_YES.split(), True) | dict.fromkeys(_NO.split(), False)
 _FATES = dict.fromkeys(_FAILED.split(), True) | dict.fromkeys(_RUNNING.split(), False)
+_SURVIVAL = re.compile(r"censor|suspen|surviv|running|run-?out|unfailed|not?-fail|in-service")
 _LEGEND = re.compile(r"(\w+)\s*[=:]\s*([a-z]+(?: (?!\w+\s*[=:])[a-z]+)?)")
 
 
@@ -41,7 +42,7 @@ def words(column: Column) -> set[str]:
 def is_flag(column: Column) -> bool:
     """Whether the values alone make it look like a column of events."""
     found = words(column)
-    if any(len(word) > 5 and _FATES.get(word) is False for word in found):
+    if any(map(_SURVIVAL.search, found)):
         return True
     meanings = {(_ANSWERS | _FATES).get(word) for word in found}
     return (
@@ -50,8 +51,13 @@ def is_flag(column: Column) -> bool:
 
 
 def names_fates(column: Column) -> bool:
-    """Whether it holds only words such as F and S, which need no header to explain them."""
-    return {_FATES.get(word) for word in words(column)} == {True, False}
+    """Whether it holds only such words as failed and suspended, or F and S under a fitting name."""
+    found = words(column)
+    is_fitting = re.search(
+        r"state|type|result|outcome|code|flag|cens|^column \d", column.header.words
+    )
+    is_clear = bool(is_fitting) or all(len(word) > 1 for word in found)
+    return is_clear and {_FATES.get(word) for word in found} == {True, False}
 
 
 def failures(column: Column, is_opposite: bool, failed: Sequence[str]) -> tuple[Mask, list[str]]:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from hazardforge.data.cells import Column, Columns, listing
-from hazardforge.data.dates import holds_dates
+from hazardforge.data.dates import holds_dates, spelt_out
 from hazardforge.data.flags import is_flag, names_fates, words
 from hazardforge.data.options import ROLES, Options
 from hazardforge.data.table import Table, is_value
@@ -20,7 +20,7 @@ _FREQUENCY = re.compile(
 # Leaving out a column of one of these names would change the answer without a sign of it.
 _LOOKALIKES = {
     "event": r"(?<!li)cens|status|fail|\bevent|dead\b|death|died|susp|^state$|delta$"
-    r"|surviv|outcome",
+    r"|surviv|outcome|^running$",
     "count": r"\bcounts?\b|freq|quantity|qty|weight|^(n|f|number|units)$|^(number|no) of",
     "entry": r"entry|^(?!.*(right|upper)).*trunc|^start",
     "cutoff": r"cut.?off|(right|upper).*trunc|trunc.*(right|upper)",
@@ -40,6 +40,13 @@ def assign(table: Table, options: Options, set_aside: list[Column]) -> Roles:
         )
     ignored = [find(table, name, "ignore") for name in options.ignore]
     free = [c for c in table.columns if c not in (*roles.values(), *ignored)]
+    for column in free:
+        name = f"{column.header.words} {column.header.remark}".lower()
+        if "cens" in name and re.search("left|interval", name) and is_flag(column):
+            raise DataError(
+                f"{column.name!r} marks failures before a time, but a flag marks only survivors. "
+                f"Write such a time as <120, and give --ignore {column.name!r}."
+            )
     layout = _layout(roles, free)
     has_flag = bool({"event", "censored"} & set(roles))
     for role in ROLES:
@@ -95,7 +102,7 @@ def _layout(roles: Roles, free: list[Column]) -> tuple[str, ...]:
         return ("lower", "upper")
     ends = [column for column in free if column.header.role in ("start", "end")]
     if {"start", "end"} <= found and not any(column.header.is_measure for column in free):
-        if any(map(holds_dates, ends)):
+        if any(holds_dates(spelt_out(column)) for column in ends):
             return ("start", "end")
         first, last = (next(c.name for c in ends if c.header.role == r) for r in ("start", "end"))
         raise DataError(
@@ -192,7 +199,8 @@ def check_unused(unused: Sequence[Column], roles: Roles, has_fates: bool) -> lis
                     f"there is no column {role!r}, and {name!r} looks like one. Give "
                     f"--{role} {name!r} if it is, or else --ignore {name!r}."
                 )
-        if is_flag(column) or (is_alone and words(column) == {"1", "2"}):
+        is_tick = len(found := words(column)) == 2 and ("" in found or found == {"1", "2"})
+        if is_flag(column) or (is_alone and is_tick):
             notes.append(f"{name!r} looks like an event flag, but is not used; --event selects it.")
     names = listing([column.name for column in unused])
     return [f"Columns not used: {names}.", *notes] if unused else []

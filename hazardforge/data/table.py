@@ -72,7 +72,9 @@ def find_header(grid: Grid, options: Options) -> tuple[float, int]:
         for index, width in zip(numeric, widths, strict=True)
         if width >= usual or all(map(is_value, filled(rows[index])))
     )
-    above = [index for index in used if index < first and not _is_units(rows[index])]
+    above = [index for index in used if index < first]
+    if len(above) > 1 and _is_units(rows[above[-1]]) and len(rows[above[-2]]) >= usual > 1:
+        above.pop()
     is_named = above and len(filled(rows[above[-1]])) >= usual - (usual > 2)
     if above and any(is_missing(c) or str(c)[0] in "#0123456789" for c in filled(rows[above[-1]])):
         is_named = is_named and (usual > 1 or " " in str(filled(rows[above[-1]])[0]))

@@ -119,7 +119,8 @@ def _close_classes(times: Times) -> None:
 def _note_gaps(times: Times) -> None:
     if times.upper is None or not times.has_classes or len(times.lower) < 3:
         return
-    gaps = times.lower[1:] - times.upper[:-1]
+    with np.errstate(invalid="ignore"):
+        gaps = times.lower[1:] - times.upper[:-1]
     if 0 < gaps[0] <= 1 and np.allclose(gaps, gaps[0]):
         times.notes.append(
             f"One class ends at {times.upper[0]:g} and the next begins at {times.lower[1]:g}, and "
@@ -144,4 +145,6 @@ def _fault(column: Column, row: int) -> str:
         )
     if not is_missing(cell) and str(cell).endswith("*"):
         return f"{column.name} is {cell!r}. If the star marks a survivor, write + in its place."
+    if re.fullmatch(r"[\d.+]+([,;\s]+[\d.+]+){2,}[,;]?", str(cell)):
+        return f"{column.name} is {cell[:40]!r}. If every number is a time, give --time all."
     return column.fault(row).replace("a plain number", "a number, 120+ for a survivor, or 0-20")
