@@ -172,5 +172,7 @@ def test_cutoffs_in_a_file(tmp_path):
     (path := tmp_path / "lives.csv").write_text("time,cutoff\n2,6\n5,\n")
     assert hf.read(path).cutoff.tolist() == [6, INF]
     path.write_text("time,right_truncation\n2,6\n5,7\n")
-    with pytest.raises(hf.HazardForgeError, match="Rename it 'cutoff'"):
+    assert hf.read(path).cutoff.tolist() == [6, 7]
+    path.write_text("time,truncated_right\n2,6\n5,7\n")
+    with pytest.raises(hf.HazardForgeError, match="--cutoff 'truncated_right'"):
         hf.read(path)
