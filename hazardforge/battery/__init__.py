@@ -1,6 +1,6 @@
 """The properties that every model must have, searched for counterexamples with Hypothesis."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Collection, Mapping
 from importlib.util import find_spec
 from types import MappingProxyType
 from typing import TYPE_CHECKING, cast
@@ -25,12 +25,12 @@ class Checks:
         *,
         seed: int = 0,
         only: Collection[str] | None = None,
-        progress: Callable[[str], object] | None = None,
+        progress: bool = False,
     ) -> "Checkup":
-        """Try each property at `examples` points of the parameters; true if all of them hold.
+        """Try each property at `examples` points of the parameters; true unless one fails.
 
         A failure comes with the simplest counterexample found. `only` names the properties to try,
-        and `progress` is called with each name as its turn comes.
+        and `progress` shows on standard error how far the search is.
         """
         if not find_spec("hypothesis"):
             raise HazardForgeError(
