@@ -1,16 +1,18 @@
 """`Model`: the face that joins a formula to its derivations, its numbers and its fitter."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 from numpy.typing import ArrayLike
 
+from hazardforge.battery import Checks
 from hazardforge.data.files import catalog_files
 from hazardforge.data.inputs import as_life_data
-from hazardforge.errors import ModelError
+from hazardforge.decisions.faces import CostFormulas
+from hazardforge.errors import ModelError, ParameterError
 from hazardforge.formula.declaration import Declaration, Kind, declare
 from hazardforge.formula.names import canonical_name
 from hazardforge.formula.printing import readable
@@ -19,25 +21,33 @@ from hazardforge.inference.distribution import Distribution, Family
 from hazardforge.inference.fitter import Fitter
 from hazardforge.inference.many import Fits
 from hazardforge.inference.result import Fit
+from hazardforge.regression.declaring import covariates_last, names_of, with_covariates
+from hazardforge.simulating import Simulations
 from hazardforge.symbolic import systems
-from hazardforge.symbolic.formulas import Formulas
+from hazardforge.symbolic.formulas import Held
 from hazardforge.symbolic.lifetime import Lifetime
 from hazardforge.symbolic.memo import lifetime_of
 from hazardforge.views import ModelViews
 
+if TYPE_CHECKING:
+    from hazardforge.regression.model import Regression
+
 Formula = Any  # text in the formula language, or a SymPy expression
 
 
-class Model(Formulas, Generators, ModelViews):
+class Model(CostFormulas, Generators, Checks, Simulations, ModelViews):
     """A failure-time model, declared by any one of its five functions.
 
     A bare `formula` is a hazard, unless it begins with `H =`, `R =`, `F =` or `f =`. Parameters
-    are positive unless `params` says otherwise, as in `{"theta": "> 1", "mu": "real"}`.
+    are positive unless `params` says otherwise, as in `{"theta": "> 1", "mu": "real"}`. Names in
+    `covariates` are not parameters: a fit takes their values from columns of the data.
 
     >>> m = Model("ln(theta)")
     >>> m.reliability, m.params
     (theta**(-t), {'theta': '> 1'})
     """
+
+    covariates: tuple[str, ...] = ()
 
     def __init__(
         self,
@@ -49,6 +59,7 @@ class Model(Formulas, Generators, ModelViews):
         cdf: Formula = None,
         density: Formula = None,
         params: Mapping[str, str] | None = None,
+        covariates: Sequence[str] = (),
         variable: str | None = None,
         name: str | None = None,
     ) -> None:
@@ -62,24 +73,31 @@ class Model(Formulas, Generators, ModelViews):
                 f'entry, or "h = {formula}" for a constant hazard.'
             )
         ((kind, form),) = given
-        self._derive(declare(form, kind, params, variable), name)
+        declaration = with_covariates(declare(form, kind, params, variable), covariates)
+        self._derive(declaration, name, names_of(covariates))
         # Results are given in the caller's own symbols.
         symbols = form.free_symbols if isinstance(form, sp.Expr) else ()
         self._callers_symbols = {canonical_name(symbol.name): symbol for symbol in symbols}
 
     @classmethod
-    def _declared_as(cls, declaration: Declaration, name: str | None = None) -> "Model":
+    def _declared_as(
+        cls, declaration: Declaration, name: str | None = None, covariates: Sequence[str] = ()
+    ) -> "Model":
         model = cls.__new__(cls)
-        model._derive(declaration, name)
+        model._derive(declaration, name, covariates)
         model._callers_symbols = {}
         return model
 
-    def _derive(self, declaration: Declaration, name: str | None) -> None:
+    def _derive(
+        self, declaration: Declaration, name: str | None, covariates: Sequence[str]
+    ) -> None:
+        declaration = covariates_last(declaration, covariates)
+        self.covariates = tuple(p.name for p in declaration.parameters if p.name in covariates)
         written = f"{declaration.kind.letter} = {readable(declaration.expr)}"
         self._family = Family(name or written, lifetime_of(declaration))
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"_family": self._family, "_callers_symbols": self._callers_symbols}
+        return {name: getattr(self, name) for name in ("_family", "_callers_symbols", "covariates")}
 
     def __repr__(self) -> str:
         from hazardforge.report.models import model_as_text
@@ -87,7 +105,7 @@ class Model(Formulas, Generators, ModelViews):
         return model_as_text(self)
 
     def __call__(self, /, **values: float) -> Distribution:
-        """Return the distribution at these parameter values."""
+        """Return the distribution at these values of the parameters, and of any covariates."""
         return self._family.freeze(values)
 
     @property
@@ -97,7 +115,13 @@ class Model(Formulas, Generators, ModelViews):
     @property
     def params(self) -> dict[str, str]:
         """Each parameter's domain, narrowed to where the formula is valid."""
-        return {p.name: str(p.domain) for p in self._lifetime.space.parameters}
+        parameters = self._lifetime.space.parameters
+        return {p.name: str(p.domain) for p in parameters if p.name not in self.covariates}
+
+    @property
+    def redundant(self) -> list[str]:
+        """The parameters that no data can tell apart. With covariates, only a fit can say."""
+        return [] if self.covariates else super().redundant
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -112,24 +136,48 @@ class Model(Formulas, Generators, ModelViews):
         New names in a formula are new parameters, with domains from `params`.
         """
         parts = systems.Parts.of([self._lifetime])
-        return Model._declared_as(systems.substituted(parts, values, params))
+        return Model._declared_as(systems.substituted(parts, values, params), None, self.covariates)
 
     def accelerated(self, factor: Formula = "AF") -> "Model":
         """Return the model in which time runs `factor` times as fast: R(t) becomes R(factor*t)."""
-        return Model._declared_as(systems.accelerated(systems.Parts.of([self._lifetime]), factor))
+        declaration = systems.accelerated(systems.Parts.of([self._lifetime]), factor)
+        return Model._declared_as(declaration, None, self.covariates)
+
+    def regress(self, /, **terms: str) -> "Regression":
+        """Make parameters linear in covariates: `regress(scale="log(voltage) + temperature")`.
+
+        The line is on a parameter's scale without bounds: its log, if it is positive. `aft=` makes
+        terms multiply the life of any model, and `ph=` its hazard.
+        """
+        from hazardforge.regression.model import Regression
+
+        if self.covariates:
+            raise ModelError("the formula has covariates already. Write these terms in it too.")
+        return Regression(self._family, terms)
 
     def fit(
         self,
         time: Any,
         event: ArrayLike | None = None,
         *,
+        covariates: Any = None,
         fixed: Mapping[str, float | str] | None = None,
         start: Mapping[str, float] | None = None,
     ) -> Fit:
         """Fit by maximum likelihood. `event` is 1 for a failure and 0 for a unit still running.
 
         `fixed` holds parameters at known values. `start` adds one start to the engine's own.
+        `covariates` gives a model's covariates as a frame or a dict, if the data lack them.
         """
+        if self.covariates:
+            from hazardforge.regression.model import Regression
+
+            regression = Regression(self._family, {}, self.covariates)
+            return regression.fit(time, event, covariates=covariates, fixed=fixed, start=start)
+        if covariates is not None:
+            raise ParameterError(
+                'the model has no covariates. Say how they act first: regress(scale="load").'
+            )
         data = as_life_data(time, event)
         return self._fitter.fit(data, self._family.checked(fixed), self._family.checked(start))
 
@@ -156,4 +204,14 @@ class Model(Formulas, Generators, ModelViews):
 
     @cached_property
     def _fitter(self) -> Fitter:
+        if self.covariates:
+            raise ModelError(
+                f"only a fit can take the covariate {', '.join(self.covariates)}. For this, put a "
+                f"value in its place: substitute({self.covariates[0]}=...)."
+            )
         return Fitter(self._family)
+
+    def _held(self, fixed: Held) -> tuple[tuple[str, ...], dict[sp.Symbol, sp.Expr]]:
+        """Likelihood theory is for units at one condition, which is known."""
+        names, values = super()._held(fixed)
+        return tuple(sorted({*names, *self.covariates})), values

@@ -4,7 +4,7 @@ import json
 import math
 import os
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from hazardforge import __version__
 from hazardforge.data.files import read_text
 from hazardforge.data.lifedata import LifeData
 from hazardforge.data.writing import write_text
-from hazardforge.errors import DataError, HazardForgeError
+from hazardforge.errors import DataError, DerivationError, HazardForgeError
 from hazardforge.inference.distribution import Family
 from hazardforge.inference.fitter import Fitter
 from hazardforge.inference.result import Fit
@@ -20,7 +20,10 @@ from hazardforge.report.declarations import declaration_as_dict, declaration_fro
 from hazardforge.solver.finding import Status
 from hazardforge.symbolic.memo import lifetime_of
 
-FORMAT = 1
+if TYPE_CHECKING:
+    from hazardforge.regression.structure import Structure
+
+FORMAT = 2  # adds regressions; any other fit is still written as format 1
 _CONTENT = "hazardforge fit"
 _DEFAULTS = {"count": 1.0, "entry": 0.0, "cutoff": math.inf}
 _WORDS = ("inf", "-inf")
@@ -29,11 +32,13 @@ _WORDS = ("inf", "-inf")
 def save_fit(fit: Fit, path: str | os.PathLike[str]) -> None:
     data = fit.data
     given = [name for name, default in _DEFAULTS.items() if (getattr(data, name) != default).any()]
+    structure = getattr(fit, "_structure", None)
+    family = fit._family if structure is None else structure.regression._base
     document = {
-        "format": FORMAT,
+        "format": 1 if structure is None else FORMAT,
         "content": _CONTENT,
         "hazardforge": __version__,
-        "model": {"name": fit.model} | declaration_as_dict(fit._family.lifetime.declaration),
+        "model": {"name": family.name} | declaration_as_dict(family.lifetime.declaration),
         "status": str(fit.status),
         "params": fit.params,
         "se": fit.se,
@@ -43,8 +48,14 @@ def save_fit(fit: Fit, path: str | os.PathLike[str]) -> None:
         "point": dict(zip(fit.params, fit._point, strict=True)),
         "notes": fit.notes,
         "data": {name: getattr(data, name).tolist() for name in ("lower", "upper", *given)}
-        | {"columns": dict(data.columns), "notes": data.notes},
+        | {"columns": dict(data.columns), "notes": data.notes, "unit": data.unit},
     }
+    if structure is not None:
+        document["regression"] = {
+            "terms": structure.regression._terms,
+            "written": structure.regression._written,
+            "covariates": {name: values.tolist() for name, values in structure.inputs.items()},
+        }
     write_text(path, json.dumps(_finite(document), indent=1, allow_nan=False) + "\n")
 
 
@@ -89,30 +100,59 @@ def _number(value: Any) -> float:
 def _fit(document: Any) -> Fit:
     if not isinstance(document, dict) or document.get("content") != _CONTENT:
         raise DataError("this is not a saved fit. Write one with fit.save(path).")
-    if type(version := document["format"]) is not int or version != FORMAT:
+    if type(version := document["format"]) is not int or not 1 <= version <= FORMAT:
         raise DataError(
-            f"it has format {version!r}, and this hazardforge reads format {FORMAT}. "
+            f"it has format {version!r}, and this hazardforge reads formats 1 to {FORMAT}. "
             "A higher number needs a newer hazardforge."
         )
     model, cov = document["model"], document["cov"]
     family = Family(str(model["name"]), lifetime_of(declaration_from_dict(model)))
-    names = family.lifetime.space.names
+    data = _data(document["data"])
+    if version == 1:
+        names, kind = list(family.lifetime.space.names), Fit
+        own: dict[str, Any] = {
+            "fixed": family.checked(document["fixed"]),
+            "_fitter": Fitter(family),
+        }
+    else:
+        from hazardforge.regression.result import RegressionFit
+
+        structure = _structure(document, family, data)
+        names, kind = structure.names, RegressionFit
+        own = {"fixed": structure.fixed, "_fitter": structure.fitter, "_structure": structure}
     if cov is not None:
         cov = np.array([list(map(_number, row)) for row in cov]).reshape(len(names), len(names))
-    fit = Fit(
+    fit = kind(
         status=Status(document["status"]),
         params={name: _number(document["params"][name]) for name in names},
         se={n: None if document["se"][n] is None else _number(document["se"][n]) for n in names},
         cov=cov,
         loglik=_number(document["loglik"]),
-        fixed=family.checked(document["fixed"]),
         notes=tuple(map(str, document["notes"])),
-        data=_data(document["data"]),
-        _fitter=Fitter(family),
+        data=data,
         _point=tuple(_number(document["point"][name]) for name in names),
+        **own,
     )
     _check_agreement(fit)
     return fit
+
+
+def _structure(document: Any, family: Family, data: LifeData) -> "Structure":
+    from hazardforge.regression.model import Regression
+
+    saved = document["regression"]
+    regression = Regression(family, saved["terms"], saved["written"])
+    names = family.lifetime.space.names
+    if names[len(names) - len(regression._written) :] != regression._written:
+        raise ValueError("its covariates are not those of its model")
+    inputs = {}
+    for name in regression.covariates:
+        cells = saved["covariates"][name]
+        is_text = not regression._written and all(isinstance(cell, str) for cell in cells)
+        inputs[name] = values = np.array(cells if is_text else list(map(_number, cells)))
+        if values.shape != (len(data),) or not (is_text or np.isfinite(values).all()):
+            raise ValueError(f"it has no value of {name} for some rows")
+    return regression._bound(data, inputs, document["fixed"])
 
 
 def _data(saved: Any) -> LifeData:
@@ -121,7 +161,7 @@ def _data(saved: Any) -> LifeData:
     data.columns = {name: list(map(str, cells)) for name, cells in saved["columns"].items()}
     if any(len(cells) != len(data) for cells in data.columns.values()):
         raise ValueError("its columns differ in length")
-    data.notes = tuple(map(str, saved["notes"]))
+    data.notes, data.unit = tuple(map(str, saved["notes"])), str(saved.get("unit", ""))
     return data
 
 
@@ -131,13 +171,23 @@ def _check_agreement(fit: Fit) -> None:
         if not fit.notes:
             raise ValueError("it does not explain its status")
         return
-    if not all(
-        1e-300 < abs(value) < 1e300 or name in fit.fixed for name, value in fit.params.items()
-    ):
+    if fit.covariates:
+        loglik = _height_of_regression(fit)
+    elif all(1e-300 < abs(v) < 1e300 or name in fit.fixed for name, v in fit.params.items()):
+        with np.errstate(all="ignore"):
+            _, search, points = fit._fitter.setting(fit.data, fit.params)
+            loglik = search.full(points[:1], np.zeros(1, np.intp))[0][0]
+    else:
         return
-    with np.errstate(all="ignore"):
-        _, search, points = fit._fitter.setting(fit.data, fit.params)
-        loglik = search.full(points[:1], np.zeros(1, np.intp))[0][0]
     same = tuple(fit.params.values()) == fit._point
     if not (same and math.isclose(loglik, fit.loglik, rel_tol=1e-7, abs_tol=1e-5)):
         raise ValueError("its model, estimates and data do not give its log-likelihood")
+
+
+def _height_of_regression(fit: Fit) -> float:
+    try:
+        with np.errstate(all="ignore"):
+            surface = fit._intervals._surface
+            return surface.value_at(surface.point)
+    except DerivationError:
+        return math.nan

@@ -1,9 +1,16 @@
 """`hazardforge fit`."""
 
 from argparse import Namespace
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
-from hazardforge.cli import compare, files, options, plots
+from hazardforge.cli import compare, covariates, files, options, plots, workers
 from hazardforge.errors import ParameterError
+
+if TYPE_CHECKING:
+    from hazardforge.report.regressions import AtUse
+
+_LIVES = ("B10", "median", "mean")
 
 
 def register(commands: options.Commands) -> None:
@@ -19,39 +26,81 @@ def register(commands: options.Commands) -> None:
     )
     options.add_confidence(parser)
     parser.add_argument("--save", metavar="FILE.json", help="save the fit, for load_fit")
+    group = covariates.add_covariates(parser)
+    group.add_argument(
+        "--versus",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="a test's condition, for its acceleration factor over --use",
+    )
+    group.add_argument("--against", metavar="NAME", help="the stress on the axis of the life plot")
     compare.add_groups(parser)
+    workers.add_workers(parser)
     options.add_output(parser)
-    plots.add_plot(parser, plots.FIT_KINDS)
+    plots.add_plot(parser, (*plots.FIT_KINDS, "and with covariates life or residuals"))
     parser.set_defaults(run=run)
 
 
 def run(arguments: Namespace) -> int:
-    from hazardforge.report.fits import fit_as_dict, fit_as_latex, fit_as_text, intervals_as_text
+    from hazardforge.report.fits import fit_as_latex, fit_as_text, intervals_as_text
     from hazardforge.report.text import as_json, latex_comment
 
     if arguments.by is not None or arguments.at is not None:
         return _run_groups(arguments)
-    fixed, data = options.assignments(arguments.fix, "--fix"), files.read_file(arguments)
-    model = options.load_model(arguments.model, arguments.param, arguments.variable)
-    fit = model.fit(data, fixed=fixed)
+    if arguments.versus and not arguments.use:
+        raise ParameterError("--versus goes with --use, the condition in service. Add it.")
+    if arguments.against and not (arguments.covariate and arguments.plot):
+        raise ParameterError("--against goes with --covariate and --plot. Add them.")
+    fit: Any = covariates.fit_file(arguments, covariates.load(arguments))
     # Without an estimate there are no intervals, and the status printed says why.
-    wanted = [] if fit.status in ("unbounded", "failed") else arguments.interval
-    intervals = [fit.interval(text, arguments.level, arguments.method) for text in wanted]
+    has_estimate = fit.status not in ("unbounded", "failed")
+    wanted = arguments.interval if has_estimate else []
+    at_use = None
+    if arguments.use and has_estimate:
+        local = [text for text in wanted if fit._structure.name_like(text) is None]
+        at_use, wanted = _at_use(arguments, fit, local), [t for t in wanted if t not in local]
+    with workers.spread(arguments):
+        intervals = [fit.interval(text, arguments.level, arguments.method) for text in wanted]
     if arguments.save is not None:
         fit.save(arguments.save)
     if arguments.json:
-        print(as_json(fit_as_dict(fit) | {"intervals": [each.to_dict() for each in intervals]}))
+        found = {"intervals": [each.to_dict() for each in intervals]}
+        print(as_json(fit.to_dict() | found | ({"use": at_use.to_dict()} if at_use else {})))
     elif arguments.latex:
-        comments = (latex_comment(f"{each.quantity}: {each!r}") for each in intervals)
-        print(fit_as_latex(fit), *comments, sep="\n")
+        comments = [f"{each.quantity}: {each!r}" for each in intervals]
+        comments += str(at_use).splitlines() if at_use else []
+        print(fit_as_latex(fit), *map(latex_comment, comments), sep="\n")
     else:
-        print(fit_as_text(fit), *([intervals_as_text(intervals)] if intervals else []), sep="\n\n")
-    plots.write_plot(arguments, fit.plot)
+        extras = [intervals and intervals_as_text(intervals), at_use]
+        print(fit_as_text(fit), *filter(None, extras), sep="\n\n")
+    if not fit.covariates:
+        plots.write_plot(arguments, fit.plot)
+    elif has_estimate:
+        use = at_use and at_use.prediction.condition
+        draw = partial(fit.plot, use=use, against=arguments.against, level=arguments.level)
+        plots.write_plot(arguments, draw)
     return int(fit.status == "failed")
+
+
+def _at_use(arguments: Namespace, fit: Any, wanted: list[str]) -> "AtUse":
+    from hazardforge.report.regressions import AtUse
+
+    how = {"level": arguments.level, "method": arguments.method}
+    use, versus = fit.at(covariates.condition(arguments.use, "--use")), None
+    intervals = [use.interval(text, **how) for text in wanted or _LIVES]
+    if arguments.versus:
+        versus = fit._pair(use.condition, covariates.condition(arguments.versus, "--versus"))[1]
+        intervals.append(fit.acceleration_interval(use.condition, versus.condition, **how))
+    return AtUse(use, intervals, versus)
 
 
 def _run_groups(arguments: Namespace) -> int:
     if arguments.interval or arguments.save or arguments.latex:
         raise ParameterError("--by and --at do not go with --interval, --save or --latex.")
+    if arguments.covariate or arguments.use or arguments.versus:
+        raise ParameterError(
+            "--by and --at do not go with covariates. For a condition, give --use temp=130."
+        )
     model = options.load_model(arguments.model, arguments.param, arguments.variable)
     return compare.report(arguments, {model.name: model}, "aic")

@@ -1,7 +1,7 @@
 """Arguments that several commands share."""
 
 import argparse
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 from hazardforge.errors import ParameterError
@@ -50,7 +50,12 @@ def add_confidence(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def load_model(text: str, declarations: Iterable[str] = (), variable: str | None = None) -> "Model":
+def load_model(
+    text: str,
+    declarations: Iterable[str] = (),
+    variable: str | None = None,
+    covariates: Sequence[str] = (),
+) -> "Model":
     """Turn a MODEL argument and its --param declarations into a model."""
     from hazardforge.catalog import is_name, model
     from hazardforge.formula.domains import split_declaration
@@ -58,19 +63,24 @@ def load_model(text: str, declarations: Iterable[str] = (), variable: str | None
 
     params = _once_each(map(split_declaration, declarations), "--param")
     if not is_name(text):
-        return Model(text, params=params, variable=variable)
+        return Model(text, params=params, covariates=covariates, variable=variable)
+    if covariates:
+        raise ParameterError(
+            f'say what {covariates[0]} acts on: --covariate "aft ~ {covariates[0]}" for the life, '
+            "or a parameter's name in place of aft. A bare name goes with a typed formula."
+        )
     if variable is not None:
         raise ParameterError("--variable goes with a formula; a model file names its own.")
     return model(text, params)
 
 
-def assignments(texts: Iterable[str], flag: str) -> dict[str, str]:
+def assignments(texts: Iterable[str], flag: str, example: str = "shape=4/3") -> dict[str, str]:
     """Read NAME=VALUE arguments."""
     pairs = []
     for text in texts:
         name, sign, value = text.partition("=")
         if not (sign and name.strip() and value.strip()):
-            raise ParameterError(f"cannot read {flag} {text!r}. Write it like {flag} shape=4/3.")
+            raise ParameterError(f"cannot read {flag} {text!r}. Write it like {flag} {example}.")
         pairs.append((name.strip(), value.strip()))
     return _once_each(pairs, flag)
 

@@ -150,10 +150,14 @@ class FitDecisions(EstimatedDecisions):
 
         return survivors(cast("Fit", self).data)
 
+    def _status_caution(self) -> list[str]:
+        fit = cast("Fit", self)
+        if fit.status == "converged":
+            return []
+        return [f"The status of the fit is {fit.status}. {fit.notes[0]}"]
+
     def _cautions(self, age: float) -> tuple[str, ...]:
-        fit, notes = cast("Fit", self), []
-        if fit.status != "converged":
-            notes.append(f"The status of the fit is {fit.status}. {fit.notes[0]}")
+        fit, notes = cast("Fit", self), self._status_caution()
         seen = np.where(fit.data.upper < np.inf, fit.data.upper, fit.data.lower)
         if (oldest := seen[fit.data.count > 0].max()) < age < math.inf:
             notes.append(

@@ -42,6 +42,11 @@ class Family:
     def notes(self) -> tuple[str, ...]:
         return self.lifetime.notes
 
+    @cached_property
+    def variants(self) -> dict[Any, Any]:
+        """What regressions have built on this model, kept for the next one."""
+        return {}
+
     def checked(self, given: Mapping[str, Any] | None) -> dict[str, float]:
         """Return values by their canonical names, or raise if one is unknown or out of range."""
         if not isinstance(given, Mapping | None):

@@ -11,7 +11,7 @@ from scipy.special import chdtri, gammaincinv, ndtr, ndtri
 from hazardforge.errors import DerivationError, ParameterError
 from hazardforge.inference.profile import Profile, differences
 from hazardforge.inference.quantities import Quantity, Wanted, name_of, quantity
-from hazardforge.inference.resampling import Resampling, refits
+from hazardforge.inference.resampling import Resampling, point, replicates
 from hazardforge.inference.surface import Surface
 from hazardforge.solver.finding import Status
 from hazardforge.solver.newton import Floats
@@ -69,6 +69,21 @@ class Band:
     notes: tuple[str, ...]
 
 
+def band_of(curve: str, at: Floats, each: list[Interval], simultaneous: bool) -> Band:
+    estimate, low, high = np.array([(i.estimate, *i) for i in each]).T
+    return Band(
+        curve=curve,
+        at=at,
+        estimate=estimate,
+        low=low,
+        high=high,
+        level=each[0].level,
+        method=each[0].method,
+        simultaneous=simultaneous,
+        notes=tuple(dict.fromkeys(note for interval in each for note in interval.notes)),
+    )
+
+
 @dataclass(frozen=True, kw_only=True)
 class Request:
     """How an interval is to be made."""
@@ -108,7 +123,10 @@ class Intervals:
     def _surface(self) -> Surface:
         fit, values = self.fit, dict(zip(self.fit.params, self.fit._point, strict=True))
         held = fit.fixed | {name: values[name] for name in self._changes}
-        return Surface(fit._fitter, fit.data, held, values, fit.loglik, fit.status == "converged")
+        setting = fit._fitter.setting(fit.data, held)
+        return Surface(
+            fit._fitter, fit.data, setting, values, fit.loglik, fit.status == "converged"
+        )
 
     def interval(self, wanted: Wanted, request: Request) -> Interval:
         fit = self.fit
@@ -120,44 +138,39 @@ class Intervals:
         with np.errstate(all="ignore"):
             method = request.method or self._default_method(wanted)
             target = quantity(wanted, fit._family, self._surface.coordinates)
-            side = request.side
-            # With no failures, Weibayes can bound only one side, which takes the whole risk.
-            one_sided = side != "both" or (method == "weibayes" and not fit.events)
-            tail = (1 - request.level) / (1 if one_sided else 2)
-            ends, notes = self._limits(wanted, target, method, tail, request)
+        result = self.limits(name_of(wanted), target, method, request)
+        if isinstance(wanted, str):
+            result.estimate = fit.params.get(wanted, result.estimate)
+        return result
+
+    def limits(self, name: str, target: Quantity, method: str, request: Request) -> Interval:
+        side = request.side
+        # With no failures, Weibayes can bound only one side, which takes the whole risk.
+        one_sided = side != "both" or (method == "weibayes" and not self.fit.events)
+        tail = (1 - request.level) / (1 if one_sided else 2)
+        with np.errstate(all="ignore"):
+            ends, notes = self._ends(name, target, method, tail, request)
             low, high = sorted(map(float, target.natural(np.array(ends))))
             least, most = sorted(map(float, target.natural(np.array([-np.inf, np.inf]))))
             estimate = float(target.natural(target.scaled(self._surface.point[None]))[0])
         if np.isnan([low, high, estimate]).any():
-            raise DerivationError(f"{name_of(wanted)} cannot be computed accurately near this fit.")
+            raise DerivationError(f"{name} cannot be computed accurately near this fit.")
         result = Interval((least if side == "upper" else low, most if side == "lower" else high))
-        result.quantity = name_of(wanted)
-        result.estimate = fit.params.get(wanted, estimate) if isinstance(wanted, str) else estimate
+        result.quantity, result.estimate = name, estimate
         result.level, result.method, result.side = request.level, method, side
         result.notes = tuple(notes)
         return result
 
     def band(self, curve: str, at: Floats, request: Request) -> Band:
         each = [self.interval(f"{curve}({place!r})", request) for place in at.tolist()]
-        estimate, low, high = np.array([(i.estimate, *i) for i in each]).T
-        return Band(
-            curve=curve,
-            at=at,
-            estimate=estimate,
-            low=low,
-            high=high,
-            level=request.level,
-            method=each[0].method,
-            simultaneous=request.simultaneous,
-            notes=tuple(dict.fromkeys(note for interval in each for note in interval.notes)),
-        )
+        return band_of(curve, at, each, request.simultaneous)
 
     def _default_method(self, wanted: Wanted) -> str:
         if wanted in self._changes:
             return "bootstrap"
         return "weibayes" if not self.fit.events and self._is_proportional else "profile"
 
-    def _limits(
+    def _ends(
         self, wanted: Wanted, target: Quantity, method: str, tail: float, request: Request
     ) -> tuple[list[float], list[str]]:
         if method == "bootstrap":
@@ -216,9 +229,7 @@ class Intervals:
                 'more resamples. Otherwise use method="profile".'
             )
         if resampling not in self._replicates:
-            self._replicates[resampling] = [
-                again._point for (again,) in refits(fit.dist, fit.data, [fit], resampling)
-            ]
+            self._replicates[resampling] = replicates(fit.dist, fit.data, [fit], resampling, point)
         estimates = np.array([fit._point, *self._replicates[resampling]])
         estimate, *values = target.of_values(estimates)
         known = np.sort([value for value in values if not math.isnan(value)])

@@ -10,12 +10,11 @@ from functools import partial
 import numpy as np
 import sympy as sp
 
-from hazardforge.codegen.terms import Link
 from hazardforge.errors import DerivationError, ParameterError
 from hazardforge.formula.parser import Formula
 from hazardforge.inference.distribution import Distribution, Family, Numbers, as_number
 from hazardforge.numeric.special import log_cdf
-from hazardforge.solver.coordinates import Coordinates
+from hazardforge.solver.coordinates import Coordinates, Link
 from hazardforge.solver.newton import Floats
 from hazardforge.symbolic.curves import Curves
 
@@ -98,7 +97,7 @@ def quantity(wanted: Wanted, family: Family, coordinates: Coordinates) -> Quanti
     expr = formula.expression(dict(zip(space.names, space.symbols, strict=True)) | symbols)
     for index, axis in enumerate(coordinates.free):
         if expr.is_Symbol and expr.name == axis.name:
-            return _free_parameter(coordinates, index)
+            return free_parameter(coordinates, index)
     if expr.is_Symbol and expr.name in parts:
         return Quantity(coordinates, *parts[expr.name])
     is_positive = space.signs.sign(expr) > 0
@@ -111,7 +110,7 @@ def quantity(wanted: Wanted, family: Family, coordinates: Coordinates) -> Quanti
     return Quantity(coordinates, combined, np.exp if is_positive else _same, not is_positive)
 
 
-def _free_parameter(coordinates: Coordinates, index: int) -> Quantity:
+def free_parameter(coordinates: Coordinates, index: int) -> Quantity:
     axis = coordinates.free[index]
     column, (low, high) = coordinates.axes.index(axis), sorted((axis.limit(-1), axis.limit(1)))
 

@@ -12,7 +12,9 @@ from numpy.typing import ArrayLike
 
 from hazardforge.data.columns import as_times
 from hazardforge.data.lifedata import LifeData
+from hazardforge.decisions.faces import FitDecisions
 from hazardforge.errors import DerivationError, ParameterError
+from hazardforge.formula.domains import Parameter
 from hazardforge.inference.distribution import Distribution, Family
 from hazardforge.inference.frequencies import ChiSquare, chi_square
 from hazardforge.inference.goodness import DistanceTest, distance_test
@@ -29,7 +31,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Fit(FitViews):
+class Fit(FitDecisions, FitViews):
     """A maximum-likelihood fit. Read `status` before the numbers."""
 
     status: Status
@@ -58,6 +60,15 @@ class Fit(FitViews):
     @property
     def model(self) -> str:
         return self._family.name
+
+    @property
+    def covariates(self) -> tuple[str, ...]:
+        """The columns on which the distribution depends; none unless this is a regression."""
+        return ()
+
+    @property
+    def _parameters(self) -> tuple[Parameter, ...]:
+        return self._family.lifetime.space.parameters
 
     @property
     def n(self) -> float:
@@ -160,6 +171,10 @@ class Fit(FitViews):
 
         `method` is "chi2" or "simulation". The default is "chi2" only where it is known to hold.
         """
+        if isinstance(alternative, Fit) and (self.covariates or alternative.covariates):
+            from hazardforge.regression.checking import nested_test
+
+            return nested_test(self, alternative, method)
         return ratio_test(self, alternative, method, Resampling(resamples, seed))
 
     def save(self, path: str | os.PathLike[str]) -> None:

@@ -9,8 +9,10 @@ from scipy.optimize import brentq
 
 from hazardforge.data.lifedata import Group, LifeData
 from hazardforge.errors import DerivationError
+from hazardforge.solver.coordinates import Coordinates
 from hazardforge.solver.likelihood import Likelihood
 from hazardforge.solver.newton import Floats, Objective, Stop, ascend, distinct, tolerance
+from hazardforge.solver.search import Search
 
 if TYPE_CHECKING:
     from hazardforge.inference.fitter import Fitter
@@ -25,18 +27,19 @@ class Surface:
         self,
         fitter: "Fitter",
         data: LifeData,
-        held: Mapping[str, float],
+        setting: tuple[Coordinates, Search, Floats],
         values: Mapping[str, float],
         height: float,
         converged: bool,
+        has_one_peak: bool = False,
     ) -> None:
-        self.coordinates, self._search, self._candidates = fitter.setting(data, held)
+        self.coordinates, self._search, self._candidates = setting
         self.likelihood, self.height, self.centre = self._search.full, height, self._candidates[0]
-        self._converged = converged
+        self._converged, self._has_one_peak = converged, has_one_peak
         self._fitter, self._data = fitter, data
         point = np.array([a.coordinate(np.array(values[a.name])) for a in self.coordinates.free])
         self.point = np.where(np.isinf(point), np.sign(point) * _AT_A_LIMIT, point)
-        if not abs(self._value(self.point) - height) < 0.1:
+        if not abs(self.value_at(self.point) - height) < 0.1:
             raise DerivationError(
                 "the estimate lies beyond the range of floating point. Measure time in a unit "
                 "nearer the data, or fit the limiting model."
@@ -45,7 +48,7 @@ class Surface:
     @property
     def is_regular(self) -> bool:
         """Whether the region is likely to be one convex patch."""
-        return self._converged and len(self.point) <= 2
+        return self._converged and (len(self.point) <= 2 or self._has_one_peak)
 
     @cached_property
     def covariance(self) -> Floats:
@@ -62,6 +65,8 @@ class Surface:
 
     def summits_above(self, floor: float) -> list[Floats]:
         """Return the estimate, and any lower maxima that are above the floor too."""
+        if self._converged and self._has_one_peak:
+            return [self.point]
         climbs = ascend(self.likelihood, self._search.screen(self._candidates), iterations=80)
         lower = self.height - 1e3 * tolerance(self.height)
         ended = [c for c in climbs if c.stop in (Stop.PEAK, Stop.FLAT) and floor < c.value < lower]
@@ -94,7 +99,7 @@ class Surface:
         return float(brentq(excess, low, high, xtol=1e-13))
 
     def confirms(self, point: Floats) -> bool:
-        return self._search.confirms(point, self._value(point))
+        return self._search.confirms(point, self.value_at(point))
 
-    def _value(self, point: Floats) -> float:
+    def value_at(self, point: Floats) -> float:
         return float(self.likelihood(point[None], np.zeros(1, np.intp))[0][0])

@@ -12,6 +12,7 @@ from hazardforge.decisions.plan import Plan
 from hazardforge.formula.printing import latex, readable
 from hazardforge.inference.intervals import Interval
 from hazardforge.inference.result import Fit
+from hazardforge.regression.sentences import condition_text
 from hazardforge.report.fits import intervals_as_text
 from hazardforge.report.text import note_lines, strict, table
 
@@ -68,6 +69,7 @@ class Advice:
     model: str
     params: dict[str, float]
     fit: Fit | None = None
+    condition: dict[str, Any] | None = None
     plan: Plan | None = None
     forecast: Forecast | None = None
     availability: float | None = None
@@ -81,6 +83,7 @@ class Advice:
             | (self.plan.to_dict() if self.plan else {})
             | {
                 "fit": self.fit and self.fit.to_dict(),
+                "condition": self.condition,
                 "forecast": self.forecast and self.forecast.to_dict(),
                 "availability": self.availability,
                 "planned_availability": self.planned_availability,
@@ -94,6 +97,8 @@ class Advice:
         parts = [
             repr(self.fit) if self.fit else f"Model:  {self.model}{', ' * bool(values)}{values}"
         ]
+        if self.condition:
+            parts.append(f"At {condition_text(self.condition)}:")
         parts += [repr(each) for each in (self.plan, self.forecast) if each]
         if self.availability is not None:
             parts.append(f"Availability: {self.availability:.6g} with replacement at failure only")

@@ -15,6 +15,8 @@ from hazardforge.solver.finding import Status
 from hazardforge.symbolic.worker import attempt
 
 _DIGITS = 6
+_LATEX_ESCAPES = {c: "\\" + c for c in "#$%&_{}"} | {c: f"${c}$" for c in "<>|"}
+_LATEX_ESCAPES |= {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}"}
 
 
 def fit_as_text(fit: Fit) -> str:
@@ -43,7 +45,7 @@ def fit_as_latex(fit: Fit) -> str:
     lines = [latex_comment(text) for text in (fit.model, str(fit.data), *fit.notes)]
     lines += [r"\begin{tabular}{lrr}", rf"parameter & {_heading(fit)} & std.\ error \\", r"\hline"]
     for name, *cells in _rows(fit):
-        lines.append(" & ".join([f"${latex(sp.Symbol(name))}$", *map(_latex_cell, cells)]) + r" \\")
+        lines.append(" & ".join([_latex_name(name), *map(_latex_cell, cells)]) + r" \\")
     lines += [r"\hline", rf"log-likelihood & {_latex_cell(f'{fit.loglik:.6f}')} & \\"]
     lines += [rf"status & {fit.status.replace('_', ' ')} & \\", r"\end{tabular}"]
     if (reliability := fitted_reliability(fit)) is not None:
@@ -79,7 +81,7 @@ def fit_as_dict(fit: Fit) -> dict[str, Any]:
 
 def fitted_reliability(fit: Fit) -> sp.Expr | None:
     """Return R(t) with the estimates in it, or None if the fit has none that can be written."""
-    if fit.status in (Status.UNBOUNDED, Status.FAILED):
+    if fit.status in (Status.UNBOUNDED, Status.FAILED) or fit.covariates:
         return None
     lifetime = fit._family.lifetime
     formula = lifetime.everywhere(Kind.RELIABILITY)
@@ -148,11 +150,18 @@ def _heading(fit: Fit) -> str:
 
 def _rows(fit: Fit) -> list[tuple[str, str, str]]:
     rows = []
-    for parameter in fit._family.lifetime.space.parameters:
+    for parameter in fit._parameters:
         name, error = parameter.name, fit.se[parameter.name]
         spread = "held" if name in fit.fixed else "-" if error is None else f"{error:.4g}"
         rows.append((name, _rounded(fit.params[name], parameter.domain.ends), spread))
     return rows
+
+
+def _latex_name(name: str) -> str:
+    """A coefficient's term is the user's text, and so are the levels in it."""
+    parameter, _, term = name.partition(":")
+    escaped = "".join(_LATEX_ESCAPES.get(c, c) if c.isprintable() else " " for c in term)
+    return f"${latex(sp.Symbol(parameter))}$" + (f": {escaped}" if term else "")
 
 
 def _latex_number(text: str) -> str:

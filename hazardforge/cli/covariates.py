@@ -1,0 +1,55 @@
+"""The options that make a model a regression, and name a condition to predict at."""
+
+from argparse import ArgumentParser, Namespace
+from typing import TYPE_CHECKING, Any
+
+from hazardforge.cli import files, options
+from hazardforge.errors import ParameterError
+
+if TYPE_CHECKING:
+    from hazardforge.inference.result import Fit
+    from hazardforge.model import Model
+    from hazardforge.regression.model import Regression
+
+
+def add_covariates(parser: ArgumentParser) -> Any:
+    group = parser.add_argument_group("covariates")
+    group.add_argument(
+        "--covariate",
+        action="append",
+        default=[],
+        metavar="TERMS",
+        help='a regression: "scale ~ log(voltage) + temp", "aft ~ arrhenius(temp)", "ph ~ load"; '
+        "or a name in the formula whose values are a column of FILE",
+    )
+    group.add_argument(
+        "--use",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="the condition to predict at: temp=130; one for each covariate",
+    )
+    return group
+
+
+def load(arguments: Namespace) -> "Model | Regression":
+    """Return MODEL, with what --covariate says."""
+    terms: dict[str, str] = {}
+    names = [text.strip() for text in arguments.covariate if "~" not in text]
+    for text in (text for text in arguments.covariate if "~" in text):
+        target, _, right = (part.strip() for part in text.partition("~"))
+        terms[target] = f"{terms[target]} + {right}" if target in terms else right
+    model = options.load_model(arguments.model, arguments.param, arguments.variable, names)
+    found = model.regress(**terms) if terms else model
+    if arguments.use and not found.covariates:
+        raise ParameterError('--use goes with --covariate, such as --covariate "scale ~ temp".')
+    return found
+
+
+def fit_file(arguments: Namespace, model: "Model | Regression") -> "Fit":
+    fixed = options.assignments(arguments.fix, "--fix")
+    return model.fit(files.read_file(arguments, model.covariates), fixed=fixed)
+
+
+def condition(texts: list[str], flag: str) -> dict[str, str]:
+    return options.assignments(texts, flag, "temp=130")

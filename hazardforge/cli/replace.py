@@ -1,0 +1,165 @@
+"""`hazardforge replace`."""
+
+from argparse import Namespace
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from hazardforge.cli import covariates, files, options, plots, workers
+from hazardforge.errors import DerivationError, ParameterError
+
+if TYPE_CHECKING:
+    from hazardforge.decisions.faces import Decisions
+    from hazardforge.decisions.plan import Plan
+    from hazardforge.inference.intervals import Interval
+    from hazardforge.model import Model
+    from hazardforge.report.decisions import Advice
+
+
+def register(commands: options.Commands) -> None:
+    parser = commands.add_parser(
+        "replace",
+        help="find the best age for replacement, the failures to come, and availability",
+        description="The parameters come from fitting FILE, or from --fix. With neither, the cost "
+        "rate is printed as a formula.",
+    )
+    options.add_model(parser)
+    files.add_file(parser, optional=True)
+    add = parser.add_argument_group("what to decide").add_argument
+    add("--planned", metavar="COST", help="the cost of a planned replacement")
+    add("--failure", metavar="COST", help="the whole cost of a failure, or of a minimal repair")
+    add(
+        "--policy",
+        default="age",
+        help="age (the default): a failure ends in replacement; minimal-repair: it does not",
+    )
+    add("--period", metavar="TIME", help="forecast the failures of running units over this time")
+    add(
+        "--age",
+        action="append",
+        default=[],
+        metavar="AGE[xCOUNT]",
+        help="running units for --period, such as 500x20; by default those of FILE",
+    )
+    add(
+        "--repair-time", metavar="TIME", help="the mean time down after a failure, for availability"
+    )
+    add("--planned-time", metavar="TIME", help="the time down for a planned replacement")
+    covariates.add_covariates(parser)
+    options.add_confidence(parser)
+    workers.add_workers(parser)
+    options.add_output(parser, latex=False)
+    plots.add_plot(parser)
+    parser.set_defaults(run=run)
+
+
+def run(arguments: Namespace) -> int:
+    from hazardforge.report.decisions import Advice
+    from hazardforge.report.text import as_json
+
+    _check_flags(arguments)
+    model: Any = covariates.load(arguments)
+    if model.covariates and not (arguments.file and arguments.use):
+        raise ParameterError(
+            "with covariates, give a FILE to fit and the condition: --use temp=130."
+        )
+    if arguments.file is None and model.params and not arguments.fix:
+        return _print_formulas(arguments, model)
+    if (arguments.planned, arguments.period, arguments.repair_time) == (None, None, None):
+        raise ParameterError(
+            "there is nothing to decide. Give --planned and --failure, --period or --repair-time."
+        )
+    if arguments.file is None:
+        basis = model._family.freeze(options.assignments(arguments.fix, "--fix"))
+        advice = Advice(model.name, basis.params)
+    else:
+        basis = covariates.fit_file(arguments, model)
+        advice = Advice(model.name, basis.params, basis)
+    is_usable = advice.fit is None or advice.fit.status not in ("unbounded", "failed")
+    if is_usable and model.covariates:
+        basis = basis.at(covariates.condition(arguments.use, "--use"))
+        advice.condition = basis.condition
+    if is_usable:
+        with workers.spread(arguments):
+            _decide(arguments, basis, advice)
+    print(as_json(advice.to_dict()) if arguments.json else advice)
+    if advice.plan is not None:
+        plots.write_plot(arguments, partial(advice.plan.plot, level=arguments.level))
+    return int(not is_usable)
+
+
+def _check_flags(arguments: Namespace) -> None:
+    needs = {
+        "planned": "failure",
+        "failure": "planned",
+        "plot": "planned",
+        "age": "period",
+        "planned_time": "repair_time",
+    }
+    for given, needed in needs.items():
+        if getattr(arguments, given) and getattr(arguments, needed) is None:
+            raise ParameterError(f"--{given} goes with --{needed}. Add it.".replace("_", "-"))
+
+
+def _decide(arguments: Namespace, basis: Any, advice: "Advice") -> None:
+    def add_interval(name: str, make: "Callable[..., Interval]") -> None:
+        if advice.fit is not None and advice.fit.k:
+            try:
+                advice.intervals.append(make(level=arguments.level, method=arguments.method))
+            except DerivationError as error:
+                advice.notes.append(f"There is no interval for {name}: {error}")
+
+    if arguments.planned is not None:
+        advice.plan = plan = basis.replacement(
+            arguments.planned, arguments.failure, arguments.policy
+        )
+        for name in plan.uncertain:
+            add_interval(name, partial(plan.interval, name))
+    if arguments.period is not None:
+        advice.forecast = forecast = basis.expected_failures(
+            arguments.period, *_fleet(arguments.age)
+        )
+        add_interval("expected_failures", forecast.interval)
+    if arguments.repair_time is not None:
+        advice.availability = basis.availability(arguments.repair_time)
+        if advice.fit is not None:
+            add_interval(
+                "availability", partial(basis.availability_interval, arguments.repair_time)
+            )
+        advice.planned_availability = _under_plan(arguments, basis, advice.plan)
+
+
+def _under_plan(arguments: Namespace, basis: "Decisions", plan: "Plan | None") -> float | None:
+    if arguments.planned_time is None:
+        return None
+    if plan is None:
+        raise ParameterError("--planned-time goes with --planned and --failure. Add them.")
+    return basis.availability(arguments.repair_time, plan.age, arguments.planned_time, plan.policy)
+
+
+def _fleet(texts: list[str]) -> tuple[list[float], ...]:
+    """Read each AGE or AGExCOUNT."""
+    ages, counts = [], []
+    for text in texts:
+        age, times, count = text.partition("x")
+        try:
+            ages.append(float(age))
+            counts.append(float(count) if times else 1.0)
+        except ValueError:
+            raise ParameterError(
+                f"cannot read --age {text!r}. Write 500 for one unit, or 500x20 for twenty."
+            ) from None
+    return (ages, counts) if texts else ()
+
+
+def _print_formulas(arguments: Namespace, model: "Model") -> int:
+    from hazardforge.report.decisions import formulas_as_dict, formulas_as_text
+    from hazardforge.report.text import as_json
+
+    if arguments.period or arguments.repair_time or arguments.plot:
+        raise ParameterError(
+            f"this needs values for {', '.join(model.params)}. Give a FILE to fit, or --fix each."
+        )
+    question = (model, arguments.planned, arguments.failure, arguments.policy)
+    print(as_json(formulas_as_dict(*question)) if arguments.json else formulas_as_text(*question))
+    return 0

@@ -1,0 +1,46 @@
+"""Declaring which names of a formula are covariates."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import sympy as sp
+
+from hazardforge.errors import ParameterError, suggestion
+from hazardforge.formula.declaration import Declaration
+from hazardforge.formula.domains import Parameter
+from hazardforge.formula.names import canonical_name
+from hazardforge.regression.lifetimes import REAL
+
+
+def with_covariates(declaration: Declaration, given: Sequence[str] | str) -> Declaration:
+    """Check the names, and make each real unless it is declared or its log or power is taken."""
+    parameters, expr = {p.name: p for p in declaration.parameters}, declaration.expr
+    needs_sign = {part.args[0] for part in expr.atoms(sp.log)}
+    needs_sign |= {p.base for p in expr.atoms(sp.Pow) if not (p.exp.is_Integer and p.exp > 0)}
+    factors = {f.as_base_exp()[0] for part in needs_sign for f in sp.Mul.make_args(part)}
+    for name in names_of(given):
+        if name not in parameters:
+            raise ParameterError(
+                f"the covariate {name!r} is not a name in the formula."
+                f"{suggestion(name, list(parameters))} Its names, besides the time, are: "
+                f"{', '.join(parameters) or 'none'}."
+            )
+        old = parameters[name]
+        if not old.declared and old.symbol not in factors:
+            parameters[name] = new = Parameter(REAL.symbol(name), REAL)
+            expr = expr.xreplace({old.symbol: new.symbol})
+    return replace(declaration, expr=expr, parameters=tuple(parameters.values()))
+
+
+def covariates_last(declaration: Declaration, names: Sequence[str]) -> Declaration:
+    ordered = sorted(declaration.parameters, key=lambda parameter: parameter.name in names)
+    return replace(declaration, parameters=tuple(ordered))
+
+
+def names_of(given: Sequence[str] | str) -> tuple[str, ...]:
+    try:
+        return tuple(
+            canonical_name(name) for name in ([given] if isinstance(given, str) else given)
+        )
+    except (TypeError, AttributeError):
+        raise ParameterError('covariates is a list of names, such as ["load"].') from None

@@ -1,0 +1,95 @@
+"""From what the search found on the inner model to a fit in the user's own parameters."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from hazardforge.data.lifedata import Floats
+from hazardforge.errors import DataError
+from hazardforge.regression import sentences
+from hazardforge.regression.result import RegressionFit
+from hazardforge.regression.search import search
+from hazardforge.regression.structure import Structure
+from hazardforge.solver.coordinates import Coordinates
+from hazardforge.solver.finding import Finding, Status
+from hazardforge.solver.solution import covariance
+
+_CHECKED_AT_ONCE = 500
+
+
+def estimate(structure: Structure, start: Mapping[str, float]) -> RegressionFit:
+    if not structure.failures.any():
+        raise DataError(
+            "no unit has failed, so the data cannot show the effect of a covariate. For a bound on "
+            "life, fit the model without covariates and with its shape held."
+        )
+    names, size = structure.names, len(structure.names)
+    with np.errstate(all="ignore"):
+        coordinates, finding = search(structure, structure.inner(start))
+        inner = coordinates.values(finding.climb.point[None])[:, :size]
+        point = (
+            dict(zip(names, (structure.back @ inner[0]).tolist(), strict=True)) | structure.fixed
+        )
+        limits = _limits(structure, coordinates, finding, inner[0])
+        status, notes = (
+            finding.status,
+            sentences.of_finding(structure, coordinates, finding, limits),
+        )
+        if status is not Status.UNBOUNDED and (fault := _fault(structure, inner)):
+            status, notes = Status.FAILED, [fault]
+    if structure.confounded:
+        notes.insert(0 if status is Status.CONVERGED else 1, sentences.of_collinearity(structure))
+        status = Status.NOT_IDENTIFIABLE if status is Status.CONVERGED else status
+    cov = None
+    se: dict[str, float | None] = dict.fromkeys(names)
+    if status is Status.CONVERGED:
+        own = covariance(coordinates, finding.climb.point, finding.climb.hessian)[:size, :size]
+        cov = structure.back @ own @ structure.back.T
+        se |= {n: math.sqrt(cov[i, i]) for i, n in enumerate(names) if n not in structure.fixed}
+    return RegressionFit(
+        status=status,
+        params=point | limits,
+        se=se,
+        cov=cov,
+        loglik=math.inf if status is Status.UNBOUNDED else finding.value,
+        fixed=structure.fixed,
+        notes=(*notes, *sentences.of_design(structure, status), *sentences.of_data(structure)),
+        data=structure.data,
+        _fitter=structure.fitter,
+        _point=tuple(point.values()),
+        _structure=structure,
+    )
+
+
+def _limits(
+    structure: Structure, coordinates: Coordinates, finding: Finding, inner: Floats
+) -> dict[str, float]:
+    """Where parameters go. An intercept follows a slope, unless their term is centred on 0."""
+    limits, moves = {}, np.zeros(len(inner))
+    for index, direction in finding.runaways.items():
+        axis = coordinates.free[index]
+        place = structure.inner_names.index(axis.name)
+        limits[structure.names[place]], moves[place] = axis.limit(direction), inner[place]
+    pulls = np.triu(structure.back, 1) @ moves
+    for place in np.flatnonzero(abs(pulls) > 1e-6):
+        limits[structure.names[place]] = math.copysign(math.inf, pulls[place] + moves[place])
+    return {name: limits[name] for name in structure.names if name in limits}
+
+
+def _fault(structure: Structure, inner: Floats) -> str | None:
+    """Of many rows, the search keeps only the outermost to a joint condition."""
+    validity = structure.regression._base.lifetime.validity
+    if not validity.is_restricted:
+        return None
+    size = len(validity.region.space.parameters)
+    rows = np.unique(structure.values_at(inner, structure.inputs)[:, :size], axis=0)
+    for first in range(0, len(rows), _CHECKED_AT_ONCE):
+        block = rows[first : first + _CHECKED_AT_ONCE]
+        if not (valid := validity.region.contains(block)).all():
+            return (
+                "The best point found is not a valid model for some units: "
+                f"{validity.fault(block[valid.argmin()])} Use aft or ph, which keep it valid, or "
+                "narrow the domains."
+            )
+    return None

@@ -1,0 +1,110 @@
+"""`Regression`: a model with covariates, ready to be fitted."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from hazardforge.data.inputs import as_life_data, frame_columns, is_frame
+from hazardforge.data.lifedata import LifeData
+from hazardforge.data.options import Options
+from hazardforge.errors import DataError, ModelError, ParameterError, suggestion
+from hazardforge.formula.names import canonical_name
+from hazardforge.inference.distribution import Family
+from hazardforge.regression.design import Inputs
+from hazardforge.regression.estimation import estimate
+from hazardforge.regression.linear import SHORT_NAMES, Linear
+from hazardforge.regression.result import RegressionFit
+from hazardforge.regression.structure import Structure
+from hazardforge.regression.terms import Predictor, parse_predictor
+from hazardforge.regression.written import Written
+
+
+class Regression:
+    """A model whose parameters follow terms, or whose formula names its covariates."""
+
+    def __init__(self, base: Family, terms: Mapping[str, str], written: Sequence[str] = ()) -> None:
+        self._base, self._written = base, tuple(written)
+        self._predictors: dict[str, Predictor] = {}
+        for spelling, text in terms.items():
+            if (target := _target(spelling, base)) in self._predictors:
+                raise ParameterError(f"{spelling} is regressed twice. Join its terms with +.")
+            self._predictors[target] = parse_predictor(text)
+        if not self.covariates:
+            raise ParameterError(
+                'name a parameter and its terms, such as regress(scale="log(voltage)").'
+            )
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        return Regression, (self._base, self._terms, self._written)
+
+    def __repr__(self) -> str:
+        return f"<Regression {self.name}>"
+
+    @property
+    def name(self) -> str:
+        parts = [f"{SHORT_NAMES.get(t, t)} ~ {text}" for t, text in self._terms.items()]
+        return ", ".join([self._base.name, *parts])
+
+    @property
+    def covariates(self) -> tuple[str, ...]:
+        """The columns that the data must have."""
+        used = (name for predictor in self._predictors.values() for name in predictor.names)
+        return tuple(dict.fromkeys((*self._written, *used)))
+
+    def fit(
+        self,
+        time: LifeData | ArrayLike,
+        event: ArrayLike | None = None,
+        *,
+        covariates: Any = None,
+        fixed: Mapping[str, float | str] | None = None,
+        start: Mapping[str, float] | None = None,
+    ) -> RegressionFit:
+        """Fit by maximum likelihood. The columns are the data's own, or given in `covariates`.
+
+        `covariates` is a frame, or a dict of sequences. `fixed` and `start` take the names of the
+        result, such as "scale:log(voltage)".
+        """
+        data = as_life_data(time, event, self.covariates)
+        if covariates is not None:
+            data = _with_covariates(data, covariates)
+        if not data.columns:
+            raise DataError(
+                f"the data have no column for {', '.join(self.covariates)}. Fit a file or a frame "
+                f'that has, or add covariates={{"{self.covariates[0]}": [...]}}.'
+            )
+        kind = "numbers" if self._written else "auto"
+        inputs = {name: data.column(name, kind) for name in self.covariates}
+        structure = self._bound(data, inputs, fixed)
+        return estimate(structure, structure.checked(start))
+
+    @property
+    def _terms(self) -> dict[str, str]:
+        return {target: predictor.text for target, predictor in self._predictors.items()}
+
+    def _bound(self, data: LifeData, inputs: Inputs, fixed: Any) -> Structure:
+        try:
+            return (Written if self._written else Linear)(self, data, inputs, fixed)
+        except DataError as error:
+            raise data._places.located(error) from None
+
+
+def _target(spelling: str, base: Family) -> str:
+    name, own = canonical_name(spelling), base.lifetime.space.names
+    whole = {word: long for long, short in SHORT_NAMES.items() for word in (long, short)}
+    if name in own and name in SHORT_NAMES:
+        raise ModelError(f"a parameter named {name} cannot be regressed. Rename it.")
+    if name not in own and name.lower() not in whole:
+        raise ParameterError(
+            f"the model has no parameter {name!r}.{suggestion(name, [*own, *whole])} Regress one "
+            f"of {', '.join(own)}; or aft, for accelerated failure time; or ph, for proportional "
+            "hazards."
+        )
+    return name if name in own else whole[name.lower()]
+
+
+def _with_covariates(data: LifeData, covariates: Any) -> LifeData:
+    if not is_frame(covariates):
+        raise DataError('give covariates by name, as a frame or such as {"load": [1, 2, 5]}.')
+    return data.with_columns({c.name: c.cells for c in frame_columns(covariates, Options())})

@@ -1,0 +1,202 @@
+"""A regression at one condition: its distribution, intervals and decisions."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hazardforge.data.columns import RowError, as_times
+from hazardforge.data.lifedata import Floats
+from hazardforge.decisions.faces import EstimatedDecisions
+from hazardforge.errors import DataError, DerivationError, ParameterError, suggestion
+from hazardforge.formula.names import canonical_name
+from hazardforge.inference.distribution import Distribution, as_number
+from hazardforge.inference.intervals import Band, Interval, band_of
+from hazardforge.inference.quantities import Quantity, Wanted, curve_name, name_of, quantity
+from hazardforge.regression.design import level_text
+from hazardforge.regression.lifetimes import axis_of
+from hazardforge.regression.sentences import condition_text
+from hazardforge.regression.terms import factor_symbol
+from hazardforge.solver.coordinates import Coordinates
+from hazardforge.solver.finding import Status
+
+if TYPE_CHECKING:
+    from hazardforge.regression.result import RegressionFit
+
+
+class Prediction(EstimatedDecisions):
+    """What a fit says of units at one value of each covariate."""
+
+    def __init__(self, fit: "RegressionFit", given: Mapping[str, Any]) -> None:
+        fit._require_estimate()
+        self._fit, self._structure = fit, fit._structure
+        self.condition = self._checked(given)
+        self._inputs = {name: np.array([value]) for name, value in self.condition.items()}
+        try:
+            self._values(fit._inner)
+        except RowError as error:
+            raise ParameterError(error.fault) from None
+        if name := self._structure.undetermined_at(self._inputs):
+            raise DerivationError(
+                f"life at {condition_text(self.condition)} depends on {name}, which these data "
+                "cannot determine. Hold it at a known value, or test at more conditions."
+            )
+
+    def __repr__(self) -> str:
+        from hazardforge.report.regressions import prediction_as_text
+
+        return prediction_as_text(self)
+
+    @property
+    def status(self) -> Status:
+        return self._fit.status
+
+    @property
+    def k(self) -> int:
+        """The number of parameters that were estimated."""
+        return self._fit.k
+
+    @cached_property
+    def dist(self) -> Distribution:
+        if self._is_adrift:
+            raise DerivationError(
+                f"the data give no estimate at {condition_text(self.condition)}, only a bound: ask "
+                f"for an interval. {self._fit.notes[0]}"
+            )
+        return self._distribution(self._fit._inner)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Where the condition lies outside those of the data."""
+        notes = []
+        for name, values in self._structure.inputs.items():
+            value, seen = self.condition[name], values[self._fit.data.count > 0]
+            if seen.dtype.kind == "f" and not seen.min() <= value <= seen.max():
+                notes.append(
+                    f"{name} = {value:g} lies outside the data, {seen.min():g} to {seen.max():g}. "
+                    "The intervals take it that the model holds there."
+                )
+        return tuple(notes)
+
+    def interval(
+        self,
+        quantity: Wanted,
+        level: float = 0.95,
+        method: str | None = None,
+        *,
+        side: str = "both",
+    ) -> Interval:
+        """Return (low, high) for `R(50)`, `B10`, `mean`, a parameter, or a formula of them."""
+        found = self._fit._limits(name_of(quantity), self._target(quantity), level, method, side)
+        return at_open_end(found, self._target(quantity)) if self._is_adrift else found
+
+    def band(
+        self, curve: str, at: ArrayLike, level: float = 0.95, method: str | None = None
+    ) -> Band:
+        """Return pointwise limits for a curve such as "reliability"."""
+        name, places = curve_name(curve), as_times("at", np.atleast_1d(at))
+        each = [self.interval(f"{name}({place!r})", level, method) for place in places.tolist()]
+        return band_of(name, places, each, simultaneous=False)
+
+    def _target(self, wanted: Wanted) -> Quantity:
+        family = self._structure.family
+        own = Coordinates(tuple(map(axis_of, family.lifetime.space.parameters)))
+        plain = quantity(wanted, family, own)
+        return self._fit._quantity(
+            lambda values: plain.of_values(self._values(values)), plain.natural, plain.is_linear
+        )
+
+    def _values(self, inner: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            return self._structure.values_at(inner, self._inputs)
+
+    def _distribution(self, inner: Floats) -> Distribution:
+        family, base, (values,) = (
+            self._structure.family,
+            self._structure.regression._base,
+            self._values(inner),
+        )
+        pairs = zip(family.lifetime.space.parameters, values.tolist(), strict=True)
+        outside = [
+            f"{p.name} would be {v:g}, and needs {p}." for p, v in pairs if v not in p.domain
+        ]
+        fault = (
+            outside[0]
+            if outside
+            else base.lifetime.validity.fault(values[: len(base.lifetime.space.names)])
+        )
+        if fault:
+            raise DerivationError(
+                f"there is no distribution at {condition_text(self.condition)}: {fault}"
+            )
+        return Distribution(family, tuple(values.tolist()))
+
+    @cached_property
+    def _is_adrift(self) -> bool:
+        """Whether the distribution here keeps changing as coefficients go to their limits."""
+        fit = self._fit
+        going = np.isinf(list(fit.params.values())) & (self._structure.back.diagonal() != 1)
+        if not going.any():
+            return False
+        times = np.quantile(fit.data.upper[fit.data.upper < np.inf], [0.25, 0.75])
+        try:
+            near, far = (
+                self._distribution(fit._inner * np.where(going, factor, 1)).cumulative_hazard(times)
+                for factor in (1.0, 1.5)
+            )
+        except DerivationError:
+            return True
+        return not (near.all() and np.allclose(near, far, rtol=1e-3, atol=0))
+
+    def _checked(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        inputs, found = self._structure.inputs, {}
+        names = {name.lower(): name for name in inputs} | {name: name for name in inputs}
+        for spelling, value in given.items():
+            plain = canonical_name(str(spelling))
+            if (name := names.get(plain, names.get(plain.lower()))) is None:
+                raise ParameterError(
+                    f"there is no covariate {spelling!r}.{suggestion(plain, list(inputs))} The "
+                    f"covariates are: {', '.join(inputs)}."
+                )
+            found[name] = self._level(name, value)
+        if missing := [name for name in inputs if name not in found]:
+            raise ParameterError(f"the condition needs a value for {', '.join(missing)}.")
+        return {name: found[name] for name in inputs}
+
+    def _level(self, name: str, given: Any) -> Any:
+        seen, predictors = self._structure.inputs[name], self._structure.regression._predictors
+        is_number = seen.dtype.kind == "f"
+        value = as_number(name, given) if is_number else str(given)
+        if is_number and not np.isfinite(value):
+            raise ParameterError(f"{name} must be finite, not {value}.")
+        is_factor = any(factor_symbol(name) in each.factors for each in predictors.values())
+        if (is_factor or not is_number) and not (seen == value).any():
+            raise ParameterError(
+                f"the data have no {name} {level_text(value)!r}. Its levels are: "
+                f"{', '.join(map(level_text, np.unique(seen)))}."
+            )
+        return value
+
+    def _cautions(self, age: float) -> tuple[str, ...]:
+        return (*self._fit._status_caution(), *self.notes)
+
+    def _survivors(self) -> tuple[ArrayLike, ArrayLike]:
+        data, inputs = self._fit.data, self._structure.inputs
+        here = np.all([inputs[name] == value for name, value in self.condition.items()], axis=0)
+        if not (running := here & (data.upper == np.inf) & (data.count > 0)).any():
+            raise DataError(
+                f"no unit in the data is running at {condition_text(self.condition)}. Give the "
+                "ages of those that are; 0 for a new one."
+            )
+        return data.lower[running], data.count[running]
+
+
+def at_open_end(interval: Interval, target: Quantity) -> Interval:
+    """The estimate is a limit, not the point at which the search happened to stop."""
+    with np.errstate(all="ignore"):
+        limits = target.natural(np.array([-np.inf, np.inf])).tolist()
+    if len(ends := [end for end in interval if end in limits]) == 1:
+        interval.estimate = ends[0]
+    return interval

@@ -1,0 +1,228 @@
+"""The fit of a regression. Questions about one distribution need a condition to be put at."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NoReturn
+
+import numpy as np
+
+from hazardforge.data.lifedata import Floats, LifeData
+from hazardforge.errors import DerivationError, ParameterError
+from hazardforge.formula.domains import Parameter
+from hazardforge.inference.intervals import Band, Interval, Intervals, Request
+from hazardforge.inference.quantities import Function, Quantity, Wanted, free_parameter
+from hazardforge.inference.resampling import RESAMPLES, Resampling
+from hazardforge.inference.result import Fit
+from hazardforge.inference.surface import Surface
+from hazardforge.regression.prediction import Prediction, at_open_end
+from hazardforge.regression.search import surface
+from hazardforge.regression.structure import Structure
+from hazardforge.solver.finding import Status
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Condition = Mapping[str, Any]
+
+
+class _Intervals(Intervals):
+    fit: "RegressionFit"
+
+    @cached_property
+    def _surface(self) -> Surface:
+        fit = self.fit
+        with np.errstate(all="ignore"):
+            return surface(fit._structure, fit._inner, fit.loglik, fit.status is Status.CONVERGED)
+
+    @cached_property
+    def _changes(self) -> list[str]:
+        return []
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class RegressionFit(Fit):
+    """A fit with covariates. A coefficient is named after its parameter: "scale:log(voltage)"."""
+
+    _structure: Structure = field(repr=False)
+
+    @property
+    def model(self) -> str:
+        return self._structure.regression.name
+
+    @property
+    def covariates(self) -> tuple[str, ...]:
+        return self._structure.regression.covariates
+
+    def at(self, condition: Condition | None = None, /, **values: Any) -> Prediction:
+        """Return the fit at one value of each covariate, with its distribution and intervals."""
+        if not isinstance(condition, Mapping | None):
+            raise ParameterError(f"give a condition by name, such as {self._example}.")
+        return Prediction(self, {**(condition or {}), **values})
+
+    def interval(
+        self,
+        quantity: Wanted,
+        level: float = 0.95,
+        method: str | None = None,
+        *,
+        side: str = "both",
+        resamples: int = RESAMPLES,
+        seed: int = 0,
+        at: Condition | None = None,
+    ) -> Interval:
+        """Return (low, high) for one of `params`, or for any quantity `at` a condition."""
+        structure = self._structure
+        if (name := structure.name_like(quantity)) is None:
+            if at is None:
+                self._refuse(f"{quantity!r} is not one of {', '.join(self.params)}, so it")
+            return self.at(at).interval(quantity, level, method, side=side)
+        self._require_estimate()
+        if name in self.fixed:
+            raise ParameterError(f"{name} is held, so there is no interval. Fit with it free.")
+        place = structure.names.index(name)
+        row, coordinates = structure.back[place], self._intervals._surface.coordinates
+        for each, others in structure.confounded.items():
+            if name in (each, *others) or name == f"{each.partition(':')[0]}:intercept":
+                raise DerivationError(f"{name} has no interval. {self.notes[0]}")
+        if ":" in name:
+            target = self._quantity(lambda values: values[:, : len(row)] @ row, lambda y: y, True)
+        else:
+            free = [axis.name for axis in coordinates.free]
+            target = free_parameter(coordinates, free.index(structure.inner_names[place]))
+        found = self._limits(name, target, level, method, side)
+        found.estimate = self.params[name]
+        return found
+
+    def acceleration_factor(self, use: Condition, test: Condition, fraction: float = 0.5) -> float:
+        """Return how many times as long `fraction` of the units take to fail at `use` as at `test`.
+
+        A covariate that `test` leaves out is as in `use`.
+        """
+        slow, fast = (float(each.dist.ppf(fraction)) for each in self._pair(use, test))
+        if not (0 < slow < math.inf and 0 < fast < math.inf):
+            raise DerivationError(
+                f"the fraction {fraction:g} has no finite time of failure above 0. Choose another."
+            )
+        return slow / fast
+
+    def acceleration_interval(
+        self,
+        use: Condition,
+        test: Condition,
+        fraction: float = 0.5,
+        *,
+        level: float = 0.95,
+        method: str | None = None,
+        side: str = "both",
+    ) -> Interval:
+        """Return limits for `acceleration_factor`."""
+        pair = self._pair(use, test)
+        slow, fast = (each._target(f"quantile({fraction})").of_values for each in pair)
+        target = self._quantity(lambda values: slow(values) - fast(values), np.exp, False)
+        found = self._limits("acceleration_factor", target, level, method, side)
+        if any(each._is_adrift for each in pair):
+            return at_open_end(found, target)
+        with np.errstate(all="ignore"):
+            ratios = np.divide(*(each.dist.ppf([0.01, 0.1, 0.5, 0.9]) for each in pair))
+        if not np.allclose(ratios, found.estimate, rtol=1e-6):
+            note = f"The factor differs with the fraction failed; this is at {100 * fraction:g}%."
+            found.notes = (*found.notes, note)
+        return found
+
+    def residuals(self) -> LifeData:
+        """Return each unit's cumulative hazard, censored as its life was (Cox-Snell residuals).
+
+        If the model is right, they follow the exponential distribution with rate 1.
+        """
+        from hazardforge.regression.checking import residuals
+
+        return residuals(self)
+
+    def plot(  # type: ignore[override]
+        self,
+        kind: str | None = None,
+        *,
+        use: Condition | None = None,
+        against: str | None = None,
+        level: float | None = 0.95,
+        paper: Any = None,
+        until: float | None = None,
+        ax: "Axes | None" = None,
+    ) -> "Axes":
+        """Draw "life" against a stress, "residuals", or by level "probability" or a function.
+
+        `use` adds a condition to those of the data, with a Wald band. `against` names the stress.
+        """
+        from hazardforge.report.plots.stress import plot_regression
+
+        return plot_regression(self, kind, use, against, level, ax, paper=paper, until=until)
+
+    def to_dict(self) -> dict[str, Any]:
+        return super().to_dict() | {"covariates": list(self.covariates)}
+
+    @property
+    def dist(self) -> NoReturn:  # type: ignore[override]
+        self._refuse("the distribution")
+
+    def band(self, *_: Any, **__: Any) -> Band:
+        self._refuse("a band")
+
+    def chi_square(self, *_: Any, **__: Any) -> NoReturn:
+        raise ParameterError(
+            "this test takes all units to share one distribution, and with covariates they do not. "
+            'Look at fit.plot("residuals"), or use likelihood_ratio against a wider regression.'
+        )
+
+    kolmogorov_smirnov = anderson_darling = chi_square
+
+    @property
+    def _family(self) -> NoReturn:
+        self._refuse("this")
+
+    @property
+    def _parameters(self) -> tuple[Parameter, ...]:
+        return self._structure.parameters
+
+    @cached_property
+    def _inner(self) -> Floats:
+        return self._structure.inward(np.array(self._point))[None]
+
+    @cached_property
+    def _intervals(self) -> Intervals:
+        return _Intervals(self)
+
+    @property
+    def _example(self) -> str:
+        return f"fit.at({', '.join(f'{name}=...' for name in self.covariates)})"
+
+    def _refuse(self, subject: str) -> NoReturn:
+        raise ParameterError(
+            f"{subject} depends on the covariates. Ask at one condition: {self._example}, or --use "
+            "on the command line."
+        )
+
+    def _require_estimate(self) -> None:
+        if self.status in (Status.UNBOUNDED, Status.FAILED):
+            raise DerivationError(f"there is no estimate. {self.notes[0]}")
+
+    def _pair(self, use: Condition, test: Condition) -> tuple[Prediction, Prediction]:
+        first = self.at(use)
+        if not isinstance(test, Mapping):
+            raise ParameterError(f"give the test's condition by name, like {first.condition}.")
+        return first, self.at({**first.condition, **test})
+
+    def _quantity(self, of_values: Function, natural: Function, is_linear: bool) -> Quantity:
+        coordinates = self._intervals._surface.coordinates
+        return Quantity(coordinates, of_values, natural, is_linear, is_costly=True)
+
+    def _limits(
+        self, name: str, target: Quantity, level: float, method: str | None, side: str
+    ) -> Interval:
+        request = Request(level=level, method=method, side=side, resampling=Resampling(1, 0))
+        if method not in (None, "profile", "wald"):
+            raise ParameterError('with covariates the method is "profile" or "wald".')
+        if not self._intervals._surface.point.size:
+            raise ParameterError("every parameter is held, so there is no interval.")
+        return self._intervals.limits(name, target, method or "profile", request)

@@ -1,0 +1,82 @@
+"""Handing a regression to the solver, with starts and units from the model without covariates."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+from hazardforge.data.lifedata import Floats, LifeData
+from hazardforge.errors import ParameterError
+from hazardforge.inference.fitter import Fitter
+from hazardforge.inference.surface import Surface
+from hazardforge.solver.coordinates import Axis, Coordinates, Link
+from hazardforge.solver.finding import Finding
+from hazardforge.solver.problem import Covariates, Problem
+from hazardforge.solver.search import Search
+from hazardforge.solver.starts import TRIES_A_START
+
+if TYPE_CHECKING:
+    from hazardforge.regression.structure import Structure
+
+# By name, the axes that are measured in a unit which the data give them.
+Units = dict[str, Axis]
+
+
+def candidate_values(
+    fitter: Fitter, data: LifeData, held: Mapping[str, float]
+) -> tuple[Floats, Units]:
+    """Return the values (count, parameters) from which a plain fit would pick its starts."""
+    problem = Problem(fitter.solver.blueprint, data, held)
+    coordinates = problem.coordinates
+    units = {a.name: a for a in coordinates.free if a.slot.link in (Link.REAL, Link.GROWTH)}
+    return coordinates.values(problem.candidates(coordinates)), units
+
+
+class _Problem(Problem):
+    def __init__(self, structure: "Structure") -> None:
+        starts, self._units = structure.starts()
+        padded = starts[:, [*range(starts.shape[1]), *[0] * len(structure.columns)]]
+        covariates = Covariates(structure.columns, padded)
+        super().__init__(
+            structure.fitter.solver.blueprint, structure.data, structure.held, covariates
+        )
+
+    @cached_property
+    def coordinates(self) -> Coordinates:
+        coordinates = super().coordinates
+        for axis in coordinates.free:
+            if axis.name in self._units:
+                coordinates = coordinates.with_axis(self._units[axis.name]._replace(name=axis.name))
+        return coordinates
+
+    @property
+    def tries(self) -> int:
+        return TRIES_A_START
+
+
+def search(structure: "Structure", start: Mapping[str, float]) -> tuple[Coordinates, Finding]:
+    solver, names = (
+        structure.fitter.solver,
+        zip(structure.names, structure.inner_names, strict=True),
+    )
+    changes = set(solver.blueprint.pieces.changes) - structure.held.keys()
+    if moving := [name for name, inner in names if inner in changes]:
+        raise ParameterError(
+            f"{', '.join(moving)} would move a change point, which cannot be estimated along with "
+            "covariates. Hold the change point, and use ph or regress another parameter."
+        )
+    return solver.find(_Problem(structure), start)
+
+
+def surface(structure: "Structure", inner: Floats, height: float, converged: bool) -> Surface:
+    problem, fitter = _Problem(structure), structure.fitter
+    coordinates = problem.coordinates
+    found = Search(problem, fitter.terms(coordinates), coordinates)
+    return Surface(
+        fitter,
+        structure.data,
+        (coordinates, found, problem.candidates(coordinates)),
+        dict(zip(structure.inner_names, inner[0].tolist(), strict=True)),
+        height,
+        converged,
+        has_one_peak=fitter.solver.has_one_peak(coordinates, problem.groups),
+    )

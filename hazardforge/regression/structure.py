@@ -1,0 +1,108 @@
+"""A regression bound to data: what the search sees, and the way back to the user's numbers."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from hazardforge.data.lifedata import Floats, LifeData
+from hazardforge.errors import ParameterError, suggestion
+from hazardforge.formula.domains import Parameter
+from hazardforge.formula.names import canonical_name
+from hazardforge.inference.distribution import Family, as_number
+from hazardforge.inference.fitter import Fitter
+from hazardforge.regression.design import Inputs
+from hazardforge.regression.search import Units
+
+if TYPE_CHECKING:
+    from hazardforge.regression.model import Regression
+
+
+class Structure:
+    """The search works on an inner model, whose last parameters are bound to `columns`.
+
+    Its others match the user's `parameters` one for one, and `back` maps them linearly to those.
+    """
+
+    family: Family  # of the distribution at one condition
+    fitter: Fitter  # of the inner model
+    parameters: tuple[Parameter, ...]
+    columns: dict[str, Floats]
+    back: Floats
+
+    def __init__(self, regression: "Regression", data: LifeData, inputs: Inputs) -> None:
+        self.regression, self.data, self.inputs = regression, data, inputs
+        self.failures = data.count * (data.upper < np.inf)
+        self.fixed: dict[str, float] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self.regression._bound, (self.data, self.inputs, self.fixed)
+
+    @cached_property
+    def names(self) -> list[str]:
+        return [parameter.name for parameter in self.parameters]
+
+    @property
+    def inner_names(self) -> tuple[str, ...]:
+        return self.fitter.family.lifetime.space.names[: len(self.parameters)]
+
+    @property
+    def confounded(self) -> dict[str, list[str]]:
+        """Each coefficient that has no effect of its own, and those that stand in for it."""
+        return {}
+
+    @cached_property
+    def held(self) -> dict[str, float]:
+        """The inner parameters that the search leaves alone."""
+        return self.inner(dict.fromkeys(self.confounded, 0.0) | self.fixed)
+
+    def inner(self, given: Mapping[str, float]) -> dict[str, float]:
+        """Map some of the user's parameters to inner ones, taking the other slopes as 0."""
+        values = self.inward(np.array([given.get(name, 0.0) for name in self.names]))
+        pairs = zip(self.names, self.inner_names, values.tolist(), strict=True)
+        return {inner: value for name, inner, value in pairs if name in given}
+
+    def inward(self, values: Floats) -> Floats:
+        # Only an intercept draws on other parameters, and they come after it.
+        slopes = values / self.back.diagonal()
+        return slopes - np.triu(self.back, 1) @ slopes
+
+    def checked(self, given: Mapping[str, Any] | None) -> dict[str, float]:
+        """Return values by the names that results use, or raise."""
+        if not isinstance(given, Mapping | None):
+            raise ParameterError('give parameter values by name, such as {"shape": 2}.')
+        values = {}
+        for spelling, value in (given or {}).items():
+            if (name := self.name_like(spelling)) is None:
+                raise ParameterError(
+                    f"the regression has no parameter {spelling!r}."
+                    f"{suggestion(str(spelling), self.names)} Its parameters are: "
+                    f"{', '.join(self.names)}."
+                )
+            parameter = self.parameters[self.names.index(name)]
+            values[name] = number = as_number(name, value)
+            if number not in parameter.domain:
+                raise ParameterError(f"{name} = {number:g} is outside its domain, {parameter}.")
+        return values
+
+    def name_like(self, spelling: object) -> str | None:
+        def squeezed(name: object) -> str:
+            return "".join(canonical_name(str(name)).split())
+
+        return next((name for name in self.names if squeezed(name) == squeezed(spelling)), None)
+
+    def values_at(self, values: Floats, inputs: Inputs) -> Floats:
+        """Return the parameters of `family`, from inner ones (count, parameters).
+
+        There is either one row of values, or one condition in `inputs`.
+        """
+        raise NotImplementedError
+
+    def undetermined_at(self, inputs: Inputs) -> str | None:
+        """Name a coefficient on which a condition depends, and of which the data say nothing."""
+        return None
+
+    def starts(self) -> tuple[Floats, Units]:
+        """Return inner values (count, parameters) to search from, and the units of real ones."""
+        raise NotImplementedError

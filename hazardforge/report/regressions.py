@@ -1,0 +1,65 @@
+"""A regression's predictions as text and JSON."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from hazardforge.errors import DerivationError
+from hazardforge.inference.intervals import Interval
+from hazardforge.regression.prediction import Prediction
+from hazardforge.regression.sentences import condition_text
+from hazardforge.report.fits import intervals_as_text
+from hazardforge.report.text import note_lines, strict, table
+
+
+def prediction_as_text(prediction: Prediction) -> str:
+    try:
+        dist = prediction.dist
+        lives = {"B10": float(dist.ppf(0.1)), "median": dist.median(), "mean": dist.mean()}
+    except DerivationError as error:
+        return "\n".join([_heading(prediction), *note_lines([str(error)])])
+    rows = [(name, f"{value:.6g}") for name, value in lives.items()]
+    return "\n".join(
+        [_heading(prediction), "", *table(rows), "", *note_lines(prediction.notes)]
+    ).rstrip()
+
+
+@dataclass(frozen=True)
+class AtUse:
+    """The intervals that were asked for at one condition, and the test that it is set against."""
+
+    prediction: Prediction
+    intervals: Sequence[Interval]
+    versus: Prediction | None
+
+    def __str__(self) -> str:
+        lines = [_heading(self.prediction)]
+        if self.versus:
+            lines.append(
+                f"The acceleration factor is against {condition_text(self.versus.condition)}."
+            )
+        notes = note_lines(self.prediction.notes)
+        return "\n".join([*lines, "", intervals_as_text(self.intervals), "", *notes]).rstrip()
+
+    def to_dict(self) -> dict[str, Any]:
+        return strict(
+            {
+                "condition": self.prediction.condition,
+                "params": _params(self.prediction),
+                "versus": self.versus and self.versus.condition,
+                "intervals": [interval.to_dict() for interval in self.intervals],
+                "notes": self.prediction.notes,
+            }
+        )
+
+
+def _params(prediction: Prediction) -> dict[str, float]:
+    try:
+        return {n: v for n, v in prediction.dist.params.items() if n not in prediction.condition}
+    except DerivationError:
+        return {}
+
+
+def _heading(prediction: Prediction) -> str:
+    values = ", ".join(f"{name} = {value:.6g}" for name, value in _params(prediction).items())
+    return f"At {condition_text(prediction.condition)}" + (f": {values}" if values else "")
