@@ -1,6 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
-BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
+PEERS ?= .venv-bench
+SCRIPTS := $(if $(filter Windows_NT,$(OS)),Scripts,bin)
+BIN := $(VENV)/$(SCRIPTS)
 
 .PHONY: demo test lint bench
 
@@ -17,9 +19,16 @@ lint: $(VENV)/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-bench: $(VENV)/installed
-	$(BIN)/python benchmarks/fit_speed.py
-	$(BIN)/python benchmarks/corpus.py
+# The peers get an environment of their own, so they never become the product's dependencies.
+bench: $(PEERS)/installed
+	$(PEERS)/$(SCRIPTS)/python benchmarks/fit_speed.py
+	$(PEERS)/$(SCRIPTS)/python benchmarks/scaling.py
+	HAZARDFORGE_CACHE=off $(PEERS)/$(SCRIPTS)/python benchmarks/corpus.py
+
+$(PEERS)/installed: pyproject.toml benchmarks/requirements.txt
+	$(PYTHON) -m venv $(PEERS)
+	$(PEERS)/$(SCRIPTS)/python -m pip install --quiet --editable . -r benchmarks/requirements.txt
+	touch $@
 
 $(VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

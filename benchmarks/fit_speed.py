@@ -1,59 +1,114 @@
-"""A censored Weibull fit by hazardforge and by SciPy, timed in one run: `make bench`."""
+"""hazardforge beside its peers, timed in one run: `make bench`. Arguments select rows by name."""
 
 import platform
-import statistics
-import time
-from collections.abc import Callable
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from functools import partial
+from importlib.metadata import version
 
 import numpy as np
-import scipy
-from scipy import stats
+from peers import PEERS, Peer, survreg
+from workloads import DOMAINS, FORMULAS, censored, inspected, median_seconds, with_covariates
 
 import hazardforge as hf
 
-FORMULA = "h = k/s*(t/s)^(k-1)"
-SIZES = (100, 10_000, 1_000_000)
+LOOPED = 100  # of the many samples, those that each peer fits; its time is scaled up
 
 
-def censored_sample(size: int) -> tuple[np.ndarray, np.ndarray]:
-    """Weibull lives under random censoring, about 30% of them censored."""
-    generator = np.random.default_rng(size)
-    life, watched = (scale * generator.weibull(1.5, size) for scale in (100, 176))
-    return np.minimum(life, watched), life <= watched
+@dataclass(frozen=True)
+class Row:
+    name: str
+    floor: float
+    data: tuple
+    ours: Callable[..., float]  # fits, and returns the log-likelihood
+    peers: dict[str, Peer]
+    family: str = ""  # for R
+    peers_share: float = 1.0
 
 
-def fit_with_scipy(times: np.ndarray, failed: np.ndarray) -> tuple[float, float, float]:
-    return stats.weibull_min.fit(stats.CensoredData.right_censored(times, ~failed), floc=0)
+def reached(fit: hf.Fit) -> float:
+    if fit.status != "converged" or None in fit.se.values():
+        raise SystemExit(f"a fit did not converge:\n{fit}")
+    return fit.loglik
 
 
-def median_seconds(*jobs: Callable[[], object], rounds: int) -> list[float]:
-    """Time the jobs in turns, so that a change in the machine's load falls on all alike."""
-    seconds: list[list[float]] = [[] for _ in jobs]
-    for _ in range(rounds):
-        for job, taken in zip(jobs, seconds, strict=True):
-            start = time.perf_counter()
-            job()
-            taken.append(time.perf_counter() - start)
-    return [statistics.median(taken) for taken in seconds]
+def rows() -> Iterator[Row]:
+    models = {name: hf.Model(text, params=DOMAINS.get(name)) for name, text in FORMULAS.items()}
+
+    def plain(family: str, size: int, floor: float) -> Row:
+        name, fit = f"{family}, {size:,}", models[family].fit
+        data = censored(family, size)
+        return Row(name, floor, data, lambda *d: reached(fit(*d)), PEERS[family], family)
+
+    weibull = models["weibull"]
+    yield from (plain("weibull", *pair) for pair in ((100, 30), (10_000, 20), (1_000_000, 15)))
+    yield from (plain(family, 10_000, 10) for family in ("lognormal", "loglogistic"))
+    yield Row(
+        "intervals, 10,000",
+        10,
+        inspected(10_000),
+        lambda *ends: reached(weibull.fit(hf.LifeData.intervals(*ends))),
+        PEERS["intervals"],
+    )
+    yield plain("gamma", 10_000, 5)
+    yield from (plain("ellafrm", size, 10) for size in (1_000, 100_000))
+    yield Row(
+        "fit_many, 10,000 of 50",
+        500,
+        tuple(column.reshape(10_000, 50) for column in censored("weibull", 500_000)),
+        lambda *table: weibull.fit_many(*table).loglik[:LOOPED].sum(),
+        {name: partial(looped, peer) for name, peer in PEERS["weibull"].items()},
+        peers_share=LOOPED / 10_000,
+    )
+    regression = weibull.regress(s="x1 + x2 + x3 + x4 + x5")
+    yield Row(
+        "regression, 100,000",
+        10,
+        with_covariates(100_000, 5),
+        lambda times, failed, x: reached(regression.fit(times, failed, covariates=x)),
+        PEERS["regression"],
+    )
+
+
+def looped(peer: Peer, times: np.ndarray, failed: np.ndarray) -> Callable[[], float]:
+    fits = [peer(*sample) for sample in zip(times[:LOOPED], failed[:LOOPED], strict=True)]
+    return lambda: sum(loglik() for loglik in fits)
+
+
+def check(row: Row, peer: str, theirs: float, ours: float) -> None:
+    """A peer may stop a little short, by its own tolerance, but must never get higher."""
+    if not -1e-6 - 1e-11 * abs(ours) < ours - theirs < 1e-3 + 1e-7 * abs(ours):
+        raise SystemExit(f"{row.name}: {peer} reached {theirs}, and hazardforge {ours}")
+
+
+def measure(row: Row) -> str:
+    loglik = row.ours(*row.data)
+    for name, peer in row.peers.items():
+        check(row, name, peer(*row.data)(), loglik)
+    jobs = [partial(job, *row.data) for job in (row.ours, *row.peers.values())]
+    ours, *others = median_seconds(*jobs, rounds=9 if row.data[0].size < 100_000 else 3)
+    ratios = {
+        name: time / row.peers_share / ours for name, time in zip(row.peers, others, strict=True)
+    }
+    least = min(ratios.values())
+    if row.family and (in_r := survreg(row.family, *row.data)):
+        check(row, "survreg", in_r[1], loglik)
+        ratios["R survreg"] = in_r[0] / ours
+    each = ", ".join(f"{name} {ratio:.3g}" for name, ratio in ratios.items())
+    mark = "" if least >= row.floor else "  BELOW THE FLOOR"
+    return f"{row.name:<24}{ours * 1e3:>9.2f}{least:>8.0f}{row.floor:>7}   {each}{mark}"
 
 
 def main() -> None:
-    print(f"Python {platform.python_version()}, NumPy {np.__version__}, SciPy {scipy.__version__}")
-    start = time.perf_counter()
-    model = hf.Model(FORMULA)
-    model.fit(*censored_sample(50))
-    print(f"Imports, derivation and code generation: {time.perf_counter() - start:.1f} s\n")
-    print(f"{'rows':>10} {'hazardforge':>13} {'SciPy':>13} {'ratio':>7}")
-    for size in SIZES:
-        times, failed = censored_sample(size)
-        fit, peer = model.fit(times, failed), stats.weibull_min(*fit_with_scipy(times, failed))
-        reached = peer.logpdf(times[failed]).sum() + peer.logsf(times[~failed]).sum()
-        if fit.status != "converged" or not -1e-6 < fit.loglik - reached < 1e-3:
-            raise SystemExit(f"the fits differ at {size} rows: {fit.loglik} and {reached}")
-        jobs = (partial(fitter, times, failed) for fitter in (model.fit, fit_with_scipy))
-        ours, theirs = median_seconds(*jobs, rounds=31 if size < 100_000 else 5)
-        print(f"{size:>10,} {ours * 1e3:>10.2f} ms {theirs * 1e3:>10.1f} ms {theirs / ours:>7.1f}")
+    warnings.simplefilter("ignore")  # the peers warn of overflows on their way
+    names = ("numpy", "scipy", "lifelines", "surpyval", "reliability")
+    print(f"Python {platform.python_version()},", ", ".join(f"{n} {version(n)}" for n in names))
+    print(f"{'work, rows':<24}{'ms':>9}{'ratio':>8}{'floor':>7}   each peer's time over ours")
+    for row in rows():
+        if not sys.argv[1:] or any(word in row.name for word in sys.argv[1:]):
+            print(measure(row), flush=True)
 
 
 if __name__ == "__main__":

@@ -88,8 +88,8 @@ def _moves_without_a_fold(coefficients: list[sp.Expr], variables: Sequence[sp.Sy
         return False
     jacobian = sp.Matrix(coefficients).jacobian(variables)
     if len(variables) == 1:
-        is_straight = not any(sp.cancel(entry / jacobian[0]).has(*variables) for entry in jacobian)
-        return is_straight and bool(sp.factor_terms(jacobian[0]).is_nonzero)
+        pivot = next((entry for entry in jacobian if sp.factor_terms(entry).is_nonzero), None)
+        return pivot is not None and not any(sp.cancel(e / pivot).has(*variables) for e in jacobian)
     return jacobian.is_square and bool(sp.factor_terms(jacobian.det("laplace")).is_nonzero)
 
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from enum import StrEnum
+from typing import Self
 
 from hazardforge.solver.newton import Climb
 
@@ -29,7 +30,7 @@ class Finding:
     undetermined: tuple[int, ...] = ()
     remainder: float = 0.0  # what is still to be gained between the climb's end and the limit
     other_peaks: tuple[Climb, ...] = ()
-    spike: "Finding | None" = None
+    spike: Self | None = None
     touches_zero: bool = False  # the constraint that the hazard is not negative is active
     cause: str = ""  # what happens on a spike, where no parameter's limit says it
 

@@ -1,0 +1,131 @@
+"""A distribution in an exported module, where double precision is all that there is."""
+
+import math
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hazardforge.errors import ParameterError
+from hazardforge.numeric.bounds import BoundedFunction, Floats
+from hazardforge.numeric.special import log_cdf
+from hazardforge.solver.blueprint import Blueprint
+
+_DOUBTFUL = 1e-7  # a relative error that is worth a warning
+_TOWARDS_AN_END = np.array([100.0, 300.0, 600.0, 1e4, 1e12])  # log ages
+
+
+class Distribution:
+    """The model at given parameters, under SciPy's names. Methods take numbers or arrays."""
+
+    def __init__(
+        self, blueprint: Blueprint, curves: Mapping[str, BoundedFunction], params: dict[str, float]
+    ) -> None:
+        self.params, self._curves, self._values = params, curves, tuple(params.values())
+        self._start = float(blueprint.start.place.bounded(*self._values)[0])
+        self._end = float(blueprint.end.place.bounded(*self._values)[0])
+
+    def support(self) -> tuple[float, float]:
+        return self._start, self._end
+
+    def hazard(self, t: ArrayLike) -> Any:
+        at_end = math.inf if self._end < math.inf else None
+        return _exponential(self._curve("log_hazard", t, -math.inf, at_end))
+
+    def cumulative_hazard(self, t: ArrayLike) -> Any:
+        return self._curve("cumulative", t, 0.0, math.inf if self._end < math.inf else None)
+
+    def pdf(self, t: ArrayLike) -> Any:
+        return _exponential(self.logpdf(t))
+
+    def logpdf(self, t: ArrayLike) -> Any:
+        return self._curve("log_density", t, -math.inf, -math.inf)
+
+    def cdf(self, t: ArrayLike) -> Any:
+        return -np.expm1(-self.cumulative_hazard(t))
+
+    def logcdf(self, t: ArrayLike) -> Any:
+        at_end = math.inf if self._end < math.inf else None
+        with np.errstate(all="ignore"):
+            return log_cdf(self._curve("log_cumulative", t, -math.inf, at_end))[()]
+
+    def sf(self, t: ArrayLike) -> Any:
+        return _exponential(self.logsf(t))
+
+    def logsf(self, t: ArrayLike) -> Any:
+        return 0.0 - self.cumulative_hazard(t)
+
+    def ppf(self, q: ArrayLike) -> Any:
+        """Return the time by which the fraction q has failed; inf if so many never do."""
+        with np.errstate(all="ignore"):
+            return self._time_at(np.log(-np.log1p(-_probabilities(q))))
+
+    def isf(self, q: ArrayLike) -> Any:
+        """Return the time that the fraction q outlives."""
+        with np.errstate(all="ignore"):
+            return self._time_at(np.log(-np.log(_probabilities(q))))
+
+    def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Any = None) -> Any:
+        """Draw lifetimes. A unit that never fails is drawn as inf."""
+        draws = np.random.default_rng(random_state).standard_exponential(size)
+        return self._time_at(np.log(np.asarray(draws)))
+
+    def _curve(self, name: str, t: ArrayLike, before: float, at_end: float | None) -> Any:
+        times, is_log = np.asarray(t, float), name.startswith("log_")
+        inside = (times > self._start) & (times < self._end)
+        result = np.where(times <= self._start, before, np.nan)
+        result[inside], errors = values, _ = self._curves[name].bounded(
+            times[inside], *self._values
+        )
+        is_sure = (errors <= _DOUBTFUL * np.maximum(abs(values), is_log) + 1e-300) | np.isinf(
+            values
+        )
+        if not is_sure.all():
+            place = times[inside][~is_sure][0]
+            warnings.warn(f"the result at time {place:g} may be inaccurate", RuntimeWarning, 3)
+        if name in ("log_hazard", "log_density") and (times == self._start).any():
+            result[times == self._start] = self._limit("log_hazard", -1)
+        if (beyond := times >= self._end).any():
+            if at_end is None:
+                at_end = self._limit(name if is_log else f"log_{name}", 1)
+                at_end = at_end if is_log else float(_exponential(at_end))
+            result[beyond] = at_end
+        return result[()]
+
+    def _limit(self, name: str, side: int) -> float:
+        """Return the limit of a curve at the start of the support (side -1) or at infinity (1)."""
+        curve = self._curves[f"{name}_by_log_age"]
+        values, errors = curve.bounded(side * _TOWARDS_AN_END, *self._values)
+        known = values[np.isinf(values) | (errors <= _DOUBTFUL * np.maximum(abs(values), 1))]
+        if len(known) < 2:
+            return math.nan
+        if math.isclose(known[-2], known[-1], abs_tol=1e-9):
+            return float(known[-1])
+        return math.copysign(math.inf, known[-1] - known[-2])
+
+    def _time_at(self, targets: Floats) -> Any:
+        """Invert log H by bisection over the doubles themselves, whose bits are in their order."""
+        low, high = (np.full(targets.shape, end).view(np.int64) for end in self.support())
+        for _ in range(63):
+            middle = np.asarray(low + (high - low) // 2)
+            times = middle.view(float)
+            heights = self._curves["log_cumulative"].bounded(times, *self._values)[0]
+            # Only the remotest times give NaN, and they are early or late beyond doubt.
+            is_early = np.where(np.isnan(heights), times <= self._start + 1, heights < targets)
+            low, high = np.where(is_early, middle, low), np.where(is_early, high, middle)
+        edges = [targets == -np.inf, targets == np.inf, np.isnan(targets)]
+        return np.select(edges, [self._start, self._end, np.nan], high.view(float))[()]
+
+
+def _exponential(values: Any) -> Any:
+    with np.errstate(all="ignore"):
+        return np.exp(values)
+
+
+def _probabilities(values: ArrayLike) -> Floats:
+    q = np.asarray(values, float)
+    if ((q < 0) | (q > 1)).any():
+        raise ParameterError("a probability lies between 0 and 1.")
+    return q

@@ -1,0 +1,171 @@
+"""Assembling the exported module: its docstring, the solver, the generated code and its face."""
+
+import math
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from itertools import product
+from textwrap import fill
+
+import numpy as np
+
+from hazardforge import __version__
+from hazardforge.codegen.terms import GeneratedTerms
+from hazardforge.data.writing import write_text
+from hazardforge.export import standalone
+from hazardforge.export.bundle import Bundle, heading
+from hazardforge.export.literals import Code, Literals, bracketed, docstring
+from hazardforge.formula.declaration import Kind
+from hazardforge.formula.printing import readable
+from hazardforge.inference.fitter import Fitter
+from hazardforge.solver.blueprint import Blueprint, Bounds
+from hazardforge.solver.change_points import IN_A_CELL
+from hazardforge.solver.coordinates import Axis, Coordinates
+from hazardforge.solver.kernel import Kernel
+from hazardforge.solver.starts import with_units
+
+_KINDS = ("exact", "right", "left", "interval", "narrow")
+_CURVES = ("cumulative", "log_cumulative", "log_hazard", "log_density")
+_METHODS = ("fit", "distribution", "log_likelihood", "score", "hessian")
+_OF_TIME = ("hazard", "cumulative_hazard", "pdf", "logpdf", "cdf", "logcdf", "sf", "logsf")
+_SHORTCUTS = dict.fromkeys(_OF_TIME, "t") | {"ppf": "q", "isf": "q"}
+_CLASSES = ("Distribution", "HazardForgeError", "LifeData", "Solution")
+_USAGE = """Use:
+
+    result = fit(time, event)    # event: 1 failed, 0 still running
+    result = fit(LifeData(time, event, count=..., entry=..., cutoff=...))
+    result = fit(LifeData.intervals(lower, upper, count=...))
+    result.status, result.params, result.se, result.cov, result.loglik, result.aic, result.notes
+
+    sf(t, result.params)         # or hazard, cumulative_hazard, pdf, logpdf, cdf, logcdf, logsf
+    ppf(0.1, result.params)      # or isf
+    distribution(result.params).rvs(100, random_state=1)
+    log_likelihood(result.params, time, event)    # or score, hessian
+
+Parameters are given as a dict, as a sequence in the order of PARAMETERS, or as keywords to
+`distribution` and its functions. A status is converged, boundary, unbounded, not_identifiable or
+failed; `notes` say what it means. Bad input raises HazardForgeError.
+
+Below come the solver, then the code generated from the formula, and last the names above."""
+
+
+def export_module(fitter: Fitter, held: Mapping[str, float], path: str | os.PathLike[str]) -> None:
+    write_text(path, module_source(fitter, held))
+
+
+def module_source(fitter: Fitter, held: Mapping[str, float]) -> str:
+    solver, functions, literals = fitter.solver, fitter.family.functions, Literals()
+    blueprint = solver.blueprint
+    curves = {name: functions.get(name) for name in _CURVES}
+    curves |= {f"{name}_by_log_age": functions.get(name, True) for name in _CURVES[1:3]}
+    terms = {c.slots: _stored_terms(fitter, c, literals) for c in _all_coordinates(blueprint, held)}
+    arguments = {
+        "blueprint": blueprint,
+        "fixed": dict(held),
+        "redundant": tuple(solver.redundant(held)),
+        "notes": fitter.family.notes,
+        "curves": curves,
+        "terms": terms,
+    }
+    model = [f"{name}={literals.written(value, name)}" for name, value in arguments.items()]
+    free = tuple(bounds.name for bounds in blueprint.parameters if bounds.name not in held)
+    face = [
+        "MODEL = " + bracketed(f"{literals.kind(standalone.ExportedModel)}(", model, ")"),
+        f"PARAMETERS: tuple[str, ...] = {literals.written(free)}",
+        *(f"{name} = MODEL.{name}" for name in _METHODS),
+    ]
+    public = sorted(["PARAMETERS", *_CLASSES, *_METHODS, *_SHORTCUTS])
+    bundle = Bundle([*sorted(literals.needs), (standalone.__name__, "LifeData")])
+    parts = [
+        "\n\n".join(
+            [
+                docstring(_description(fitter, held)),
+                bundle.imports(),
+                "__all__ = " + bracketed("[", [repr(name) for name in public], "]"),
+            ]
+        ),
+        bundle.source(),
+        heading("Generated from the formula.") + "\n\n\n".join(literals.functions),
+        heading("The model.") + "\n".join(face),
+        *(_shortcut(name, argument) for name, argument in _SHORTCUTS.items()),
+    ]
+    return "\n\n\n".join(parts) + "\n"
+
+
+def _all_coordinates(blueprint: Blueprint, held: Mapping[str, float]) -> Iterator[Coordinates]:
+    """Yield each choice of links that some data may call for."""
+    changes = [name for name in blueprint.pieces.changes if name not in held]
+    for axes in product(*(_axes(bounds, blueprint, held) for bounds in blueprint.parameters)):
+        coordinates = with_units(blueprint.laws, Coordinates(axes), lambda: 0.0)
+        variants = [[Axis.held(name, 1.0), Axis(name, IN_A_CELL)] for name in changes]
+        for chosen in zip(*variants, strict=True) if changes else [()]:
+            by_name = {axis.name: axis for axis in chosen}
+            yield replace(coordinates, axes=tuple(by_name.get(a.name, a) for a in coordinates.axes))
+
+
+def _axes(bounds: Bounds, blueprint: Blueprint, held: Mapping[str, float]) -> list[Axis]:
+    if bounds.name in held:
+        return [Axis.held(bounds.name, held[bounds.name])]
+    axes = [Axis.free(bounds)]
+    inside = float(axes[0].value(np.zeros(())))
+    if bounds.name == blueprint.start.name:
+        axes.append(Axis.free(bounds, -math.inf, inside))
+    if bounds.name == blueprint.end.name:
+        axes.append(Axis.free(bounds, inside))
+    return axes
+
+
+def _stored_terms(fitter: Fitter, coordinates: Coordinates, literals: Literals) -> Code:
+    terms = fitter.terms(coordinates)
+    assert isinstance(terms, GeneratedTerms)
+    links = [
+        f"u{index} gives {axis.name} as {axis.slot.link}"
+        for index, axis in enumerate(coordinates.free)
+    ]
+    kernels = {}
+    for kind in _KINDS:
+        about = "\n".join([f"The log-likelihood of {kind} rows, and its derivatives.", "", *links])
+        factory = literals.function(terms.kernel_source(kind), f"{kind}_kernel", about.strip())
+        kernels[kind] = Code(f"{literals.kind(Kernel)}(*{factory.text}())")
+    arguments = {
+        "is_single_peaked": terms.is_single_peaked,
+        "margins": [literals.function(source, "margin") for source in terms.margin_sources()],
+        "kernels": kernels,
+        "checkers": {kind: terms.checker(kind) for kind in _KINDS},
+    }
+    parts = [f"{name}={literals.written(value, name)}" for name, value in arguments.items()]
+    return Code(bracketed(f"{literals.kind(standalone.StoredTerms)}(", parts, ")"))
+
+
+def _shortcut(name: str, argument: str) -> str:
+    arguments = f"{argument}: ArrayLike, params: Params | None = None, /, **by_name: float"
+    body = f"return distribution(params, **by_name).{name}({argument})"
+    return f"def {name}({arguments}) -> Any:\n    {body}"
+
+
+def _description(fitter: Fitter, held: Mapping[str, float]) -> str:
+    lifetime = fitter.family.lifetime
+    formulas = [
+        f"{kind.letter}({lifetime.space.time}) = {readable(lifetime.formulas[kind])}"
+        for kind in Kind
+    ]
+    domains = [
+        f"{p.name} = {held[p.name]!r}, fixed" if p.name in held else str(p)
+        for p in lifetime.space.parameters
+    ]
+    blocks = (
+        "\n".join(
+            fill(line, 96, initial_indent="    ", subsequent_indent=" " * 8) for line in lines
+        )
+        for lines in (formulas, domains)
+        if lines
+    )
+    return "\n\n".join(
+        [
+            f"A stand-alone fitter for the failure-time model {fitter.family.name}",
+            *blocks,
+            *(fill(note, 96) for note in fitter.family.notes),
+            f"Written by hazardforge {__version__}. It needs Python 3.11, NumPy 2 and SciPy.",
+            _USAGE,
+        ]
+    )

@@ -1,0 +1,94 @@
+"""The single climb is taken only where the formula proves one peak, and changes no result."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from pytest import approx
+from scipy import optimize, stats
+
+import hazardforge as hf
+from hazardforge.solver import kernel
+from hazardforge.solver.problem import Covariates
+
+ONE_PEAK = [
+    "h = k/s*(t/s)^(k-1)",
+    "H = a*t^b",
+    "F = 1/(1 + (t/a)^(-b))",
+    "F = Phi((ln(t) - ln(m))/s)",
+    "F = exp(-(s/t)^k)",
+    "h = t/s^2",
+]
+
+
+def is_proved(formula, data=None, **fixed):
+    fitter, data = hf.Model(formula)._fitter, data or hf.LifeData([1, 2])
+    return fitter.solver.has_one_peak(fitter.setting(data, fixed)[0], data.groups)
+
+
+@pytest.mark.parametrize("formula", ONE_PEAK)
+def test_one_peak_is_proved_however_the_model_is_written(formula):
+    assert is_proved(formula)
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        "R = exp(-(t/s)^k)/2 + exp(-(t/s)^k/1000)/2",  # two humps
+        "R = 3/10 + 7/10*exp(-(t/s)^k)",  # the density is log-concave, but R is not
+        "F = 1/2 + atan(k*ln(t/s))/pi",  # Cauchy tails
+        "H = (t/s)^(2 + sin(k))",  # the shape folds back
+        "H = (t*k)^(k^2)",  # one parameter, on a curved path
+        "H = a*t + b*t^2",
+        "H = (t/(s*c))^k",
+    ],
+)
+def test_no_proof_is_found_where_there_may_be_more(formula):
+    assert not is_proved(formula)
+
+
+def test_truncation_voids_the_proof_and_a_held_parameter_does_not():
+    assert not is_proved(ONE_PEAK[0], hf.LifeData([1, 2], entry=[0, 1]))
+    assert is_proved(ONE_PEAK[0], k=2) and is_proved(ONE_PEAK[0], s=2)
+
+
+@pytest.mark.parametrize("formula", ONE_PEAK)
+@given(st.integers(0, 2**32), st.integers(2, 40), st.floats(-2, 3), st.floats(-12, 12))
+def test_it_finds_what_the_full_search_finds(formula, seed, size, log_shape, log_unit):
+    generator, model = np.random.default_rng(seed), hf.Model(formula)
+    lower = generator.weibull(np.exp(log_shape), size) * np.exp(log_unit)
+    upper = lower * generator.choice([1, 1, 1.5, np.inf], size)
+    data = hf.LifeData.intervals(lower, upper)
+    # A start of the user's own is added to the full search.
+    direct, full = model.fit(data), model.fit(data, start={next(iter(model.params)): 1})
+    assert (direct.status, direct.loglik) == (full.status, approx(full.loglik, abs=1e-7))
+    if full.status == "converged":
+        assert direct.params == approx(full.params, rel=1e-6)
+        assert direct.se == approx(full.se, rel=1e-4)
+
+
+@pytest.mark.parametrize("size", [kernel.BLOCK_ROWS + 1, 30 * kernel.BLOCK_ROWS + 5])
+def test_rows_in_blocks_kept_or_not_give_the_root_of_the_profile_score(size):
+    times = 7 * np.random.default_rng(size).weibull(1.3, size)
+    logs, failed = np.log(times), np.arange(size) % 10 > 0
+    shape = optimize.brentq(
+        lambda k: 1 / k + logs[failed].mean() - times**k @ logs / (times**k).sum(), 0.5, 3
+    )
+    scale = ((times**shape).sum() / failed.sum()) ** (1 / shape)
+    fit, peer = hf.Model(ONE_PEAK[0]).fit(times, failed), stats.weibull_min(shape, scale=scale)
+    assert fit.params == approx({"k": shape, "s": scale}, rel=1e-9)
+    expected = peer.logpdf(times[failed]).sum() + peer.logsf(times[~failed]).sum()
+    assert fit.loglik == approx(expected, rel=1e-12)
+
+
+def test_a_hazard_is_kept_valid_in_every_row_of_covariates():
+    model = hf.Model("h = 1 + b*x + t", params={"b": "real", "x": "real"})
+    times, x = np.array([0.2, 0.5, 0.8, 3.0, 3.5, 4.0]), np.array([0.0, 0, 0, 1, 1, 2])
+    coordinates, finding = model._fitter.find(
+        hf.LifeData(times), {}, Covariates({"x": x}, starts=np.zeros((1, 2)))
+    )
+    # The data ask for a lower b than -1/2, at which the last unit's hazard begins at 0.
+    assert (finding.status, coordinates.values(finding.climb.point[None])[0, 0]) == (
+        "boundary",
+        approx(-0.5, abs=1e-6),
+    )
