@@ -169,10 +169,16 @@ def _side_by_side(cells: Sequence[str]) -> str:
 
 
 def _table(table: Table) -> str:
-    width = max(0.95 - 0.22 * (len(table.align) - 1), 0.2)
-    columns = table.align.replace(
-        "p", rf">{{\raggedright\arraybackslash}}p{{{width:.2f}\linewidth}}"
+    fixed = sum(
+        max(len(_rich(row[i])) for row in [*table.rows, *[table.head] * bool(table.head)])
+        for i, letter in enumerate(table.align)
+        if letter != "p"
     )
+    # A character takes about 1.3% of the line, and the gap between two columns 2.7%.
+    left = max(0.99 - 0.013 * fixed - 0.027 * len(table.align), 0.2)
+    width = left / max(table.align.count("p"), 1)
+    wrapping = rf">{{\raggedright\arraybackslash}}p{{{width:.2f}\linewidth}}"
+    columns = table.align.replace("p", wrapping)
 
     def row(cells: Sequence[Rich]) -> str:
         return " & ".join(map(_rich, cells)) + r" \\"

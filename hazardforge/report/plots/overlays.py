@@ -50,8 +50,7 @@ def plot_layers(
 
 
 def time_label(data: LifeData) -> str:
-    unit = getattr(data, "unit", "")
-    return style.plain(f"Time ({unit})" if unit else "Time")
+    return style.plain(data.time_label or (f"Time ({data.unit})" if data.unit else "Time"))
 
 
 def _looks(layer: Layer, index: int) -> tuple[dict[str, Any], dict[str, Any]]:

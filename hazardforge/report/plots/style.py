@@ -19,7 +19,8 @@ from matplotlib.figure import Figure
 from matplotlib.mathtext import MathTextParser
 from matplotlib.rcsetup import cycler
 
-from hazardforge.errors import DataError, ParameterError
+from hazardforge.data.writing import write_bytes
+from hazardforge.errors import ParameterError
 from hazardforge.formula.printing import latex
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart; the dashes serve in grey.
@@ -100,6 +101,8 @@ def number(value: float, digits: int = 4) -> str:
 def symbol(name: str) -> str:
     """Return a parameter's name as a label: a Greek letter as that letter."""
     typeset = f"${latex(sp.Symbol(name))}$"
+    if typeset == rf"$\mathrm{{{name}}}$":
+        return name
     try:
         MathTextParser("path").parse(typeset)
     except ValueError:
@@ -119,8 +122,4 @@ def rendered(ax: Axes, form: str) -> bytes:
 
 def save(ax: Axes, path: str | os.PathLike[str]) -> None:
     """Write the figure in the format that the path's suffix names."""
-    content = rendered(ax, Path(path).suffix[1:].lower())
-    try:
-        Path(path).write_bytes(content)
-    except OSError as cause:
-        raise DataError(f"cannot write {path}: {cause.strerror}. Choose another path.") from None
+    write_bytes(path, rendered(ax, Path(path).suffix[1:].lower()))
