@@ -1,4 +1,4 @@
-"""The five papers of the catalog, against an independent check in mpmath and SciPy."""
+"""The papers of the catalog, against an independent check in mpmath and SciPy."""
 
 from pathlib import Path
 
@@ -16,7 +16,7 @@ def papers():
 
 def test_every_claim_has_the_verdict_that_its_file_expects(papers):
     checked = [r for paper in papers.values() for r in paper.claims if not r.entry.unchecked]
-    assert len(papers) == 5
+    assert len(papers) >= 5
     assert [r.id for r in checked if r.entry.expect is None or not r.as_expected] == []
 
 

@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from hazardforge.data.columns import as_numbers
 from hazardforge.data.lifedata import Floats
-from hazardforge.data.nonparametric import RiskTable
+from hazardforge.data.risk import RiskTable
 from hazardforge.errors import DataError, ParameterError
 from hazardforge.inference.design import common_grid
 from hazardforge.report.plots import style

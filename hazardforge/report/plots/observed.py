@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hazardforge.data.lifedata import Floats, LifeData
-from hazardforge.data.nonparametric import Estimate, RiskTable
+from hazardforge.data.nonparametric import Estimate
+from hazardforge.data.risk import RiskTable
 from hazardforge.errors import DataError
 from hazardforge.inference.distribution import Distribution
 

@@ -44,7 +44,7 @@ _UNDATED: dict[str, dict[str, Any]] = {
 
 def new_axes(size: tuple[float, float] = SIZE) -> Axes:
     """Return axes on a figure that pyplot does not know, which needs no display."""
-    return _dressed(Figure(figsize=size, layout="constrained").add_subplot())
+    return dressed(Figure(figsize=size, layout="constrained").add_subplot())
 
 
 def axes(ax: Axes | None) -> Axes:
@@ -55,10 +55,11 @@ def axes(ax: Axes | None) -> Axes:
         raise ParameterError(f"ax must be one Matplotlib Axes, not {type(ax).__name__}.")
     from matplotlib import pyplot
 
-    return _dressed(pyplot.figure(figsize=SIZE, layout="constrained").add_subplot())
+    return dressed(pyplot.figure(figsize=SIZE, layout="constrained").add_subplot())
 
 
-def _dressed(ax: Axes) -> Axes:
+def dressed(ax: Axes) -> Axes:
+    """Give axes the look of new ones."""
     ax.spines[["top", "right"]].set_visible(False)
     ax.tick_params(labelsize=9)
     ax.ticklabel_format(scilimits=(-3, 6), useMathText=True, useOffset=False)
