@@ -27,7 +27,9 @@ def main():
         2,
         [
             lambda ax: fans.plot(label="Weibull", ax=ax).set_xlabel("Hours in service"),
-            lambda ax: fans.plot("probability", label="Weibull", ax=ax).set_xlabel("Hours in service"),
+            lambda ax: fans.plot("probability", label="Weibull", ax=ax).set_xlabel(
+                "Hours in service"
+            ),
         ],
     )
     save(

@@ -3,7 +3,7 @@
 import sys
 from argparse import Namespace
 
-from hazardforge.cli import files, options
+from hazardforge.cli import files, options, workers
 
 
 def register(commands: options.Commands) -> None:
@@ -27,6 +27,7 @@ def register(commands: options.Commands) -> None:
         metavar="N",
         help="for the tests of fit: 199 by default, or 0 (no tests) above 5,000 rows",
     )
+    workers.add_workers(parser)
     parser.set_defaults(run=run)
 
 
@@ -49,7 +50,8 @@ def run(arguments: Namespace) -> int:
         print(f"Data:   {fit.data}\nStatus: {fit.status}", flush=True)
     elif held:
         model = model.substitute(**held)  # type: ignore[arg-type]
-    writing.write_report(model, fit, request, target)
+    with workers.spread(arguments):
+        writing.write_report(model, fit, request, target)
     folder = target.with_name(writing.figure_folder(target))
     has_folder = target.suffix.lower() == ".tex" and folder.is_dir()
     print(f"Wrote {target}{f', and its plots in {folder}' if has_folder else ''}.")

@@ -59,7 +59,11 @@ def compiled():
         options = ["-interaction=nonstopmode", "-halt-on-error", "-no-shell-escape"]
         unwrapped = os.environ | {"max_print_line": "1000"}
         done = subprocess.run(
-            [program, *options, path.name], cwd=path.parent, env=unwrapped, capture_output=True, timeout=120
+            [program, *options, path.name],
+            cwd=path.parent,
+            env=unwrapped,
+            capture_output=True,
+            timeout=120,
         )
         log = path.with_suffix(".log").read_text("latin-1")
         assert done.returncode == 0, log[-2000:]

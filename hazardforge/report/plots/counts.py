@@ -105,7 +105,7 @@ def plot_counts(fit: "Fit", label: str, edges: Sequence[float] | None, ax: Axes 
     ax.bar(places - 0.19, observed, 0.38, color="#BBBBBB", label=counts.observed_as)
     fitted = style.plain(f"{counts.expected_as}, {label}")
     ax.bar(places + 0.19, expected, 0.38, color=style.COLOURS[0], label=fitted)
-    is_crowded = len(names) * (max(map(len, names)) + 2) > 11 * style.width(ax)
+    is_crowded = len(names) * (max(map(len, names)) + 1) > 13 * style.width(ax)
     slant = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if is_crowded else {}
     ax.set_xticks(places, names, **slant)  # type: ignore[arg-type]
     ax.set_ylim(0, (1.4 if remark else 1.25) * max(observed.max(), expected.max(), 1))

@@ -17,7 +17,7 @@ from hazardforge.report.plots.paper import log_axes
 if TYPE_CHECKING:
     from hazardforge.inference.result import Fit
 
-_POINTS = 33
+_POINTS = 37
 
 
 def free_parameters(fit: "Fit") -> list[str]:
@@ -96,24 +96,35 @@ def _values(fit: "Fit", name: str, interval: tuple[float, float] | None) -> tupl
     axis = next(a for a in fit._intervals._surface.coordinates.free if a.name == name)
     least, most = sorted((axis.limit(-1), axis.limit(1)))
     low, high = interval
-    if least == 0 and most == math.inf and (high > 12 * low > 0 or high == math.inf):
+    if least == 0 and most == math.inf and (high > 4 * low > 0 or high == math.inf):
         anchor = low or (estimate if 0 < estimate < math.inf else 1.0)
         top = high if high < math.inf else 100 * max(anchor, estimate if estimate < math.inf else 0)
         bottom = low or anchor / 100
         room = min((top / bottom) ** 0.25, 10)
-        values, is_log = np.geomspace(bottom / room, top * room, _POINTS), True
+        values, is_log = (
+            np.exp(_around(*np.log([bottom / room, top * room, estimate or anchor]))),
+            True,
+        )
     else:
         known = [v for v in (low, estimate, high) if math.isfinite(v)] or [0.0]
         width = np.ptp(known) or abs(known[0]) or 1.0
         start = max(least, low - 0.28 * width if math.isfinite(low) else known[0] - 4 * width)
         stop = min(most, high + 0.28 * width if math.isfinite(high) else known[-1] + 4 * width)
-        values, is_log = np.linspace(start, stop, _POINTS), False
+        values, is_log = _around(start, stop, estimate), False
         # A domain's own end is not in it.
         values[[0, -1]] += 1e-9 * (stop - start) * np.array([start == least, -1.0 * (stop == most)])
     marks = [v for v in (low, estimate, high) if least < v < most and values[0] < v < values[-1]]
     if estimate in (least, most) and math.isfinite(estimate) and not is_log:
         marks.append(estimate)
     return np.union1d(values, marks), is_log
+
+
+def _around(start: float, stop: float, middle: float) -> Floats:
+    """Give each side of the estimate half the points: one side is often much the steeper."""
+    share = np.clip((middle - start) / (stop - start), 0.1, 0.9) if start < middle < stop else 0.5
+    return start + (stop - start) * np.interp(
+        np.arange(_POINTS), [0, _POINTS // 2, _POINTS - 1], [0, share, 1]
+    )
 
 
 def _height(fit: "Fit", name: str, value: float) -> float:
