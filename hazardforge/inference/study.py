@@ -144,6 +144,7 @@ def _joined(parts: list[Outcomes]) -> Outcomes:
         np.concatenate([part.status for part in parts]),
         np.concatenate([part.failures for part in parts]),
         np.concatenate([part.limits for part in parts], axis=-1),
+        np.concatenate([part.at_boundary for part in parts], axis=-1),
     )
 
 
@@ -187,7 +188,18 @@ def _notes(outcomes: Outcomes, rows: list[Row]) -> list[str]:
             f"{at}, {others.total():,} of {total:,} fits did not converge ({kinds}). The figures "
             'describe the others, and "of all" counts these as not covering.'
         )
-    for row, (estimates, _, _) in zip(rows, outcomes.limits, strict=True):
+    for row, (estimates, _, _), edge in zip(
+        rows, outcomes.limits, outcomes.at_boundary, strict=True
+    ):
+        if count := np.isfinite(edge).sum():
+            # These are maximum-likelihood estimates too, and leaving them out shifts the bias.
+            errors = np.fmax(estimates, edge) - row.true
+            errors = errors[np.isfinite(errors)]
+            (bias, bias_se), (mse, mse_se) = _mean(errors), _mean(errors**2)
+            notes.append(
+                f"{at}, with the {count:,} finite estimates on a boundary, {row.quantity} has bias "
+                f"{bias:.3g} ({bias_se:.2g}) and MSE {mse:.3g} ({mse_se:.2g})."
+            )
         if missing := converged - row.intervals:
             what = "no interval" if row.used == converged else "no interval, or no estimate,"
             notes.append(f"{at}, {missing:,} converged fits gave {what} for {row.quantity}.")

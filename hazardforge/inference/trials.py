@@ -32,6 +32,7 @@ class Outcomes:
     status: NDArray[np.str_]
     failures: NDArray[np.intp]
     limits: Floats
+    at_boundary: Floats  # (quantity, sample): a parameter's estimate in a fit on a boundary
 
 
 def draw(truth: Distribution, plan: Plan, seed: int, indices: range) -> tuple[Floats, Mask]:
@@ -59,7 +60,11 @@ class Trials:
         if (good := np.flatnonzero(fits.converged)).size:
             with np.errstate(all="ignore"):
                 limits[:, :, good] = self._limits(fits, good)
-        return Outcomes(fits.status, failed.sum(axis=1), limits)
+        is_finite = np.isfinite(list(fits.params.values())).all(axis=0)
+        unknown = np.full(len(times), np.nan)
+        estimates = np.array([fits.params.get(name, unknown) for name in self.quantities])
+        at_boundary = np.where(is_finite & (fits.status == "boundary"), estimates, np.nan)
+        return Outcomes(fits.status, failed.sum(axis=1), limits, at_boundary)
 
     def true_values(self) -> list[float]:
         values = np.array([list(self.truth.params.values())])
