@@ -30,7 +30,7 @@ def growth(family: str) -> None:
     tracemalloc.stop()
     print(
         f"{family}: 1,000,000 rows take as long as {one / exponential:.1f} passes of np.exp; "
-        f"10,000,000 take {ten / one:.1f} times that, with extra memory {extra:.1f} times the input's"
+        f"10,000,000 take {ten / one:.1f} times that, and extra memory {extra:.1f} times the input"
     )
 
 

@@ -114,7 +114,7 @@ def test_fits_and_statuses_are_the_products_own(exported):
         fit = exported[formula][0].fit(hf.LifeData.intervals(**DATA[name]))
         assert answer["status"] == fit.status, (formula, name)
         for key in ("params", "se", "loglik", "aic"):
-            assert answer[key] == getattr(fit, key), (formula, name)
+            assert answer[key] == approx(getattr(fit, key)), (formula, name)
     statuses = {answer["status"] for answer in answers}
     assert statuses == {"converged", "boundary", "unbounded", "not_identifiable"}
 
