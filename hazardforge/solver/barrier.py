@@ -8,10 +8,11 @@ from hazardforge.numeric.region import ValidRegion
 from hazardforge.solver.coordinates import Coordinates
 from hazardforge.solver.kernel import Terms, unpack
 from hazardforge.solver.likelihood import Likelihood
-from hazardforge.solver.newton import Climb, Floats, Indices, Objective, ascend, distinct
+from hazardforge.solver.newton import Climb, Floats, Indices, Objective, Stop, ascend, distinct
 
 # The last weight bounds how far the result can fall short of the maximum.
-_BARRIER_WEIGHTS = 10.0 ** -np.arange(0.5, 9, 1)
+_BARRIER_WEIGHTS = 10.0 ** -np.arange(-3.5, 9, 1)
+_FIRST_WEIGHT = 4
 _TOUCHING = 1e-5
 
 
@@ -23,8 +24,13 @@ class Barrier:
 
     def climb(self, search: Likelihood, full: Likelihood, starts: Floats) -> list[Climb]:
         """Follow the central path from each valid start; values are the plain log-likelihood."""
-        climbs = ascend(self._objective(search, _BARRIER_WEIGHTS[0]), starts, iterations=60)
-        for weight in _BARRIER_WEIGHTS[1:]:
+        weights = _BARRIER_WEIGHTS[_FIRST_WEIGHT:]
+        climbs = ascend(self._objective(search, weights[0]), starts, iterations=60)
+        if max(climbs, key=lambda climb: climb.value).stop is Stop.CLIMBING:
+            # Data that press hard on a curved wall make a climb crawl along it: begin further off.
+            weights = _BARRIER_WEIGHTS
+            climbs = ascend(self._objective(search, weights[0]), starts, iterations=60)
+        for weight in weights[1:]:
             if not (ranked := distinct(climbs)):
                 return climbs
             points = np.array([climb.point for climb in ranked[:3]])

@@ -9,10 +9,13 @@ from hazardforge.data.sample import Sample
 from hazardforge.solver.blueprint import Blueprint
 from hazardforge.solver.coordinates import Coordinates
 from hazardforge.solver.finding import Finding, Status
+from hazardforge.solver.likelihood import Likelihood
 from hazardforge.solver.newton import Climb, Floats, Objective, Stop, ascend, tolerance
 
 # A density this high, in units of its own time, lies within a percent of that time.
 _SHARP = 100.0
+# Mass this many times narrower than the gap to the next failure no longer sees the other data.
+_NEEDLE = 1e4
 _FAR = 256.0
 
 
@@ -29,6 +32,19 @@ def as_point_mass(data: Sample, climb: Climb, centre: Floats) -> Finding | None:
     runaways = {int(i): int(np.sign(offsets[i])) for i in np.flatnonzero(abs(offsets) > 3)}
     cause = f"the distribution closes in on the one failure time, {time:g}"
     return Finding(Status.UNBOUNDED, climb, runaways, cause=cause)
+
+
+def as_needle(likelihood: Likelihood, climb: Climb) -> Finding | None:
+    """Return a spike if a climb has put some mass on one failure time, far from any other."""
+    if climb.stop is Stop.PEAK or not (rows := likelihood.log_densities(climb.point)):
+        return None
+    times, heights = rows
+    top = np.argmax(np.nan_to_num(heights + np.log(times), nan=-np.inf))
+    gap = abs(times[times != times[top]] - times[top]).min(initial=times[top])
+    if not heights[top] + math.log(gap) > math.log(_NEEDLE):
+        return None
+    cause = f"part of the distribution closes in on the failure at {times[top]:g}"
+    return Finding(Status.UNBOUNDED, climb, cause=cause)
 
 
 def as_pole(

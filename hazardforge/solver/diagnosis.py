@@ -25,10 +25,12 @@ def diagnose(
     centre: Floats,
     trusted: Callable[[Climb], bool],
     as_pole: Callable[[Climb], Finding | None] = lambda _: None,
+    as_needle: Callable[[Climb], Finding | None] = lambda _: None,
 ) -> Finding:
     """Judge the climbs. `centre` is a moderate point; `trusted` checks a climb's value.
 
-    `as_pole` knows some spikes at sight, which saves following them.
+    `as_pole` knows some spikes at sight, which saves following them. `as_needle` knows those that
+    are too narrow to follow.
     """
     tops = distinct([climb for climb in climbs if climb.stop is Stop.PEAK])
     # Rounding makes false peaks high on a spike; they are followed like any other escape.
@@ -46,10 +48,15 @@ def diagnose(
         unfinished = escape.stop is not Stop.FLAT and abs(escape.point - centre).max() > FAR_OUT
         if escape.value <= best + tolerance(best) and not (unfinished and not found):
             continue
-        if any(f.cause for f in found) and as_pole(escape):
+        if any(f.status is Status.UNBOUNDED for f in found) and (
+            as_pole(escape) or as_needle(escape)
+        ):
             continue
         if len(found) < _ESCAPES_FOLLOWED and not any(explorer.explains(f, escape) for f in found):
-            found.append(as_pole(escape) or explorer.follow(escape))
+            end = as_pole(escape) or explorer.follow(escape)
+            if end.status is Status.FAILED:
+                end = as_needle(escape) or as_needle(end.climb) or end
+            found.append(end)
     peaks = distinct(peaks + [f.climb for f in found if f.status is Status.CONVERGED])
     return _verdict(peaks, found) or Finding(Status.FAILED, (distinct(climbs) or climbs)[0])
 

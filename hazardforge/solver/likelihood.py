@@ -50,6 +50,14 @@ class Likelihood:
             totals = list(map(add, totals, evaluate(np.dot, *arguments)))
         return list(map(float, totals))
 
+    def log_densities(self, point: Floats) -> tuple[Floats, Floats] | None:
+        """Return the exact failure times and the log density at each, if all rows share one."""
+        for group in self._groups:
+            if group.kind == "exact" and not group.covariates:
+                (times,), checker = group.columns, self._terms.checker(group.kind)
+                return times, checker.bounded(times, *point, *self.constants[0])[0]
+        return None
+
     def confirms(self, point: Floats, value: float) -> bool:
         """Whether a second evaluation, which tracks its rounding errors, gives the same value.
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +11,7 @@ from hazardforge.data.summary import sampling_ratio
 from hazardforge.solver.barrier import Barrier
 from hazardforge.solver.blueprint import Blueprint
 from hazardforge.solver.coordinates import Coordinates
+from hazardforge.solver.degenerate import as_needle
 from hazardforge.solver.diagnosis import diagnose
 from hazardforge.solver.finding import Finding, Status
 from hazardforge.solver.kernel import Terms
@@ -55,7 +56,9 @@ class Search:
         if self._quick is not self.full:
             climbs = self._polish(climbs, centre)
         self.climbs = climbs
-        finding = diagnose(self.full, climbs, centre, self._is_trusted, as_pole)
+        finding = diagnose(
+            self.full, climbs, centre, self._is_trusted, as_pole, partial(as_needle, self.full)
+        )
         if self.is_valid(finding.climb.point[None])[0] and not (
             finding.status is Status.FAILED and self._blueprint.is_restricted
         ):

@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 from pytest import approx
+from scipy import optimize
 
 import hazardforge as hf
 from hazardforge import LifeData
@@ -106,3 +107,17 @@ def test_a_held_coordinate_stays_where_it_is():
 def test_the_equation_on_a_boundary_is_that_of_the_limit(typed):
     fit = typed("gompertz").fit([1, 2, 3, 4, 90])
     assert (fit.status, fit.to_dict()["reliability"]) == ("boundary", "exp(-0.05*t)")
+
+
+def test_a_spike_too_narrow_to_follow_leaves_the_interior_maximum(typed, real):
+    aarset = real("aarset")
+    fit = typed("H = (t/s1)^k1 + (t/s2)^k2").fit(aarset)
+
+    def deviance(logs):
+        (k1, s1, k2, s2), t = np.exp(logs), aarset.lower
+        first, second = (t / s1) ** k1, (t / s2) ** k2
+        return (first + second - np.log((k1 * first + k2 * second) / t)).sum()
+
+    peak = optimize.minimize(deviance, np.log([0.7, 60, 80, 85]), method="Nelder-Mead", tol=1e-9)
+    assert (fit.status, fit.loglik) == ("converged", approx(-peak.fun, abs=1e-5))
+    assert "degenerate spike" in " ".join(fit.notes)
