@@ -20,6 +20,9 @@ nav:
       - data.md
       - fitting.md
       - judging.md
+  - Decisions:
+      - replacement.md
+      - tutorials/replacement-plan.md
   - Results:
       - plots.md
       - reports.md

@@ -93,7 +93,7 @@ def _shape(model: Model) -> Section:
 
 
 def _regular(model: Model) -> list[str]:
-    return [symbol.name for symbol in model._theory().regular()]
+    return [symbol.name for symbol in model._theory().regular() if symbol.name in model.params]
 
 
 def _name(name: str) -> str:

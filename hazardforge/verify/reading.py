@@ -73,6 +73,7 @@ class ClaimReader:
             printed=str(table.get("printed", table.get("printed_latex", ""))),
             conditions=_conditions_as_text(table),
             read_as=claim.printed if isinstance(claim, Comparison) and not claim.digits else None,
+            relation=claim.relation if isinstance(claim, Comparison) else "=",
             note=table.get("note", ""),
             expect=_expected_verdict(table.get("expect")),
             unchecked=isinstance(claim, Unchecked),

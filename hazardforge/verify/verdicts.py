@@ -53,6 +53,7 @@ class Entry:
     printed: str = ""
     conditions: str = ""
     read_as: sp.Expr | None = None
+    relation: str = "="  # of the quantity to `read_as`, or "= 0" for an equation
     note: str = ""
     expect: Verdict | None = None
     unchecked: bool = False

@@ -13,6 +13,7 @@ import hazardforge as hf
 from hazardforge.formula.latex import from_latex
 from hazardforge.formula.parser import Formula
 from hazardforge.numeric.evaluable import Series
+from hazardforge.report.derivation import sections
 from hazardforge.report.pages import typeset, writing
 from hazardforge.report.pages.blocks import Page, Plots
 from hazardforge.report.pages.html import mathml
@@ -33,6 +34,10 @@ where = '''{AWKWARD}'''
 note = '''[1] {AWKWARD}'''
 quantity = "median"
 printed_latex = '\\frac{{\\ln(1/2)}}{{\\ln\\theta}}'
+[[claim]]
+id = "bound"
+quantity = "mean"
+printed = "> theta - theta"
 [[claim]]
 id = "table"
 at = {{ theta = 2 }}
@@ -101,7 +106,8 @@ def test_verdicts_show_the_printed_form_beside_the_derived(command, claims, open
     status, out, _ = command("verify", claims, "-o", tmp_path / "verdicts.html")
     assert status == 0 and "2 refuted" in out
     page = opened(tmp_path / "verdicts.html")
-    printed, derived = page.locator(".columns math").all()
+    printed, derived, bound, _ = page.locator(".columns math").all()
+    assert bound.text_content() == ">0"
     assert (printed.text_content(), derived.text_content()) == ("−log(2)log(θ)", "log(2)log(θ)")
     left, right = printed.bounding_box(), derived.bounding_box()
     assert left["x"] + left["width"] < right["x"] and left["y"] == pytest.approx(right["y"], abs=2)
@@ -195,10 +201,16 @@ def test_a_formula_broken_into_pieces_reads_back_the_same():
     assert sp.expand(Formula(from_latex(text)).expression({"a": a, "b": b, "t": t}) - formula) == 0
 
 
-def test_series_and_powers_of_logarithms_print_as_what_they_are():
+def test_series_cases_and_powers_of_logarithms_print_as_what_they_are():
     r, x = sp.symbols("r x")
     assert typeset.tex(Series(x**r, (r, 0, sp.oo))) == r"\sum_{r=0}^{\infty} x^{r}"
-    assert (
-        "".join(ElementTree.fromstring(mathml(typeset.tex(sp.log(x) ** r))).itertext())
-        == "[log(x)]r"
-    )
+    cases = sp.Piecewise((sp.log(x) ** r, (x > 1) & (x <= r)), (0, True))
+    shown = "".join(ElementTree.fromstring(mathml(typeset.tex(cases))).itertext())
+    assert "".join(shown.split()) == "{[log(x)]rfor1<x≤r0otherwise"
+
+
+def test_a_covariate_is_not_taken_for_a_parameter():
+    model = hf.Model("a*load", params={"load": "> 0"}, covariates=["load"])
+    (section,) = sections(model, ["information"], "complete")
+    assert [line.key for line in section.lines if "load" in line.key] == []
+    assert str(section.lines[0].expr) == "n/a**2"

@@ -13,6 +13,7 @@ from markupsafe import Markup
 from hazardforge import __version__
 from hazardforge.report.pages.blocks import Block, Page, Plot, inlines
 
+_FUNCTIONS = ("exp", "log", "erf", "erfc", "sin", "cos", "tan", "sup", "min", "max", "lim")
 _TALL = ("mfrac", "msqrt", "mroot", "msubsup", "munderover", "munder", "mtable")
 
 
@@ -61,6 +62,8 @@ def _mend(element: ElementTree.Element) -> None:
     text = element.text or ""
     if element.tag == "mo" and text.isalpha():
         element.tag, element.attrib = "mi", {"mathvariant": "normal"}
+    if element.tag == "mi" and text in _FUNCTIONS:
+        element.set("class", "function")
     if element.tag == "mi" and len(text) == 1 and "Α" <= text <= "Ω":
         element.set("mathvariant", "normal")
     if element.tag == "mo" and text in ("∞", "/"):

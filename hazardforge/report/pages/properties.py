@@ -63,7 +63,9 @@ def _definition(model: Model) -> list[Block]:
     span = f"{time} > {tex(start)}" if end is sp.oo else f"{tex(start)} < {time} < {tex(end)}"
     where = joined([Math(span), *map(domain_of, lifetime.space.parameters)])
     formulas = (equation(f"{kind.letter}({time})", lifetime.formulas[kind]) for kind in Kind)
-    return [*formulas, Paragraph(["for ", *where, "."]), *notes(model.notes)]
+    given = joined(map(name_of, model.covariates))
+    from_data: list[Inline] = [" The data give ", *given, "."] if given else []
+    return [*formulas, Paragraph(["for ", *where, ".", *from_data]), *notes(model.notes)]
 
 
 def drawn(plots: Sequence[tuple[str, str, Callable[..., Any]]]) -> list[Block]:

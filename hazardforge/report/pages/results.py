@@ -9,7 +9,7 @@ from hazardforge.errors import HazardForgeError
 from hazardforge.inference.design import common_grid
 from hazardforge.inference.intervals import METHODS
 from hazardforge.inference.result import Fit
-from hazardforge.report.comparisons import _NAMES, _remark
+from hazardforge.report.comparisons import _NAMES, _RANKS_REMARKED_ON, _remark
 from hazardforge.report.fits import _heading, _rows, fitted_reliability
 from hazardforge.report.pages.blocks import (
     Badge,
@@ -23,7 +23,7 @@ from hazardforge.report.pages.blocks import (
     notes,
 )
 from hazardforge.report.pages.properties import drawn
-from hazardforge.report.pages.typeset import equation, name_of, number, tex
+from hazardforge.report.pages.typeset import equation, label_of, name_of, number, tex
 
 if TYPE_CHECKING:
     from hazardforge.comparison import Comparison, Ranking
@@ -42,7 +42,7 @@ def fit_summary(fit: Fit) -> Iterator[Block]:
     """What the printed fit says, and nothing that takes time to compute."""
     facts: list[list[Rich]] = [["Model", fit.model], ["Data", str(fit.data)]]
     yield Table([], [*facts, ["Status", Badge(str(fit.status))]], "lp")
-    if rows := [[name_of(name), *map(number, cells)] for name, *cells in _rows(fit)]:
+    if rows := [[label_of(name), *map(number, cells)] for name, *cells in _rows(fit)]:
         yield Table(["parameter", _heading(fit), "std. error"], rows, "lrr")
     if (reliability := fitted_reliability(fit)) is not None:
         yield equation(f"R({tex(fit._family.lifetime.space.time)})", reliability)
@@ -127,7 +127,7 @@ def comparison_summary(comparison: "Comparison") -> Iterator[Block]:
     rows: list[list[Rich]] = [
         [
             entry.model,
-            Badge(str(entry.status)),
+            Badge("degenerate" if entry.spike else str(entry.status)),
             number(entry.fit.k if entry.fit else None, "d"),
             number(entry.fit.loglik if entry.fit and entry.status != "failed" else None, ".3f"),
             *(number(value, ".3f") for value in (entry.score, entry.delta, entry.weight)),
@@ -137,7 +137,8 @@ def comparison_summary(comparison: "Comparison") -> Iterator[Block]:
     head: list[Rich] = ["model", "status", Math("k"), "log-likelihood", criterion]
     yield Paragraph(f"Data: {comparison.data}")
     yield Table([*head, f"Δ{criterion}", "weight"], rows, "plrrrrr")
-    remarks = (f"{entry.model}: {remark}" for entry in comparison if (remark := _remark(entry)))
+    noted = (e for i, e in enumerate(comparison) if i < _RANKS_REMARKED_ON or e.score is None)
+    remarks = (f"{entry.model}: {remark}" for entry in noted if (remark := _remark(entry)))
     yield from notes([*remarks, *comparison.notes])
 
 

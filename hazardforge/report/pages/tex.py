@@ -156,7 +156,9 @@ def _blocks(blocks: Sequence[Block], folder: str) -> Iterator[str]:
             case Columns(columns):
                 yield _side_by_side(
                     [
-                        "\n\n".join([rf"\emph{{{escaped(title)}}}", *_blocks(parts, folder)])
+                        "\n\n\\medskip\n".join(
+                            [rf"\emph{{{escaped(title)}}}", *_blocks(parts, folder)]
+                        )
                         for title, parts in columns
                     ]
                 )

@@ -8,7 +8,7 @@ import sympy as sp
 
 from hazardforge.formula.domains import Parameter
 from hazardforge.formula.printing import _Latex, latex
-from hazardforge.report.pages.blocks import Block, Code, Equation, Inline, Math, Paragraph
+from hazardforge.report.pages.blocks import Block, Code, Equation, Inline, Math, Paragraph, Rich
 
 _LONG = 24  # operations, above which a line may break inside a sum or a product
 _UNPRINTABLE = 4000  # characters in one piece; TeX cannot measure a box much wider
@@ -45,7 +45,7 @@ class _Page(_Latex):
             + (r"\text{otherwise}" if when is sp.true else rf"\text{{for }} {self._print(when)}")
             for value, when in expr.args
         )
-        return r"\begin{cases} " + r" \\[1ex] ".join(rows) + r" \end{cases}"
+        return r"\begin{cases} " + r" \\ ".join(rows) + r" \end{cases}"
 
     def _print_Relational(self, expr: Any) -> str:
         is_backwards = expr.rel_op in (">", ">=") and not expr.rhs.is_number
@@ -119,6 +119,12 @@ def math_of(expr: sp.Basic) -> Math:
 
 def name_of(name: str) -> Math:
     return math_of(sp.Symbol(name))
+
+
+def label_of(name: str) -> Rich:
+    """A coefficient such as `scale:log(voltage)` ends in the user's own text."""
+    parameter, colon, term = name.partition(":")
+    return [name_of(parameter), f": {term}"] if colon else name_of(name)
 
 
 def equation(left: str, expr: sp.Basic, suffix: str = "", remark: str = "") -> Block:

@@ -9,6 +9,7 @@ from hazardforge.report.pages.blocks import (
     Block,
     Code,
     Columns,
+    Equation,
     Heading,
     Page,
     Paragraph,
@@ -16,9 +17,11 @@ from hazardforge.report.pages.blocks import (
     Table,
     notes,
 )
-from hazardforge.report.pages.typeset import equation
+from hazardforge.report.pages.typeset import equation, tex
 from hazardforge.report.verdicts import counterexample_as_text, tally
 from hazardforge.verify.verdicts import Finding, Paper, Result
+
+_BOUNDS = {"<": "<", "<=": r"\leq", ">": ">", ">=": r"\geq"}
 
 
 def verdicts_page(papers: Sequence[Paper]) -> Page:
@@ -51,9 +54,9 @@ def result_blocks(result: Result) -> Iterator[Block]:
         yield _cells(finding.cells)
     elif entry.printed and not entry.unchecked:
         # What the paper prints is typeset as it was read, never from its own LaTeX.
-        reading = [] if entry.read_as is None else [equation("", entry.read_as)]
+        reading = [] if entry.read_as is None else [_reading(entry.read_as, entry.relation)]
         printed = [*reading, Paragraph(Code(entry.printed))]
-        yield Columns([("printed", printed), ("derived", [_derived(finding)])])
+        yield Columns([("printed", printed), ("derived", [_derived(finding, entry.relation)])])
     example = None if finding.cells else finding.counterexample
     details: dict[str, Rich | None] = {
         "quantity": entry.quantity and Code(entry.quantity),
@@ -69,9 +72,15 @@ def result_blocks(result: Result) -> Iterator[Block]:
     yield Table([], [[label, text] for label, text in details.items() if text], "lp")
 
 
-def _derived(finding: Finding) -> Block:
+def _reading(printed: sp.Expr, relation: str) -> Block:
+    if relation in _BOUNDS:
+        return Equation([f"{_BOUNDS[relation]} {tex(printed)}"])
+    return equation("", printed, " = 0" * (relation == "= 0"))
+
+
+def _derived(finding: Finding, relation: str) -> Block:
     if isinstance(finding.derived, sp.Basic):
-        return equation("", finding.derived)
+        return equation("", finding.derived, " = 0" * (relation == "= 0"))
     return Paragraph(finding.derived or "no formula; see the evidence")
 
 

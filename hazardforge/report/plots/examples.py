@@ -36,7 +36,7 @@ def illustrative(
     ]
     if not 0 < len(given) <= _MOST:
         raise ParameterError(f"one plot holds from 1 to {_MOST} curves. Give that many values.")
-    if all(len(each) == len(model.params) for each in given):
+    if all(len(each) == len(model._lifetime.space.names) for each in given):
         return [model._family.freeze(each) for each in given]
     if len(given) == 1:
         return _varied(model, given[0])

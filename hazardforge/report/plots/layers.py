@@ -165,7 +165,7 @@ def draw_classes(ax: Axes, layer: Layer, kind: str, look: dict[str, Any]) -> Flo
 
 
 def draw_points(ax: Axes, x: Floats, y: Floats, index: int, label: str | None, **look: Any) -> None:
-    kept, marker = thinned(len(x), _MOST_MARKS), style.MARKERS[index % len(style.MARKERS)]
+    kept, marker = thinned(len(x), _MOST_MARKS), style.variant(style.MARKERS, index)
     size = 4.5 if len(kept) < 80 else 3
     look = {"linestyle": "none", "markerfacecolor": "none", "markeredgewidth": 0.8, **look}
     ax.plot(x[kept], y[kept], marker=marker, markersize=size, label=label, zorder=4, **look)

@@ -60,7 +60,7 @@ def _looks(layer: Layer, index: int) -> tuple[dict[str, Any], dict[str, Any]]:
     colour = style.COLOURS[index % len(style.COLOURS)]
     return {"color": colour}, {
         "color": colour,
-        "linestyle": style.DASHES[index % len(style.DASHES)],
+        "linestyle": style.variant(style.DASHES, index),
     }
 
 

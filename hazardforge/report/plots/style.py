@@ -9,6 +9,7 @@ import math
 import os
 import textwrap
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -64,7 +65,7 @@ def dressed(ax: Axes) -> Axes:
     ax.tick_params(labelsize=9)
     ax.ticklabel_format(scilimits=(-3, 6), useMathText=True, useOffset=False)
     ax.set_axisbelow(True)
-    ax.set_prop_cycle(cycler(color=COLOURS) + cycler(linestyle=DASHES))
+    ax.set_prop_cycle(cycler(color=COLOURS * 4, linestyle=[variant(DASHES, i) for i in range(28)]))
     return ax
 
 
@@ -74,6 +75,11 @@ def finish(ax: Axes, xlabel: str, ylabel: str, legend: Any = "best", title: str 
     if ax.get_legend_handles_labels()[0]:
         ax.legend(loc=legend, title=title or None, **_LEGEND)
     return ax
+
+
+def variant(choices: Sequence[Any], index: int) -> Any:
+    """Return a dash or a marker, which shifts by one each time the colours begin again."""
+    return choices[(index + index // len(COLOURS)) % len(choices)]
 
 
 def width(ax: Axes) -> float:
