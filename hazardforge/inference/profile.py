@@ -47,6 +47,10 @@ class Profile:
         """Return the lowest (side -1) or the highest (side 1) value on the quantity's scale."""
         if quantity.index is not None:
             return self._parameter_end(quantity.index, side)
+        surface = self._surface
+        is_plain = quantity.is_smooth and surface.is_convex
+        if is_plain and (found := self._by_tangents(quantity, side, surface.point)):
+            return found
         # The parameters' own extremes show where the region reaches, so the search starts there.
         size = len(self._surface.point)
         corners = [self._parameter_end(i, s) for i in range(size) for s in (-1, 1)]

@@ -53,6 +53,7 @@ class Quantity:
     is_linear: bool = False  # otherwise the scale is a logarithm, on which 1 is a moderate step
     index: int | None = None  # of the coordinate, if the quantity is a free parameter
     is_costly: bool = False  # each value takes a search or a quadrature
+    is_smooth: bool = False  # finite everywhere, with one extreme on each side of a convex region
 
     def scaled(self, points: Floats) -> Floats:
         """Return the quantity on its own scale, at points in coordinates."""

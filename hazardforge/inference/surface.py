@@ -35,7 +35,7 @@ class Surface:
     ) -> None:
         self.coordinates, self._search, self._candidates = setting
         self.likelihood, self.height, self.centre = self._search.full, height, self._candidates[0]
-        self._converged, self._has_one_peak = converged, has_one_peak
+        self._converged, self.is_convex = converged, converged and has_one_peak
         self._fitter, self._data = fitter, data
         point = np.array([a.coordinate(np.array(values[a.name])) for a in self.coordinates.free])
         self.point = np.where(np.isinf(point), np.sign(point) * _AT_A_LIMIT, point)
@@ -48,7 +48,7 @@ class Surface:
     @property
     def is_regular(self) -> bool:
         """Whether the region is likely to be one convex patch."""
-        return self._converged and (len(self.point) <= 2 or self._has_one_peak)
+        return self.is_convex or (self._converged and len(self.point) <= 2)
 
     @cached_property
     def covariance(self) -> Floats:
@@ -63,9 +63,17 @@ class Surface:
         curvatures, directions = np.linalg.eigh(information)
         return directions / np.sqrt(1 + abs(curvatures))
 
+    @cached_property
+    def level_directions(self) -> Floats:
+        """Rows along which the likelihood hardly changes: a ridge, or the way to a limit."""
+        with np.errstate(all="ignore"):
+            information = -self.likelihood(self.point[None], np.zeros(1, np.intp))[2][0]
+        curvatures, directions = np.linalg.eigh(information)
+        return directions.T[abs(curvatures) < 1e-6 + 1e-11 * abs(curvatures).max(initial=0.0)]
+
     def summits_above(self, floor: float) -> list[Floats]:
         """Return the estimate, and any lower maxima that are above the floor too."""
-        if self._converged and self._has_one_peak:
+        if self.is_convex:
             return [self.point]
         climbs = ascend(self.likelihood, self._search.screen(self._candidates), iterations=80)
         lower = self.height - 1e3 * tolerance(self.height)

@@ -121,10 +121,11 @@ def standardise(
     low, high = used.min(axis=1), used.max(axis=1)
     sizes = np.maximum(np.maximum(high, -low), 1e-300)
     is_constant = high - low <= 1e-12 * sizes
-    shares = counts / counts.sum()
-    means = matrix @ shares
-    deviations = (matrix - means[:, None]) / sizes[:, None]
-    gram = (deviations * shares) @ deviations.T
+    means = _weighted_means(matrix, counts)
+    deviations = matrix - means[:, None]
+    deviations /= sizes[:, None]
+    deviations *= np.sqrt(counts / counts.sum())
+    gram = np.einsum("ir,jr->ij", deviations, deviations)
     relative = np.where(is_constant, 1.0, np.sqrt(gram.diagonal()))
     spreads = np.where(is_constant & (sizes == 1e-300), 1.0, relative * sizes)
     gram /= np.outer(relative, relative)
@@ -139,5 +140,10 @@ def standardise(
             aliases.append(Alias(index, float(means[index] - weights @ means), weights))
         else:
             kept.append(index)
-    centres = matrix @ (failures / failures.sum()) if failures.any() else means
+    centres = _weighted_means(matrix, failures) if failures.any() else means
     return Standard(centres * has_intercept, spreads, tuple(aliases))
+
+
+def _weighted_means(matrix: Floats, weights: Floats) -> Floats:
+    # For so few columns, waking the threads of a matrix product costs more than they save.
+    return np.einsum("ir,r->i", matrix, weights / weights.sum())

@@ -36,7 +36,9 @@ def estimate(structure: Structure, start: Mapping[str, float]) -> RegressionFit:
             finding.status,
             sentences.of_finding(structure, coordinates, finding, limits),
         )
-        if status is not Status.UNBOUNDED and (fault := _fault(structure, inner)):
+        if status not in (Status.CONVERGED, Status.UNBOUNDED) and _has_moving_edge(structure):
+            status, limits, notes = Status.FAILED, {}, [sentences.MOVING_EDGE]
+        elif status is not Status.UNBOUNDED and (fault := _fault(structure, inner)):
             status, notes = Status.FAILED, [fault]
     if structure.confounded:
         notes.insert(0 if status is Status.CONVERGED else 1, sentences.of_collinearity(structure))
@@ -75,6 +77,16 @@ def _limits(
     for place in np.flatnonzero(abs(pulls) > 1e-6):
         limits[structure.names[place]] = math.copysign(math.inf, pulls[place] + moves[place])
     return {name: limits[name] for name in structure.names if name in limits}
+
+
+def _has_moving_edge(structure: Structure) -> bool:
+    """Such an edge can come to rest against several rows, where the search stops at the first."""
+    space = structure.fitter.family.lifetime.space
+    edges = ({symbol.name for symbol in edge.free_symbols} for edge in (space.start, space.end))
+    return any(
+        names & structure.columns.keys() and names - {*structure.columns, *structure.held}
+        for names in edges
+    )
 
 
 def _fault(structure: Structure, inner: Floats) -> str | None:

@@ -68,6 +68,7 @@ class Regression:
         """
         data = as_life_data(time, event, self.covariates)
         if covariates is not None:
+            _require_aligned(time, covariates)
             data = _with_covariates(data, covariates)
         if not data.columns:
             raise DataError(
@@ -102,6 +103,16 @@ def _target(spelling: str, base: Family) -> str:
             "hazards."
         )
     return name if name in own else whole[name.lower()]
+
+
+def _require_aligned(time: Any, covariates: Any) -> None:
+    parts = covariates.values() if isinstance(covariates, Mapping) else [covariates]
+    indexes = [each.index for each in (time, *parts) if hasattr(each, "iloc")]
+    if any(len(each) == len(indexes[0]) and not each.equals(indexes[0]) for each in indexes):
+        raise DataError(
+            "the times and covariates have different indexes, so their rows may not match. Align "
+            "them, or pass their .to_numpy() to pair them by position."
+        )
 
 
 def _with_covariates(data: LifeData, covariates: Any) -> LifeData:

@@ -1,5 +1,6 @@
 """A regression at one condition: its distribution, intervals and decisions."""
 
+import math
 from collections.abc import Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -24,6 +25,8 @@ from hazardforge.solver.finding import Status
 
 if TYPE_CHECKING:
     from hazardforge.regression.result import RegressionFit
+
+_NUDGE = 1e-4
 
 
 class Prediction(EstimatedDecisions):
@@ -62,8 +65,8 @@ class Prediction(EstimatedDecisions):
     def dist(self) -> Distribution:
         if self._is_adrift:
             raise DerivationError(
-                f"the data give no estimate at {condition_text(self.condition)}, only a bound: ask "
-                f"for an interval. {self._fit.notes[0]}"
+                f"the data give no estimate at {condition_text(self.condition)}; an interval may "
+                f"still bound it. {self._fit.notes[0]}"
             )
         return self._distribution(self._fit._inner)
 
@@ -105,7 +108,10 @@ class Prediction(EstimatedDecisions):
         own = Coordinates(tuple(map(axis_of, family.lifetime.space.parameters)))
         plain = quantity(wanted, family, own)
         return self._fit._quantity(
-            lambda values: plain.of_values(self._values(values)), plain.natural, plain.is_linear
+            lambda values: plain.of_values(self._values(values)),
+            plain.natural,
+            plain.is_linear,
+            isinstance(wanted, str),
         )
 
     def _values(self, inner: Floats) -> Floats:
@@ -135,20 +141,27 @@ class Prediction(EstimatedDecisions):
 
     @cached_property
     def _is_adrift(self) -> bool:
-        """Whether the distribution here keeps changing as coefficients go to their limits."""
+        """Whether the distribution here changes along a direction in which the likelihood is level."""
         fit = self._fit
-        going = np.isinf(list(fit.params.values())) & (self._structure.back.diagonal() != 1)
-        if not going.any():
+        if fit.status is Status.CONVERGED:
             return False
-        times = np.quantile(fit.data.upper[fit.data.upper < np.inf], [0.25, 0.75])
-        try:
-            near, far = (
-                self._distribution(fit._inner * np.where(going, factor, 1)).cumulative_hazard(times)
-                for factor in (1.0, 1.5)
-            )
-        except DerivationError:
-            return True
-        return not (near.all() and np.allclose(near, far, rtol=1e-3, atol=0))
+        surface = fit._intervals._surface
+        for direction in surface.level_directions:
+            points = surface.point + _NUDGE * np.outer([-1, 1], direction)
+            try:
+                first, second = (
+                    self._distribution(inner[None]) for inner in surface.coordinates.values(points)
+                )
+                times = first.ppf([0.01, 0.1, 0.5])
+                times = np.r_[
+                    times[times < np.inf], np.median(fit.data.upper[fit.data.upper < np.inf])
+                ]
+                heights = [each.cumulative_hazard(times) for each in (first, second)]
+            except DerivationError:
+                return True
+            if not np.allclose(*heights, rtol=_NUDGE / 100, atol=0):
+                return True
+        return False
 
     def _checked(self, given: Mapping[str, Any]) -> dict[str, Any]:
         inputs, found = self._structure.inputs, {}
@@ -197,6 +210,10 @@ def at_open_end(interval: Interval, target: Quantity) -> Interval:
     """The estimate is a limit, not the point at which the search happened to stop."""
     with np.errstate(all="ignore"):
         limits = target.natural(np.array([-np.inf, np.inf])).tolist()
-    if len(ends := [end for end in interval if end in limits]) == 1:
+    ends = [end for end in interval if end in limits]
+    if len(ends) == 1:
         interval.estimate = ends[0]
+    elif ends:
+        interval.estimate = math.nan
+        interval.notes = (*interval.notes, "The data give no estimate of this.")
     return interval

@@ -213,9 +213,13 @@ class RegressionFit(Fit):
             raise ParameterError(f"give the test's condition by name, like {first.condition}.")
         return first, self.at({**first.condition, **test})
 
-    def _quantity(self, of_values: Function, natural: Function, is_linear: bool) -> Quantity:
+    def _quantity(
+        self, of_values: Function, natural: Function, is_linear: bool, is_smooth: bool = True
+    ) -> Quantity:
         coordinates = self._intervals._surface.coordinates
-        return Quantity(coordinates, of_values, natural, is_linear, is_costly=True)
+        return Quantity(
+            coordinates, of_values, natural, is_linear, is_costly=True, is_smooth=is_smooth
+        )
 
     def _limits(
         self, name: str, target: Quantity, level: float, method: str | None, side: str

@@ -15,6 +15,11 @@ from hazardforge.solver.finding import Finding, Status
 from hazardforge.solver.newton import Stop
 
 MOST_LEVELS = 12  # a covariate with more values than this was measured, not set
+MOVING_EDGE = (
+    "No maximum was established; these are the best values reached. The model's threshold or end "
+    "moves with the covariates, and cannot be estimated where it meets the data. Use ph, or "
+    "regress a parameter that leaves it in place."
+)
 _UNUSED = "Columns not used: "
 _SIMPLIFY = "Hold a parameter, drop a term, or use a simpler model."
 
@@ -81,14 +86,13 @@ def of_collinearity(structure: Structure) -> str:
 def of_design(structure: Structure, status: Status) -> list[str]:
     regression, notes = structure.regression, []
     if quiet := _without_failures(structure):
-        use = (
-            "Those units still count, as survivors; life there is estimated from the other levels, "
-            "through the model."
-            if status is Status.CONVERGED
-            else "The data alone give only a lower bound on life there."
-        )
-        notes.append(f"No unit failed at {_listed(quiet)}. {use}")
-    if status is not Status.CONVERGED and any(
+        meanings = {
+            Status.CONVERGED: " Those units still count, as survivors; life there is estimated from "
+            "the other levels, through the model.",
+            Status.BOUNDARY: " The data alone give only a lower bound on life there.",
+        }
+        notes.append(f"No unit failed at {_listed(quiet)}.{meanings.get(status, '')}")
+    if status is not Status.CONVERGED and not quiet and any(
         n.startswith(("aft:", "ph:")) for n in structure.names
     ):
         notes.append(
