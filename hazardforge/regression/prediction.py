@@ -141,7 +141,7 @@ class Prediction(EstimatedDecisions):
 
     @cached_property
     def _is_adrift(self) -> bool:
-        """Whether the distribution here changes along a direction in which the likelihood is level."""
+        """Whether life here changes along a direction in which the likelihood is level."""
         fit = self._fit
         if fit.status is Status.CONVERGED:
             return False

@@ -87,13 +87,15 @@ def of_design(structure: Structure, status: Status) -> list[str]:
     regression, notes = structure.regression, []
     if quiet := _without_failures(structure):
         meanings = {
-            Status.CONVERGED: " Those units still count, as survivors; life there is estimated from "
-            "the other levels, through the model.",
+            Status.CONVERGED: " Those units still count, as survivors; life there is estimated "
+            "from the other levels, through the model.",
             Status.BOUNDARY: " The data alone give only a lower bound on life there.",
         }
         notes.append(f"No unit failed at {_listed(quiet)}.{meanings.get(status, '')}")
-    if status is not Status.CONVERGED and not quiet and any(
-        n.startswith(("aft:", "ph:")) for n in structure.names
+    if (
+        status is not Status.CONVERGED
+        and not quiet
+        and any(n.startswith(("aft:", "ph:")) for n in structure.names)
     ):
         notes.append(
             "With aft or ph, the model's own parameters are those where every term is 0. If that "
