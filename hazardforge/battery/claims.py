@@ -15,7 +15,7 @@ from hazardforge.formula.parser import Formula
 from hazardforge.model import Model
 from hazardforge.numeric.precise import evaluate, real_value
 
-_INSIDE = sp.Rational(1, 10**30)
+_INSIDE = sp.Rational(1, 10**150)
 _POINTS_FOR_SHAPES = 400
 
 

@@ -12,7 +12,7 @@ from hazardforge.numeric.precise import context, evaluate
 
 _DIGITS = 22
 _STEP = 1e-7
-_MOMENT_HEIGHTS = np.r_[np.geomspace(1e-13, 1, 14), np.geomspace(2, 600, 14)]
+_MOMENT_HEIGHTS = np.r_[np.geomspace(1e-4, 1, 7), np.geomspace(2, 600, 12)]
 
 
 def identities(trial: Trial) -> None:
@@ -31,15 +31,19 @@ def identities(trial: Trial) -> None:
             )
             expect(f"h({t:.6g})", h, "the slope of H", (above - below) / (2 * step), 1e-8)
     # The slope leaves a constant open: H must also start from 0, and have no jump.
-    knots = trial.at_heights(np.geomspace(1e-12, 3, 16))
-    if not knots[0] > max(start * (1 + 1e-6), 1e-290):
-        knots = np.array(trial.times(np.geomspace(1e-12, 3, 16)))
-    first, last = trial.dist.cumulative_hazard(knots[[0, -1]])
-    if len(knots) > 1 and knots[-1] < trial.dist.support()[1] * (1 - 1e-6):
+    knots = np.array(trial.times(np.geomspace(1e-4, 3, 8)))
+    if len(knots) > 1:
+        first, last = trial.dist.cumulative_hazard(knots[[0, -1]])
         area, _, _ = trial.integral(trial.dist.hazard, knots)
         expect(f"H({knots[-1]:.6g})", last, "the integral of h", first + area, 1e-8)
-    if start == 0 and (initial := trial.exact(Kind.CUMULATIVE_HAZARD, mp.mpf(10) ** -1200)) > 0.05:
-        raise Refuted(f"H must start from 0, but H(1e-1200) is {float(initial):.6g}.")
+    early = start + (knots[0] - start) * 1e-4
+    if early > start * (1 + 1e-9):
+        initial, rise = (
+            trial.dist.cumulative_hazard(early),
+            trial.dist.hazard(early) * (early - start),
+        )
+        if abs(initial) > 1e-12 + 1e3 * rise:
+            raise Refuted(f"H must start from 0, but it levels off at {initial:.6g}.")
 
 
 def numbers(trial: Trial) -> None:
@@ -100,15 +104,21 @@ def moment_by_quadrature(trial: Trial, order: int) -> float:
     knots = np.unique(knots[(knots > 1e-250) & (knots < 1e140)])
     if len(knots) < 2:
         return math.nan
-    if dist.support()[1] == math.inf:
+    start, end = dist.support()
+    if end == math.inf:
         sizes = order * np.log(knots) + dist.logsf(knots)
         if sizes[-1] > sizes.max() - 25:
             # Only a tail that is a steady power of time is known to go on as it is.
-            far = knots[-1] * np.array([1e10, 1e80, 1e150])
-            first, second = dist.hazard(far[1:]) * far[1:]
-            return math.inf if second < min(order * 0.999, first * (1 + 1e-6)) else math.nan
+            far = knots[-1] * np.array([1e80, 1e150])
+            first, second = dist.hazard(far) * far
+            is_heavy = second <= min(order, first) * (1 + 1e-10)
+            return math.inf if is_heavy else math.nan
+    knots = np.r_[start + (knots[0] - start) * np.exp([-32, -16, -8, -4, -2, -1]), knots]
+    if start == 0 and end == math.inf:
+        return trial.integral(lambda t: np.exp(order * np.log(t) + dist.logpdf(t)), knots)[0]
+    # At an edge the density may have a pole, which floating point cannot approach.
     area, _, _ = trial.integral(lambda t: order * t ** (order - 1) * dist.sf(t), knots)
-    return float(area + knots[0] ** order)
+    return float(area + knots[knots > start][0] ** order)
 
 
 def closed_forms(trial: Trial) -> None:

@@ -36,7 +36,9 @@ def kernels(trial: Trial) -> None:
     for row in dict.fromkeys(rows):
         lower, upper, entry = ([end] for end in row)
         jet = jet_of(trial, LifeData.intervals(lower, upper, entry=entry if row[2] else None))
-        direction = np.array([signed[name] for name in jet.names])
+        # One row gives a coordinate no natural unit, so the line is scaled by the curvature.
+        units = np.sqrt(np.fmax(1, abs(jet.hessian.diagonal()) / max(1.0, abs(jet.value))))
+        direction = np.array([signed[name] for name in jet.names]) / units
         expected = _derivatives(_along(trial, jet, direction, row))
         found = (jet.value, jet.gradient @ direction, direction @ jet.hessian @ direction)
         floor = max(1.0, abs(expected[0]))

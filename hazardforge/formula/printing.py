@@ -76,6 +76,10 @@ class _Readable(StrPrinter):
 
 
 class _Latex(LatexPrinter):
+    def _print_Series(self, expr: sp.Sum) -> str:
+        """SymPy has a Series of its own, in control theory."""
+        return self._print_Sum(expr)
+
     def _print_Symbol(self, expr: sp.Symbol, style: str = "plain") -> str:
         match = re.fullmatch(r"([A-Za-z]+)_?([A-Za-z0-9]*)", expr.name)
         if match is None:

@@ -1,7 +1,7 @@
 """Bringing an integral to the one form that the quadrature takes."""
 
 from dataclasses import dataclass
-from typing import ClassVar, Self
+from typing import Self
 
 import sympy as sp
 
@@ -14,9 +14,6 @@ from hazardforge.numeric.table import unsupported_functions
 @dataclass(frozen=True, kw_only=True)
 class LogTimeIntegral:
     """The integral of `integrand` over `variable` below (side -1) or above (side 1) a limit."""
-
-    # Beyond this log time exp() overflows; an integrand that is NaN there is taken as 0.
-    FAR: ClassVar[float] = 300.0
 
     integrand: sp.Expr
     variable: sp.Symbol

@@ -9,6 +9,7 @@ from functools import cache, reduce
 
 import sympy as sp
 
+from hazardforge.numeric.increments import small_increment
 from hazardforge.numeric.primitives import (
     Exp,
     Expit,
@@ -47,6 +48,7 @@ _RECIPROCALS = {
 }
 # Below this log-probability, log(1 - q) is -q to double precision.
 _TINY = -40
+_SMALL = sp.Rational(1, 10**5)
 
 
 class Stabiliser:
@@ -155,10 +157,23 @@ class Stabiliser:
 
     def _log(self, expr: sp.Expr) -> sp.Expr:
         """Return the stable log of an expression; it evaluates to NaN where that is negative."""
+        plain = self._log_by_structure(expr)
+        return self._early_or(expr, plain) if expr.is_Add or isinstance(expr, sp.log) else plain
+
+    def _early_or(self, expr: sp.Expr, plain: sp.Expr) -> sp.Expr:
+        """Where logs cancel at time 0, take the log of the increment while that is small."""
+        early = small_increment(expr, self._times[0], self.value) if len(self._times) == 1 else None
+        if early is None:
+            return plain
+        return IfNegative(self.value(expr) ** 2 - _SMALL**2, Log(early), plain)
+
+    def _log_by_structure(self, expr: sp.Expr) -> sp.Expr:
         if expr is sp.E:
             return sp.S.One
         if expr.is_Piecewise:
             return self.pieces(expr, self.log)
+        if expr.is_Add and expr.has(sp.log) and isinstance(-self.value(expr), Primitive):
+            return self._log_of_stable(self.value(expr))
         if expr.is_Add:
             return self._log_of_sum(expr)
         if expr.is_Pow:
@@ -174,7 +189,11 @@ class Stabiliser:
         if isinstance(expr, sp.exp):
             return self.value(expr.args[0])
         if isinstance(expr, sp.erfc):
-            return Log(2) + LogPhi(self.value(-sp.sqrt(2) * expr.args[0]))
+            (x,) = expr.args
+            tail = Log(2) + LogPhi(self.value(-sp.sqrt(2) * x))
+            if self._sign(x) <= 0:
+                return tail
+            return IfNegative(self.value(x) - sp.S.Half, Log1p(-sp.erf(self.value(x))), tail)
         if isinstance(expr, sp.gamma):
             return LogGamma(self.value(expr.args[0]))
         if isinstance(expr, sp.lowergamma | sp.uppergamma):
@@ -218,7 +237,26 @@ class Stabiliser:
             logs.append(self._log_with_sign(unsigned[0], sign))
         elif unsigned or sign < 0:
             logs.append(Log(sign * sp.Mul(*map(self.value, unsigned))))
-        return _cancel_common_log(sp.Add(*logs))
+        return reduce(self._without_chain_rule, factors, _cancel_common_log(sp.Add(*logs)))
+
+    def _without_chain_rule(self, total: sp.Expr, factor: sp.Expr) -> sp.Expr:
+        """In the log of u' * u^(p - 1), take log u'/u as one term: far out, its halves cancel."""
+        base, exponent = factor.as_base_exp()
+        if not (exponent.is_Add and sp.S.NegativeOne in exponent.args and base.has(*self._times)):
+            return total
+        log_base = self.log(base)
+        if isinstance(log_base, LogCdf):
+            (y,) = log_base.args
+            ratio = IfNegative(y - _TINY, 0, y - log_base)
+        elif isinstance(log_base, LogAddExp) and 0 in log_base.args:
+            y = sp.Add(*log_base.args)
+            ratio = -LogAddExp(0, -y)
+        else:
+            return total
+        rest = total - self.value(exponent) * log_base - y
+        if len(sp.Add.make_args(rest)) > len(sp.Add.make_args(total)) - 2:
+            return total
+        return rest + self.value(exponent + 1) * log_base + ratio
 
     def _log_with_sign(self, factor: sp.Expr, sign: int) -> sp.Expr:
         if sign > 0 or factor.is_Add:
@@ -226,12 +264,19 @@ class Stabiliser:
         if factor.is_Pow:
             return _scaled(factor.exp, self._log_with_sign(factor.base, -1))
         value = self.value(factor)
-        return self._log_of_stable(-value) if value == factor else self.log(-value)
+        plain = self._log_of_stable(-value) if value == factor else self.log(-value)
+        return self._early_or(-factor, plain)
 
     def _log_of_sum(self, expr: sp.Add) -> sp.Expr:
         terms = self._terms(expr)
         if len(terms) == 1:
             return self.log(terms[0])
+        for angle in expr.atoms(sp.atan):
+            (x,) = angle.args
+            far = sp.expand_mul(expr.xreplace({angle: sp.pi / 2 - sp.atan(1 / x)}))
+            if self._sign(x) > 0 and not far.is_Add:  # it falls to 0 as the angle nears pi/2
+                near = Log1p(self.value(expr - 1)) if sp.S.One in terms else Log(self.value(expr))
+                return IfNegative(self.value(x) - 1, near, self.log(far))
         added = [self.log(term) for term in terms if self._sign(term) > 0]
         taken = [self.log(-term) for term in terms if self._sign(term) < 0]
         exponential = any(map(_is_exponential, terms))

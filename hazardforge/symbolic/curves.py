@@ -22,6 +22,10 @@ _LADDER = np.concatenate(
     [np.arange(0.0, 48, 1.5), 48 * 1.6 ** np.arange(6), [700.0], 1e3 * 10.0 ** np.arange(13)]
 )
 _LADDER = np.concatenate([-_LADDER[:0:-1], _LADDER])
+_RUNGS_FAR_BELOW = (-1e4, -700, -48, -24)
+# An H that passes 1,000 and then cannot be followed in doubles is taken to have no limit.
+_LOG_ENDLESS = math.log(1000)
+_ENORMOUS = 1e5
 
 
 class Functions:
@@ -69,7 +73,7 @@ class Curves:
         """The limit of H: finite if some units never fail."""
         if self.end < math.inf:
             return math.inf
-        _, log_cumulative = self._table
+        _, log_cumulative = self._table(0.0, _LOG_ENDLESS)
         with np.errstate(all="ignore"):
             earlier, last = np.exp(log_cumulative[-2:])
         return float(last) if math.isclose(earlier, last, rel_tol=1e-10) else math.inf
@@ -101,11 +105,20 @@ class Curves:
         floor = 1.0 if name.startswith("log_") else 1e-300
         return self.functions.get(name, of_log_age=True)(log_age, *self.values, floor=floor)
 
-    def log_cumulative_roughly(self, log_age: Floats, negligible: float) -> Floats:
-        """Return log H for a quadrature, to which an error in H of `negligible` is no matter."""
+    def log_cumulative_roughly(self, log_age: Floats, negligible: float, offset: float) -> Floats:
+        """Return log H for a quadrature from H = `offset`; an error of `negligible` is no matter."""
         function = self.functions.get("log_cumulative", of_log_age=True)
         heights, errors = function.bounded(log_age, *self.values)
         doubtful = ~(errors <= 1e-10) & ~(abs(heights) - errors > 30)
+        if doubtful.any():
+            # Past an enormous H the trend of a tail is plain, and mpmath is at its slowest.
+            ages, known = self._rungs
+            far = ages[known > math.log(_ENORMOUS * (1 + offset))].min(initial=np.inf)
+            beyond = doubtful & (log_age > far)
+            near = ages[np.exp(known) < negligible].max(initial=-np.inf)
+            before = doubtful & (log_age < near)
+            heights[beyond], heights[before] = np.nan, -np.inf
+            doubtful &= ~beyond & ~before
         if doubtful.any():
             plain = self.functions.get("cumulative", of_log_age=True)
             values, spread = plain.bounded(log_age, *self.values)
@@ -135,8 +148,9 @@ class Curves:
 
     def log_age_at(self, targets: Floats) -> Floats:
         """Invert log H by Newton's method inside a bracket, for all the targets at once."""
-        ages, heights = self._table
         flat = targets.ravel()
+        finite = flat[np.isfinite(flat)]
+        ages, heights = self._table(finite.min(initial=0.0), finite.max(initial=0.0))
         above = np.searchsorted(heights, flat)
         result = np.where(above == 0, -np.inf, np.where(np.isnan(flat), np.nan, np.inf))
         active = np.flatnonzero(
@@ -169,7 +183,9 @@ class Curves:
     def _height_and_slope(self, log_ages: Floats, wanted: Floats) -> tuple[Floats, Floats]:
         """Return log H and its slope, precisely only where the rounding error could move a root."""
         heights, errors = self.functions.get("log_cumulative", True).bounded(log_ages, *self.values)
-        log_rates = self.functions.get("log_hazard", True).bounded(log_ages, *self.values)[0]
+        log_rates, spread = self.functions.get("log_hazard", True).bounded(log_ages, *self.values)
+        # A slope that has lost its digits would pass for convergence; without one, steps halve.
+        log_rates[~(spread < 0.1)] = np.nan
         to_end = math.log(self.end - self.start) - log_ages
         harmless = (abs(heights - wanted) > errors) | (
             errors < 2e-11 * np.exp(log_rates + log_ages - heights)
@@ -180,23 +196,52 @@ class Curves:
         return heights, np.exp(log_rates + log_ages - heights)
 
     @cached_property
-    def _table(self) -> tuple[Floats, Floats]:
-        """Log ages over the whole support, and log H there, which never falls."""
+    def _rungs(self) -> tuple[Floats, Floats]:
+        """Log ages over the whole support, and log H there; NaN where doubles cannot tell."""
         ages, width = _LADDER, math.log(self.end - self.start)
         if width < math.inf:
             ages = np.r_[ages[ages < width], width]
         function = self.functions.get("log_cumulative", of_log_age=True)
         heights, errors = function.bounded(ages, *self.values)
         with np.errstate(all="ignore"):
-            doubtful = ~(errors <= 1e-9 * np.clip(abs(heights), 1, 1e300)) & (ages < width)
+            doubtful = ~(errors <= 1e-9 * np.clip(abs(heights), 1, 1e300))
         if function.expr.has(sp.Integral):
             doubtful &= (abs(ages) < 10) & np.isfinite(heights)
-        # Far below the bulk a few rungs are enough, and each may be slow.
-        skipped = doubtful & (ages < -10) & ~np.isin(ages, (-1e4, -700, -48))
-        heights[skipped] = np.where(ages[skipped] == ages[0], -np.inf, np.nan)
-        doubtful &= ~skipped
-        heights[doubtful] = function(ages[doubtful], *self.values, floor=1.0)
+        heights[doubtful] = np.nan
+        heights[0] = -np.inf if doubtful[0] else heights[0]
         heights[ages >= width] = np.inf
+        return ages, heights
+
+    @cached_property
+    def _precise_rungs(self) -> dict[int, float]:
+        return {}
+
+    def _table(self, lowest: float, highest: float) -> tuple[Floats, Floats]:
+        """Rungs at which log H is known, and never falls, reaching past two heights if it can.
+
+        Far out, mpmath may take seconds for a rung, so it is asked for no more than are needed.
+        """
+        ages, heights = self._rungs[0], self._rungs[1].copy()
+        function = self.functions.get("log_cumulative", of_log_age=True)
+        finite = np.flatnonzero(np.isfinite(heights))
+        first, last = finite[[0, -1]] if finite.size else [int(np.argmin(abs(ages)))] * 2
+        far_below = np.flatnonzero((ages >= -10) | np.isin(ages, _RUNGS_FAR_BELOW))
+        for side, target, outwards in (
+            (-1, lowest, far_below[far_below <= first][::-1]),
+            (1, highest, np.arange(last, len(ages))),
+        ):
+            for rung in outwards.tolist():
+                if math.isnan(heights[rung]) and not (
+                    function.expr.has(sp.Integral) and abs(ages[rung]) >= 10
+                ):
+                    if rung not in self._precise_rungs:
+                        height = function(ages[rung], *self.values, floor=1.0)
+                        self._precise_rungs[rung] = float(height)
+                    heights[rung] = self._precise_rungs[rung]
+                if side * (heights[rung] - target) > 0:
+                    if side > 0 and math.isnan(heights[-1]):
+                        heights[-1] = np.inf
+                    break
         known = ~np.isnan(heights)
         return ages[known], np.maximum.accumulate(heights[known])
 

@@ -142,7 +142,7 @@ def _log_integrand(
     log_start = np.log(curves.start)
 
     def integrand(x: Floats) -> Floats:
-        log_cumulative = curves.log_cumulative_roughly(x, negligible)
+        log_cumulative = curves.log_cumulative_roughly(x, negligible, offset)
         log_tail = -np.exp(log_cumulative) if side > 0 else log_cdf(log_cumulative)
         weight = log_weight(log_add_exp(x, log_start))
         total, noise = (

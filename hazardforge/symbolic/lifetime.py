@@ -12,11 +12,12 @@ from hazardforge.formula.printing import readable
 from hazardforge.numeric.landmarks import isolate, switches
 from hazardforge.numeric.precise import real_value
 from hazardforge.numeric.table import unsupported_functions
-from hazardforge.symbolic.checks import tidy
+from hazardforge.symbolic.checks import same_function, tidy
 from hazardforge.symbolic.integration import integrate_from_start, unevaluated
 from hazardforge.symbolic.space import Floats, Space, describe_point
 from hazardforge.symbolic.support import find_support, mirrored, restrict, total_mass
 from hazardforge.symbolic.validity import Subject, Validity, establish
+from hazardforge.symbolic.worker import attempt
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -174,7 +175,26 @@ def _by_differentiation(
     hazard = _gathered(derivative(cumulative, space.time))
     if space.signs.sign(hazard) <= 0 and hazard.is_Add:
         hazard = tidy(hazard, space, points)
+    elif space.signs.sign(hazard) <= 0 and len(formula.atoms(sp.erf, sp.erfc)) > 1:
+        density = attempt(
+            _with_exponentials_joined, -derivative(reliability, space.time), seconds=2
+        )
+        if density is not None and same_function(density, hazard * reliability, space, points[:4]):
+            return _five(density / reliability, cumulative, reliability, density)
     return _five(hazard, cumulative, reliability, _gathered(hazard * reliability))
+
+
+def _with_exponentials_joined(total: sp.Expr) -> sp.Expr | None:
+    """Normal densities that differ only in how they are written cancel, unless they are joined."""
+    by_exponent: dict[sp.Expr, sp.Expr] = {}
+    for term in sp.Add.make_args(sp.expand_mul(total, deep=False)):
+        powers, others = sp.sift(sp.Mul.make_args(term), lambda f: f.func is sp.exp, binary=True)
+        exponent = sp.factor(sp.Add(*(power.args[0] for power in powers)))
+        by_exponent[exponent] = by_exponent.get(exponent, 0) + sp.Mul(*others)
+    if len(by_exponent) > 1:
+        return None
+    ((exponent, factor),) = by_exponent.items()
+    return sp.factor(factor) * sp.exp(exponent)
 
 
 def _gathered(expr: sp.Expr) -> sp.Expr:
