@@ -106,7 +106,7 @@ class Curves:
         return self.functions.get(name, of_log_age=True)(log_age, *self.values, floor=floor)
 
     def log_cumulative_roughly(self, log_age: Floats, negligible: float, offset: float) -> Floats:
-        """Return log H for a quadrature from H = `offset`; an error of `negligible` is no matter."""
+        """Return log H for a quadrature from H = `offset`, to which `negligible` is no error."""
         function = self.functions.get("log_cumulative", of_log_age=True)
         heights, errors = function.bounded(log_age, *self.values)
         doubtful = ~(errors <= 1e-10) & ~(abs(heights) - errors > 30)
