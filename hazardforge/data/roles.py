@@ -53,8 +53,8 @@ def assign(table: Table, options: Options, set_aside: list[Column]) -> Roles:
         is_wanted = role in layout or not any(role in each for each in _LAYOUTS)
         if role in roles or not is_wanted or (has_flag and role in ("event", "censored")):
             continue
-        if (column := _named_as(role, free)) is not None:
-            roles[role] = column
+        if (found := _named_as(role, free)) is not None:
+            roles[role] = found
     free = [c for c in free if c not in roles.values() and c not in set_aside]
     if layout == ("time",) and "time" not in roles:
         roles["time"] = _unnamed_time(table, free, roles)

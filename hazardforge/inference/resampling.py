@@ -57,20 +57,9 @@ def replicates(
     return [value for part in parts for value in part if value is not None]
 
 
-def refits(
-    truth: Distribution, like: LifeData, fits: Sequence["Fit"], resampling: Resampling
-) -> list[tuple["Fit", ...]]:
-    """Return the new fits themselves, which cost more to send between processes."""
-    return replicates(truth, like, fits, resampling, _as_they_are)
-
-
 def point(fit: "Fit") -> tuple[float, ...]:
     """The measure of a bootstrap: the estimates."""
     return fit._point
-
-
-def _as_they_are(*fits: "Fit") -> tuple["Fit", ...]:
-    return fits
 
 
 def _refit(

@@ -2,13 +2,12 @@
 
 import copy
 import math
-import pickle
 
 import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from scipy.stats import CensoredData
+from scipy.stats import CensoredData, expon
 
 import hazardforge as hf
 from hazardforge.data.inputs import as_life_data
@@ -47,18 +46,22 @@ START = pd.Timestamp("2024-01-01")
 )
 def test_every_container_gives_the_same_data_and_is_left_alone(arguments):
     given = copy.deepcopy(arguments)
-    before = pickle.dumps(given)
-    data = as_life_data(*given)
+    data = hf.model("exponential").fit(*given).data
     assert sorted(zip(data.lower, data.upper, strict=True)) == [(3, 3), (8.5, math.inf), (20, 20)]
-    assert repr(given[0]) == repr(pickle.loads(before)[0]) or isinstance(given[0], pl.LazyFrame)
+    assert list(map(contents, given)) == list(map(contents, arguments))
 
 
-def test_censored_data_of_every_kind_has_scipys_likelihood():
-    from scipy.stats import expon
+def contents(value):
+    value = value.collect() if isinstance(value, pl.LazyFrame) else value
+    return repr(value), isinstance(value, np.ndarray) and value.flags.writeable
 
+
+def test_censored_data_of_every_kind_has_its_likelihood():
     given = CensoredData([2, 5], left=[1], right=[9], interval=[[3, 4], [6, np.inf]])
-    fit = hf.model("exponential").fit(as_life_data(given))
-    assert fit.loglik == pytest.approx(-expon._penalized_nnlf((0, 1 / fit.params["rate"]), given))
+    fit = hf.model("exponential").fit(given)
+    life = expon(scale=1 / fit.params["rate"])
+    chances = [*life.pdf([2, 5]), life.cdf(1), *life.sf([9, 6]), life.cdf(4) - life.cdf(3)]
+    assert fit.loglik == pytest.approx(np.log(chances).sum())
 
 
 def test_data_do_not_follow_later_changes_to_the_frame():
