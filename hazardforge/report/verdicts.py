@@ -131,7 +131,9 @@ def paper_as_text(paper: Paper) -> str:
     lines += [line for note in paper.notes for line in _wrapped("Note: ", note)]
     lines += ["", *map(result_as_text, paper.claims), ""]
     unexpected = [result.id for result in paper.claims if not result.as_expected]
-    lines += _wrapped("", f"{len(paper.claims)} claims: {tally(paper.claims)}.")
+    lines += _wrapped(
+        "", f"{len(paper.claims)} claim{'s' * (len(paper.claims) != 1)}: {tally(paper.claims)}."
+    )
     return "\n".join(lines + _wrapped("Not as expected: ", ", ".join(unexpected)))
 
 

@@ -51,6 +51,12 @@ def test_values_left_out_show_every_shape_of_the_hazard(ax):
     assert {(-1, -1), (1, 1), (-1, 1)} <= {(np.sign(s[1]), np.sign(s[200])) for s in slopes}
 
 
+@pytest.mark.parametrize("scale", [1e-9, 1, 1e12])
+def test_a_distribution_fills_its_axes_in_any_unit(weibull, scale, ax):
+    weibull(shape=3, scale=scale).plot("reliability", ax=ax)
+    assert 0.99 < stats.weibull_min.cdf(ax.get_xlim()[1], 3, scale=scale) < 0.999
+
+
 def test_a_fit_is_set_against_kaplan_meier_with_the_wald_band(weibull, ax):
     fit = weibull.fit(TIMES, EVENTS)
     fit.plot(level=0.9, ax=ax)

@@ -73,7 +73,7 @@ def plot_distributions(
         dists[0], [name for name in dists[0].params if varying and name not in varying]
     )
     ylabel = f"{TITLES[kind]}, ${Kind(kind).letter}$({time})"
-    return style.finish(ax, f"Time, {time}", ylabel, title=common)
+    return style.uncover(style.finish(ax, f"Time, {time}", ylabel, title=common))
 
 
 def checked_end(until: float | None, origin: float = 0.0) -> float | None:
@@ -95,8 +95,11 @@ def limit_height(ax: Axes, kind: str, times: Floats, curves: Sequence[Floats]) -
         return
     early, tops = np.searchsorted(times, times[0] + 0.02 * np.ptp(times)), []
     for curve in curves:
+        known = curve[np.isfinite(curve) & (curve > 0)]
         body = curve[min(early, len(curve) // 2) :]
-        if (body := body[np.isfinite(body) & (body > 0)]).size:
+        if known.size and 0 < known.argmax() < len(known) - 1:
+            tops.append(known.max())
+        elif (body := body[np.isfinite(body) & (body > 0)]).size:
             tops.append(min(body.max(), 3 * np.quantile(body, 0.95)))
     if tops:
         ax.set_ylim(0, 1.12 * min(max(tops), 3 * np.median(tops)))

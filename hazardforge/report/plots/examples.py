@@ -47,9 +47,29 @@ def illustrative(
 
 
 def failure_quantiles(dist: Distribution, levels: Sequence[float] | Floats) -> Floats:
-    """Return quantiles among the units that fail at all."""
-    times = dist.ppf(levels)
-    return times if np.isfinite(times).all() else dist.ppf(dist.cdf(np.inf) * np.array(levels))
+    """Return rough quantiles among the units that fail at all.
+
+    The search goes outwards a decade at a time. An exact inverse would first tabulate the far
+    tails, which for some models takes seconds.
+    """
+    start, end = dist.support()
+
+    def time_at(log_ages: Floats) -> Floats:
+        return start + 1 / (10.0**-log_ages + 1 / (end - start))
+
+    def failed_by(decade: int) -> float:
+        return float(dist.cdf(time_at(np.array(float(decade)))))
+
+    low = high = 0
+    while high < 300 and (failed := failed_by(high)) < 0.996:
+        if failed > 0 and failed_by(high + 1) < failed * (1 + 1e-4):
+            break
+        high += 1
+    ever = failed_by(high)
+    while low > -300 and failed_by(low) > min(levels) * ever:
+        low -= 1
+    log_ages = np.linspace(low, high, 24 * min(high - low, 40) + 1)
+    return time_at(np.interp(np.array(levels) * ever, dist.cdf(time_at(log_ages)), log_ages))
 
 
 @dataclass(frozen=True)
@@ -90,24 +110,11 @@ def _examples(model: "Model", given: Mapping[str, float]) -> Iterator[_Example]:
     for values in tried:
         with suppress(ParameterError, DerivationError), np.errstate(all="ignore"):
             dist = model._family.freeze(dict(values))
-            times = _rough_quantiles(dist)
+            times = failure_quantiles(dist, _LEVELS)
             slopes = np.diff(np.log(dist.hazard(times)))
             if np.isfinite(np.r_[slopes, np.log(times)]).all():
                 signs = np.sign(slopes[abs(slopes) > 1e-9]).astype(int).tolist()
                 yield _Example(dist, np.log(times), tuple(sign for sign, _ in groupby(signs)))
-
-
-def _rough_quantiles(dist: Distribution) -> Floats:
-    """Interpolate outwards a decade at a time: an exact inverse first tabulates the far tails."""
-    (start, end), ages, failed = dist.support(), np.empty(0), np.empty(0)
-    for decade in range(-5, 4):
-        more = np.logspace(decade, decade + 1, 12, endpoint=False)
-        ages = np.r_[ages, more]
-        failed = np.r_[failed, dist.cdf(start + more / (1 + more / (end - start)))]
-        if failed[-1] > 0.99:
-            break
-    found = np.exp(np.interp(_LEVELS * failed[-1], failed, np.log(ages)))
-    return start + found / (1 + found / (end - start))
 
 
 def _round_values(model: "Model") -> Iterator[dict[str, float]]:

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
+import numpy as np
 import sympy as sp
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -74,6 +75,20 @@ def finish(ax: Axes, xlabel: str, ylabel: str, legend: Any = "best", title: str 
     ax.set(xlabel=xlabel, ylabel=ylabel)
     if ax.get_legend_handles_labels()[0]:
         ax.legend(loc=legend, title=title or None, **_LEGEND)
+    return ax
+
+
+def uncover(ax: Axes) -> Axes:
+    """Move the legend above the axes if even its best place hides a curve."""
+    if (legend := ax.get_legend()) is None or len(ax.lines) > 6:
+        return ax
+    ax.figure.draw_without_rendering()  # type: ignore[union-attr]
+    box, title = legend.get_window_extent(), legend.get_title().get_text()
+    points = ax.transData.transform(np.concatenate([line.get_xydata() for line in ax.lines]))
+    if box.count_contains(points):
+        columns = max(1, int(ax.bbox.width / box.width))
+        place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0}
+        ax.legend(title=title or None, ncols=columns, columnspacing=0.8, **(_LEGEND | place))
     return ax
 
 
