@@ -72,6 +72,7 @@ def model_from_table(
     built = Model(
         **{str(kind): table[kind] for kind in Kind if kind in table},
         params=declared,
+        covariates=table.get("covariates", ()),
         variable=table.get("variable"),
         name=table.get("name", default_name),
     )

@@ -1,9 +1,11 @@
 """Models made of models, and how two models are related."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 from hazardforge.catalog import as_model
 from hazardforge.errors import ModelError
+from hazardforge.formula.declaration import Declaration
 from hazardforge.model import Formula, Model
 from hazardforge.symbolic import systems
 from hazardforge.symbolic.equivalence import Equivalence, relate
@@ -17,24 +19,24 @@ def series(*models: Part, shared: Sequence[str] = ()) -> Model:
 
     A parameter name that several parts use gets each part's number, unless it is `shared`.
     """
-    return Model._declared_as(systems.series(_parts(models, shared)))
+    return _combined(systems.series, models, shared)
 
 
 def parallel(*models: Part, shared: Sequence[str] = ()) -> Model:
     """Return the system that fails with its last part."""
-    return Model._declared_as(systems.parallel(_parts(models, shared)))
+    return _combined(systems.parallel, models, shared)
 
 
 def k_out_of_n(k: int, n: int, *models: Part, shared: Sequence[str] = ()) -> Model:
     """Return the system that works while k of its n units do: n like units, or n models."""
-    return Model._declared_as(systems.k_out_of_n(k, n, _parts(models, shared, fewest=1)))
+    return _combined(partial(systems.k_out_of_n, k, n), models, shared, fewest=1)
 
 
 def mixture(
     *models: Part, weights: Sequence[Formula] | None = None, shared: Sequence[str] = ()
 ) -> Model:
     """Return a mixed population. Without `weights`, the shares are parameters."""
-    return Model._declared_as(systems.mixture(_parts(models, shared), weights))
+    return _combined(partial(systems.mixture, weights=weights), models, shared)
 
 
 def piecewise(
@@ -43,7 +45,7 @@ def piecewise(
     """Return the hazards joined at change points. Without `changes`, those are parameters."""
     if isinstance(changes, str | int | float):
         changes = [changes]
-    return Model._declared_as(systems.piecewise(_parts(models, shared), changes))
+    return _combined(partial(systems.piecewise, changes=changes), models, shared)
 
 
 def equivalent(first: Part, second: Part) -> Equivalence:
@@ -51,9 +53,21 @@ def equivalent(first: Part, second: Part) -> Equivalence:
     return relate(as_model(first)._lifetime, as_model(second)._lifetime)
 
 
-def _parts(models: Sequence[Part], shared: Sequence[str], fewest: int = 2) -> systems.Parts:
+def _combined(
+    join: Callable[[systems.Parts], Declaration],
+    models: Sequence[Part],
+    shared: Sequence[str],
+    fewest: int = 2,
+) -> Model:
+    """A covariate is the same column for every part that has it."""
     if len(models) == 1 and isinstance(models[0], list | tuple):
         models = models[0]
     if len(models) < fewest:
         raise ModelError(f"give {fewest} or more models, not {len(models)}.")
-    return systems.Parts.of([as_model(model)._lifetime for model in models], shared)
+    loaded = list(map(as_model, models))
+    covariates = [name for model in loaded for name in model.covariates]
+    if both := [name for model in loaded for name in model.params if name in covariates]:
+        raise ModelError(f"{both[0]} is a covariate of one part and a parameter of another.")
+    names = [*([shared] if isinstance(shared, str) else shared), *covariates]
+    parts = systems.Parts.of([model._lifetime for model in loaded], names)
+    return Model._declared_as(join(parts), None, covariates)

@@ -16,11 +16,12 @@ from hazardforge.formula.names import canonical_name
 from hazardforge.inference.result import Fit
 from hazardforge.inference.spikes import spike_time
 from hazardforge.model import Model
+from hazardforge.regression.model import Regression
 from hazardforge.solver.finding import Status
 from hazardforge.symbolic.worker import spread
 
 Held = Mapping[str, float | str]
-Source = Model | str | os.PathLike[str] | Callable[[], Model]
+Source = Model | Regression | str | os.PathLike[str] | Callable[[], Model]
 Candidate = Source | tuple[Source, Held]
 
 _WORTH_SPREADING = 16  # fewer models are done before another process has started
@@ -52,7 +53,7 @@ class Contender:
     """A model, why it could not be loaded, or the file of a catalog entry not yet derived."""
 
     label: str
-    model: Model | HazardForgeError | Path
+    model: Model | Regression | HazardForgeError | Path
     held: Held
 
 
@@ -100,13 +101,14 @@ def _contender(label: str | None, candidate: Any, shared: Held) -> Contender:
         model = _model(source)
     except HazardForgeError as error:
         return Contender(label or str(source), error, held)
-    held = {name: value for name, value in shared.items() if name in model.params} | dict(held)
+    names = model.params if isinstance(model, Model) else ()
+    held = {name: value for name, value in shared.items() if name in names} | dict(held)
     holding = ", ".join(f"{name}={value}" for name, value in held.items())
     return Contender((label or model.name) + (f" ({holding})" if held else ""), model, held)
 
 
-def _model(source: Any) -> Model:
-    if isinstance(source, Model):
+def _model(source: Any) -> Model | Regression:
+    if isinstance(source, Model | Regression):
         return source
     if callable(source):
         return source()
@@ -130,7 +132,7 @@ def _entry(data: LifeData, contender: Contender, criterion: str) -> Entry:
         fit = model.fit(data, fixed=contender.held)
         if fit.status in (Status.UNBOUNDED, Status.FAILED):
             return Entry(model=label, fit=fit)
-        if (spike := spike_time(fit)) is not None:
+        if not model.covariates and (spike := spike_time(fit)) is not None:
             return Entry(model=label, fit=fit, spike=spike)
     except HazardForgeError as error:
         return Entry(model=label, error=str(error))

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any, cast
 
 import sympy as sp
 
-from hazardforge.battery import Checks
 from hazardforge.errors import ModelError, ParameterError
 from hazardforge.formula.declaration import Kind
 from hazardforge.formula.domains import Parameter, parse_domain
@@ -20,7 +19,7 @@ if TYPE_CHECKING:
 Setting = Any
 
 
-class Generators(Checks):
+class Generators:
     """Operations on any model. Each argument is a name for the new parameter, or its value."""
 
     def exponentiated(self, power: Setting = None) -> "Model":
@@ -104,8 +103,8 @@ class Generators(Checks):
         read = [_setting(parts, name, *setting) for name, setting in settings.items()]
         expr = sp.piecewise_fold(build(_Functions(parts), *(value for value, _ in read)))
         declaration = parts.declaration(kind, expr, [p for _, new in read for p in new])
-        is_named = "=" not in model.name
-        return model._declared_as(declaration, f"{label} {model.name}" if is_named else None)
+        name = None if "=" in model.name else f"{label} {model.name}"
+        return model._declared_as(declaration, name, model.covariates)
 
 
 class _Functions:

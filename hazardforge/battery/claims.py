@@ -16,7 +16,7 @@ from hazardforge.model import Model
 from hazardforge.numeric.precise import evaluate, real_value
 
 _INSIDE = sp.Rational(1, 10**150)
-_POINTS_FOR_SHAPES = 400
+_POINTS_FOR_SHAPES = 200
 
 
 def special_case(outer: Model, at: Mapping[str, str], trial: Trial) -> None:

@@ -58,6 +58,8 @@ def check(
         if name not in NAMES:
             near = suggestion(str(name), NAMES)
             raise ParameterError(f"no property {name!r}.{near} They are: {', '.join(NAMES)}.")
+    if model.covariates:
+        model = _with_covariates_as_parameters(model)
     outcomes: list[Outcome] = []
     with (
         np.errstate(all="ignore"),
@@ -70,6 +72,12 @@ def check(
     if not outcomes:
         raise ParameterError(f"the model's file claims no {' or '.join(names) or 'property'}.")
     return Checkup(model.name, seed, tuple(outcomes))
+
+
+def _with_covariates_as_parameters(model: Model) -> Model:
+    plain = Model._declared_as(model._lifetime.declaration, model.name)
+    plain._claimed_cases, plain._claimed_shapes = model._claimed_cases, model._claimed_shapes
+    return plain
 
 
 def _outcomes(model: Model, name: str, examples: int, seed: int) -> Iterator[Outcome]:

@@ -90,5 +90,5 @@ def _found(arguments: Namespace) -> "list[Entry]":
     text = " ".join(words)
     unknown = " ".join(word for word in words if not search([word]))
     others = (*SHAPES, *catalog_files("data", ".csv"))
-    near = unknown and (nearest(text) or nearest(unknown) or suggestion(unknown, others))
+    near = unknown and (nearest(text, others) or nearest(unknown, others))
     raise ModelError(f"nothing in the catalog fits {text!r}.{near or ' Try fewer words.'}")

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
@@ -22,6 +23,7 @@ _TEXT_KEYS = (*LETTERS, "catalog", "variable", "name", "title", "description", "
 _FORMS = dict.fromkeys(_TEXT_KEYS, "text in quotes") | {
     "params": '{ theta = "> 1" }',
     "aliases": '["one name", "another"]',
+    "covariates": '["load"]',
     "shapes": f"a list from {', '.join(SHAPES)}",
     "special_cases": '{ exponential = { shape = "1", scale = "1/rate" } }',
 }
@@ -42,6 +44,7 @@ class Entry:
     via: str = ""
     params: dict[str, str] = field(default_factory=dict)
     aliases: tuple[str, ...] = ()
+    covariates: tuple[str, ...] = ()
     shapes: tuple[str, ...] = ()
     special_cases: dict[str, dict[str, str]] = field(default_factory=dict)
 
@@ -104,9 +107,10 @@ def path_of(name: str) -> Path:
     )
 
 
-def nearest(name: str) -> str:
+def nearest(name: str, others: Sequence[str] = ()) -> str:
     """Return a sentence that suggests what a misspelt name may mean, or nothing."""
     owners = {_folded(n): entry.name for entry in entries().values() for n in entry.names[::-1]}
+    owners |= {_folded(other): other for other in others}
     if near := re.search(r"'(.*)'", suggestion(_folded(name), list(owners))):
         return f" Did you mean '{owners[near[1]]}'?"
     return ""
@@ -186,7 +190,7 @@ def version_of(path: Path) -> tuple[int, int] | None:
 
 
 def _is_well_formed(key: str, value: Any) -> bool:
-    if key in ("aliases", "shapes"):
+    if key in ("aliases", "covariates", "shapes"):
         return isinstance(value, list) and all(
             item in SHAPES if key == "shapes" else isinstance(item, str) for item in value
         )

@@ -106,6 +106,7 @@ def _facts(entry: Entry, code: str, link: str) -> dict[str, list[str]]:
     facts = {
         "formula": [code.format(entry.formula)],
         "parameters": [", ".join(map(code.format, domains))],
+        "covariates": [", ".join(entry.covariates)],
         "hazard": [", ".join(entry.shapes)],
         "also called": [", ".join(entry.aliases)],
         "special cases": [case(name, values) for name, values in entry.special_cases.items()],
