@@ -12,7 +12,14 @@ import sympy as sp
 
 from hazardforge.codegen.program import Level, Program
 from hazardforge.numeric.integrals import LogTimeIntegral
-from hazardforge.numeric.primitives import Expit, IfNegative, LogAddExp, LogGammaTail
+from hazardforge.numeric.primitives import (
+    Expit,
+    IfNegative,
+    LogAddExp,
+    LogCdf,
+    LogCdfSlope,
+    LogGammaTail,
+)
 from hazardforge.numeric.runtime import define, function_name
 from hazardforge.solver.kernel import jet_keys
 
@@ -75,6 +82,8 @@ class Jets:
             return program.bind(program.bind(values[0]) ** program.bind(values[1]))
         if isinstance(expr, Expit | LogAddExp) and program.level(*values) & Level.DATA:
             return self._logistic(*values)
+        if isinstance(expr, LogCdf | LogCdfSlope):
+            values.append(program.call("exp({})", *values))
         if isinstance(expr, LogGammaTail):
             stack = program.call("gamma_tail_jet({}, {}, {})", *values[:3])
             return program.call(f"{{}}[{values[3]}]", stack)

@@ -29,8 +29,6 @@ from hazardforge.symbolic.margins import LOG_AGE
 from hazardforge.symbolic.memo import recalled
 from hazardforge.symbolic.space import Space
 
-__all__ = ["GeneratedTerms", "Link"]
-
 T = TypeVar("T")
 
 _UPPER = sp.Symbol("upper time", positive=True)

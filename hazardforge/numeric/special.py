@@ -9,14 +9,17 @@ Floats = NDArray[np.float64]
 _NEGLIGIBLE = 40.0  # exp(-40) is below the rounding error of a double
 
 
-def log_cdf(y: Floats) -> Floats:
-    """Return log(1 - exp(-exp(y)))."""
-    return np.where(y < -_NEGLIGIBLE, y, log_failing(np.exp(y)))
+def log_cdf(y: Floats, exp_y: Floats | None = None) -> Floats:
+    """Return log(1 - exp(-exp(y))); a caller that has exp(y) may pass it."""
+    return np.where(y < -_NEGLIGIBLE, y, log_failing(np.exp(y) if exp_y is None else exp_y))
 
 
 def log_failing(d: Floats) -> Floats:
     """Return log(1 - exp(-d))."""
-    return np.where(d < 0.693, np.log(-np.expm1(-d)), np.log1p(-np.exp(-d)))
+    result = np.asarray(np.log(-np.expm1(-d)))
+    if (is_large := np.asarray(d > 1.2)).any():  # the result nears 0, and would lose its digits
+        result[is_large] = np.log1p(-np.exp(-np.asarray(d)[is_large]))
+    return result
 
 
 def survival_odds(d: Floats) -> Floats:
@@ -34,9 +37,10 @@ def decay(x: Floats) -> Floats:
     return np.exp(np.fmin(-abs(x), 0.0))  # the difference of two equal infinities counts as 0
 
 
-def log_cdf_slope(y: Floats) -> Floats:
+def log_cdf_slope(y: Floats, exp_y: Floats | None = None) -> Floats:
     """Return the derivative of `log_cdf`."""
-    return 1 / special.exprel(np.exp(y))
+    exp_y = np.minimum(np.maximum(np.exp(y) if exp_y is None else exp_y, 1e-300), 1e300)
+    return exp_y / np.expm1(exp_y)
 
 
 def normal_hazard(z: Floats) -> Floats:

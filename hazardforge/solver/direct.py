@@ -17,8 +17,10 @@ from hazardforge.solver.newton import FIRST_RADIUS, Climb, Floats, Stop, has_arr
 DIRECT_STEPS = 40
 
 
-def climb_directly(likelihood: Likelihood, start: Sequence[float]) -> Climb | None:
-    """Return the peak, or None if the climb did not reach one."""
+def climb_directly(
+    likelihood: Likelihood, start: Sequence[float], roughly: bool = False
+) -> Climb | None:
+    """Return the peak, or None if the climb did not reach one. A rough one will do for a start."""
     size, point, radius = len(start), list(start), FIRST_RADIUS
     places = hessian_places(size).tolist()
     jet = likelihood.jet_at(point)
@@ -29,7 +31,7 @@ def climb_directly(likelihood: Likelihood, start: Sequence[float]) -> Climb | No
         hessian = [[jet[place] for place in row] for row in places]
         step, is_peak = _newton_step(gradient, hessian)
         length, gain = max(map(abs, step)), sum(map(mul, gradient, step)) / 2
-        if has_arrived(is_peak, length, gain, noise):
+        if has_arrived(is_peak, length, gain, noise) or (roughly and is_peak and length < 0.01):
             end = np.add(point, step)
             return Climb(end, jet[0] + gain, np.array(hessian), Stop.PEAK, end[None])
         if radius < 1e-4 or not length > 0 or (gain < noise and length > 1e-2):

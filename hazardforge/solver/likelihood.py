@@ -28,6 +28,8 @@ class Likelihood:
 
     def __call__(self, points: Floats, climbs: Indices) -> tuple[Floats, Floats, Floats]:
         count, size = points.shape
+        if count == 1 and len(self.constants) == 1 and self._sums:
+            return unpack(np.array(self.jet_at(points[0]))[:, None], size)
         totals = np.zeros((1 + size + size * (size + 1) // 2, count, 1))
         arguments = points
         if self.constants.size:
@@ -42,8 +44,8 @@ class Likelihood:
                     total += part
         return unpack(totals[:, :, 0], size)
 
-    def jet_at(self, point: Sequence[float]) -> list[float]:
-        """Return the parts of the jet at one point; far quicker than a batch of one."""
+    def jet_at(self, point: Sequence[float] | Floats) -> list[float]:
+        """Return the parts of the jet at one point, in scalars: far quicker than a batch."""
         arguments = [*map(np.float64, point), *self.constants[0]]
         totals = self._sums[0](np.dot, *arguments)
         for evaluate in self._sums[1:]:

@@ -80,7 +80,9 @@ class Solver:
             start = plainest(self.blueprint.laws, coordinates, log_mean_life(few)).tolist()
         else:
             start = problem.candidates(coordinates)[0].tolist()
-        if is_large and (near := climb_directly(Likelihood(terms, coordinates, few), start)):
+        if is_large and (
+            near := climb_directly(Likelihood(terms, coordinates, few), start, roughly=True)
+        ):
             start = near.point.tolist()
         peak = climb_directly(Likelihood(terms, coordinates, groups), start)
         if peak and is_well_conditioned(peak.point, peak.hessian, problem.data.n):
