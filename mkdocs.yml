@@ -20,6 +20,7 @@ nav:
       - data.md
       - fitting.md
       - judging.md
+      - exporting.md
   - Decisions:
       - replacement.md
       - tutorials/replacement-plan.md
