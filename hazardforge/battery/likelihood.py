@@ -130,7 +130,7 @@ def score(trial: Trial) -> None:
             expect(what, -jet.hessian[i, j], route, chances @ product, 1e-5, sizes[i] * sizes[j])
 
 
-def _simulated(trial: Trial) -> tuple[Floats, Floats]:
+def _simulated(trial: Trial) -> tuple[Floats, Any]:
     lives = trial.dist.rvs(_UNITS, random_state=trial.seed)
     (stop,) = trial.at_heights([_CENSORED_AT])
     times, start = np.minimum(lives, stop), trial.dist.support()[0]

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
@@ -158,7 +158,7 @@ def checked_table(table: object) -> dict[str, Any]:
     return table
 
 
-def check_format(document: dict[str, Any]) -> None:
+def check_format(document: Mapping[str, Any]) -> None:
     """Refuse a file of no stated format, or of one that this version does not know."""
     version = document.get("format")
     if version is None:
@@ -172,7 +172,7 @@ def check_format(document: dict[str, Any]) -> None:
         )
 
 
-def refuse_unknown_keys(table: dict[str, Any], known: tuple[str, ...], place: str) -> None:
+def refuse_unknown_keys(table: Mapping[str, Any], known: tuple[str, ...], place: str) -> None:
     """A misspelt key would otherwise be ignored in silence."""
     for key in table:
         if key not in known:

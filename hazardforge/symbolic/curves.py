@@ -105,8 +105,13 @@ class Curves:
         floor = 1.0 if name.startswith("log_") else 1e-300
         return self.functions.get(name, of_log_age=True)(log_age, *self.values, floor=floor)
 
-    def log_cumulative_roughly(self, log_age: Floats, negligible: float, offset: float) -> Floats:
-        """Return log H for a quadrature from H = `offset`, to which `negligible` is no error."""
+    def log_cumulative_roughly(
+        self, log_age: Floats, negligible: float, offset: float = math.inf
+    ) -> Floats:
+        """Return log H for a quadrature, to which an error in H of `negligible` is no matter.
+
+        Given the H at which the quadrature starts, doubtful values far beyond it are NaN.
+        """
         function = self.functions.get("log_cumulative", of_log_age=True)
         heights, errors = function.bounded(log_age, *self.values)
         doubtful = ~(errors <= 1e-10) & ~(abs(heights) - errors > 30)

@@ -140,4 +140,4 @@ def test_a_win_by_a_spike_on_two_failures_is_not_ranked():
     first, last = table
     assert last.fit.aic < first.fit.aic - 10
     assert (first.model, first.weight, round(last.spike), last.score) == ("weibull", 1, 55, None)
-    assert "rests on a spike" in repr(table)
+    assert "degenerate" in repr(table)
