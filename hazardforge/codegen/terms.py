@@ -18,7 +18,6 @@ from hazardforge.numeric.primitives import (
     LogAddExp,
     LogCdf,
     LogFailing,
-    Primitive,
 )
 from hazardforge.numeric.runtime import load
 from hazardforge.numeric.stable import Stabiliser
@@ -138,9 +137,7 @@ class GeneratedTerms:
         cumulative = self._extended(stable.value(raw), sp.S.Zero, sp.oo)
         if kind == "right":
             return -cumulative
-        # Where H has become -log(p) for a named p, its log is known even when H underflows.
-        source = stable.value(raw) if isinstance(-stable.value(raw), Primitive) else raw
-        log_cumulative = self._extended(stable.log(source), -sp.oo, sp.oo)
+        log_cumulative = self._extended(stable.log(raw), -sp.oo, sp.oo)
         if kind == "left":
             return _log_chance(log_cumulative)
         # The rise of H stays on the log scale, where neither tail underflows or overflows.

@@ -11,7 +11,7 @@ from hazardforge.data.summary import sampling_ratio
 from hazardforge.solver.barrier import Barrier
 from hazardforge.solver.blueprint import Blueprint
 from hazardforge.solver.coordinates import Coordinates
-from hazardforge.solver.degenerate import as_needle
+from hazardforge.solver.degenerate import as_needle, as_point_mass
 from hazardforge.solver.diagnosis import diagnose
 from hazardforge.solver.finding import Finding, Status
 from hazardforge.solver.kernel import Terms
@@ -35,7 +35,7 @@ class Search:
 
     def __init__(self, problem: Problem, terms: Terms, coordinates: Coordinates) -> None:
         self._blueprint, self._terms, self._coordinates = problem.blueprint, terms, coordinates
-        self._tries = problem.tries
+        self._data, self._tries = problem.data, problem.tries
         # A limit this far below a peak, on the summary and on all the data, hides no better one.
         self._out_of_reach = 10 + 10 * sampling_ratio(problem.groups)
         self.full = self._quick = Likelihood(terms, coordinates, problem.groups)
@@ -57,7 +57,7 @@ class Search:
             climbs = self._polish(climbs, centre)
         self.climbs = climbs
         finding = diagnose(
-            self.full, climbs, centre, self._is_trusted, as_pole, partial(as_needle, self.full)
+            self.full, climbs, centre, self._is_trusted, as_pole, partial(self._as_narrow, centre)
         )
         if self.is_valid(finding.climb.point[None])[0] and not (
             finding.status is Status.FAILED and self._blueprint.is_restricted
@@ -82,6 +82,9 @@ class Search:
         if self._quick is not self.full:
             value = self._quick(point[None], np.zeros(1, np.intp))[0][0]
         return self._quick.confirms(point, value)
+
+    def _as_narrow(self, centre: Floats, climb: Climb) -> Finding | None:
+        return as_point_mass(self._data, climb, centre) or as_needle(self.full, climb)
 
     def _is_trusted(self, climb: Climb) -> bool:
         return self.confirms(climb.point, climb.value)

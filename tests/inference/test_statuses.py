@@ -28,6 +28,10 @@ def test_one_time_only(name, times, typed):
     assert typed(name).fit(times).status == "unbounded"
 
 
+def test_a_spike_names_the_parameter_that_runs_away(weibull):
+    assert weibull.fit([4, 4, 4]).params == approx({"shape": math.inf, "scale": 4})
+
+
 def test_one_failure_is_enough_for_one_parameter(typed):
     fit = typed("exponential").fit([5, 3, 9], [1, 0, 0])
     assert (fit.params["rate"], fit.se["rate"]) == approx((1 / 17, 1 / 17))
