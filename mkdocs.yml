@@ -11,19 +11,24 @@ validation:
   anchors: warn
 nav:
   - Home: index.md
+  - Tutorials:
+      - tutorials/accelerated-test.md
+      - tutorials/replacement-plan.md
   - Models:
       - formulas.md
       - deriving.md
+      - checking.md
       - catalog.md
       - models.md
   - Data and fits:
       - data.md
       - fitting.md
       - judging.md
+      - covariates.md
       - exporting.md
   - Decisions:
+      - simulation.md
       - replacement.md
-      - tutorials/replacement-plan.md
   - Results:
       - plots.md
       - reports.md
