@@ -1,12 +1,15 @@
 """Formulas as readable text and as LaTeX."""
 
 import re
+from functools import lru_cache
 from typing import Any
 
 import sympy as sp
 from sympy.printing.latex import LatexPrinter
 from sympy.printing.precedence import precedence
 from sympy.printing.str import StrPrinter
+
+_SETTINGS = {"full_prec": False}
 
 
 class _Readable(StrPrinter):
@@ -42,6 +45,9 @@ class _Readable(StrPrinter):
         )
 
     def _print_Add(self, expr: sp.Add, order: Any = None) -> str:
+        return _readable_sum(expr)
+
+    def sum_as_text(self, expr: sp.Add) -> str:
         text = ""
         for term in sorted(self._as_ordered_terms(expr), key=_is_subtracted):
             negative = _is_subtracted(term)
@@ -92,6 +98,12 @@ class _Latex(LatexPrinter):
         return f"{stem}_{{{match[2]}}}" if match[2] else stem
 
 
+@lru_cache(maxsize=4096)
+def _readable_sum(expr: sp.Add) -> str:
+    """Ordering the terms is slow, and derived formulas repeat the same sums many times."""
+    return _Readable(_SETTINGS).sum_as_text(expr)
+
+
 def _is_subtracted(term: sp.Expr) -> bool:
     return bool(term.as_coeff_Mul()[0].is_negative)
 
@@ -103,7 +115,7 @@ def readable(expr: sp.Basic) -> str:
     >>> readable(sp.Piecewise((1 - t**k, t < 1), (0, True)))
     'piecewise((1 - t^k, t < 1), (0, otherwise))'
     """
-    return _Readable({"full_prec": False}).doprint(expr).replace("**", "^")
+    return _Readable(_SETTINGS).doprint(expr).replace("**", "^")
 
 
 def latex(expr: sp.Basic) -> str:

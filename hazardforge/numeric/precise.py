@@ -151,6 +151,8 @@ class _Walk:
         if isinstance(expr, sp.Tuple):
             return [self.value(item) for item in expr]
         arguments = [self.value(argument) for argument in expr.args]
+        if expr.func in (sp.log, p.Log) and self._point.get(expr.args[0]) == 1:
+            return mp.zero  # exactly, where a computed 1 might have lost all its digits
         if expr.is_Add:
             return self._sum(expr, arguments)
         if expr.is_Mul:
