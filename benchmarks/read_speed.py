@@ -32,6 +32,8 @@ def files():
     yield "17 digits", plain.assign(time=lives), {}, {}
     yield "exponents", plain.assign(time=lives), {"float_format": "%.6e"}, {}
     yield "Windows, decimal commas", plain, european | {"lineterminator": "\r\n"}, european
+    grouped = plain.assign(time=[f"{life:,.2f}" for life in 10 * lives])
+    yield "thousands separators", grouped, {}, {"thousands": ","}
     yield "F/S and two more columns", labelled, {}, {}
     yield "the same, text quoted", labelled, {"quoting": 2}, {}
     yield "a list with 120+", pd.DataFrame({"time": marked}), {}, {}

@@ -89,7 +89,7 @@ class Style:
 
 
 def plain_numbers(cells: NDArray[np.bytes_], mark: str) -> Floats:
-    """Read numbers with no thousands separator, many at a time; what it cannot read is NaN.
+    """Read the usual spellings of numbers, many at a time; any other cell gives NaN.
 
     NumPy's own cast of text takes five times as long as pandas takes for the whole file.
     """
@@ -106,6 +106,7 @@ def _read_block(codes: NDArray[np.uint8], mark: int) -> Floats:
     good = codes[-1] == 0 if len(codes) == _LONGEST else np.ones(codes.shape[1], bool)
     is_negative, scales = codes[0] == ord("-"), np.zeros(codes.shape[1], np.int16)
     codes[0, is_negative] = 0
+    _drop_separators(codes, mark)
     if (is_e := codes | 32 == ord("e")).any():
         tails = is_e.copy()
         for place in range(1, len(codes)):  # ten times as quick as accumulate
@@ -130,6 +131,24 @@ def _read_block(codes: NDArray[np.uint8], mark: int) -> Floats:
     values[is_negative] *= -1
     values[~good] = np.nan
     return values
+
+
+def _drop_separators(codes: NDArray[np.uint8], mark: int) -> None:
+    """Blank the signs that stand where thousands separators may."""
+    is_sign = (codes == mark ^ 2) | (codes == ord(" "))  # a comma and a point differ in one bit
+    if not is_sign.any():
+        return
+    is_digit = np.pad(codes - np.uint8(ord("0")) < 10, ((4, 4), (0, 0)))
+
+    def digit(offset: int) -> Mask:
+        return is_digit[4 + offset : len(is_digit) - 4 + offset]
+
+    is_sign &= digit(-1) & digit(1) & digit(2) & digit(3) & ~digit(4)
+    is_sign &= ~(digit(-2) & digit(-3) & digit(-4))
+    is_whole = codes[0] - np.uint8(ord("1")) < 9
+    for place in range(len(codes)):
+        is_whole &= is_digit[4 + place] | is_sign[place]
+        codes[place] *= ~(is_sign[place] & is_whole)
 
 
 def _digits(codes: NDArray[np.uint8], mark: int) -> tuple[NDArray[Any], NDArray[Any], Mask]:

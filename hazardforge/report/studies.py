@@ -52,8 +52,11 @@ def study_as_latex(study: Study) -> str:
         lines += [r"\hline"] * bool(size)
         lines.append(" & ".join([size, label, *map(figure, figures)]) + r" \\")
     # The notes are printed, for a table without them would hide the fits that did not converge.
-    remarks = escaped(" ".join([_KEY, *study.notes]).replace('"', "'"))
-    return "\n".join([*lines, r"\hline", r"\end{tabular}", "", rf"{{\footnotesize {remarks}\par}}"])
+    remarks = " ".join([_KEY, *study.notes]).split('"of all"')
+    text = "``of all''".join(map(escaped, remarks))
+    return "\n".join(
+        [*lines, r"\hline", r"\end{tabular}", "", rf"{{\smallskip\footnotesize {text}\par}}"]
+    )
 
 
 def study_as_dict(study: Study) -> dict[str, Any]:

@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 import hazardforge as hf
 from hazardforge.data import decoding
 from hazardforge.data.cells import tidy
-from hazardforge.data.decimals import plain_numbers
+from hazardforge.data.decimals import number, plain_numbers
 from hazardforge.data.grid import split
 
 INF = math.inf
@@ -390,6 +390,16 @@ def test_numbers_read_in_bulk_are_rounded_as_python_rounds_them():
     others = ["", ".", "1.2.3", "-", "1-2", "1e", "e1", "1e1e1", "1e-+1", "1e1.5", "1,5"]
     others += ["1 5", "9" * 20, "9.9999999999999999999e1", "0." + "0" * 30 + "1"]
     assert np.isnan(plain_numbers(np.array(others, "S"), ".")).all()
+
+
+@pytest.mark.parametrize("mark", ".,")
+def test_what_is_read_in_bulk_is_what_would_be_read_alone(mark):
+    pieces = ["1", "0", "25", "340", "007", "6789", ",", ".", " ", "e", "-", "+"]
+    texts = list(map("".join, np.random.default_rng(0).choice([*pieces, "", ""], (30_000, 5))))
+    bulk = dict(zip(texts, plain_numbers(np.array(texts, "S"), mark).tolist(), strict=True))
+    read = {text: value for text, value in bulk.items() if not math.isnan(value)}
+    assert read == {text: number(text, mark) for text in read}
+    assert any(" " in text for text in read)
 
 
 @settings(max_examples=150)
