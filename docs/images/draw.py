@@ -11,8 +11,10 @@ FOLDER = Path(__file__).parent
 
 
 def save(name, rows, columns, draws):
-    figure = Figure(figsize=(4.6 * columns, 3.3 * rows), layout="constrained")
-    for ax, draw in zip(figure.subplots(rows, columns).flat, draws, strict=True):
+    figure = Figure(
+        figsize=(4.6 * columns, 3.3 * rows) if columns > 1 else (6, 4), layout="constrained"
+    )
+    for ax, draw in zip(figure.subplots(rows, columns, squeeze=False).flat, draws, strict=True):
         draw(dressed(ax))
     figure.savefig(FOLDER / name, dpi=130, metadata={"Software": None})
 
@@ -42,6 +44,14 @@ def main():
             lambda ax: motors.plot("counts", ax=ax),
             lambda ax: fans.plot("profile(scale)", ax=ax),
         ],
+    )
+    insulation = hf.model("weibull").regress(scale="arrhenius(temp)").fit(hf.dataset("imotor"))
+    labels = {"xlabel": "Temperature (°C)", "ylabel": "Hours"}
+    save(
+        "life-stress.png",
+        1,
+        1,
+        [lambda ax: insulation.plot(use={"temp": 130}, ax=ax).set(**labels)],
     )
 
 

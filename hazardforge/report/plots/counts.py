@@ -86,6 +86,8 @@ def _edges(observed: Observed, inner: Sequence[float] | None) -> Floats:
         ticks = np.array(MaxNLocator(wanted, steps=[1, 2, 2.5, 5, 10]).tick_values(first, last))
     inside = ticks[(ticks > first) & (ticks < last)]
     is_cut_short = observed.estimate.reliability[-1] > 0 or observed.window.cutoff < np.inf
+    if data.is_timed and (data.lower[data.upper == np.inf] < last).any():
+        is_cut_short = False  # counts among those at risk need no edge at the last time
     end = last if is_cut_short else max(last, ticks[ticks >= last].min(initial=ticks[-1]))
     edges = np.r_[origin, inside, end]
     return observed.classes()[0] if np.isnan(observed.estimate.sf(edges)).any() else edges
