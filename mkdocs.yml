@@ -20,13 +20,17 @@ nav:
       - checking.md
       - catalog.md
       - models.md
+      - checking.md
   - Data and fits:
       - data.md
       - fitting.md
       - judging.md
+      - simulation.md
       - covariates.md
       - exporting.md
   - Decisions:
+      - covariates.md
+      - tutorials/accelerated-test.md
       - simulation.md
       - replacement.md
   - Results:
