@@ -108,6 +108,7 @@ def _fit(document: Any) -> Fit:
     model, cov = document["model"], document["cov"]
     family = Family(str(model["name"]), lifetime_of(declaration_from_dict(model)))
     data = _data(document["data"])
+    kind: type[Fit]
     if version == 1:
         names, kind = list(family.lifetime.space.names), Fit
         own: dict[str, Any] = {

@@ -220,8 +220,13 @@ class MinimalRepair(Costs):
         function = curves.functions.get("log_cumulative", of_log_age=True)
         (log_rate,) = numeric_limits(function, 1, np.array([curves.values]), slope=-1.0)
         log_rate = curves.log_hazard_limit(1) if math.isnan(log_rate) else log_rate
-        if math.isnan(log_rate):
-            raise DerivationError("the hazard at great ages cannot be computed at these values.")
+        if math.isnan(log_rate):  # doubles cancel too soon, so this takes the slow, precise route
+            far = curves.log_age_at(np.zeros(1)) + np.array([25.0, 30.0])
+            earlier, log_rate = curves.at_log_age("log_cumulative", far) - far
+            if not abs(log_rate - earlier) < LEAST_SAVING / 10:
+                raise DerivationError(
+                    "the hazard at great ages cannot be computed at these values."
+                )
         with np.errstate(over="ignore"):
             return self.failure * float(np.exp(log_rate))
 

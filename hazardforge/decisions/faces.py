@@ -7,7 +7,7 @@ import numpy as np
 import sympy as sp
 from numpy.typing import ArrayLike
 
-from hazardforge.errors import ParameterError
+from hazardforge.errors import DerivationError, ParameterError
 from hazardforge.symbolic.formulas import Argument, Formulas
 from hazardforge.symbolic.lifetime import extend
 from hazardforge.symbolic.memo import derived_once, recalled
@@ -149,6 +149,14 @@ class FitDecisions(EstimatedDecisions):
         from hazardforge.decisions.forecast import survivors
 
         return survivors(cast("Fit", self).data)
+
+    def replacement(self, planned: float, failure: float, policy: str = "age") -> "Plan":
+        if not cast("Fit", self).events:
+            raise DerivationError(
+                "no unit has failed, so there is no estimate to plan from. For a cautious plan, "
+                "hold the shape, and plan with the other parameter at its Weibayes bound."
+            )
+        return super().replacement(planned, failure, policy)
 
     def _status_caution(self) -> list[str]:
         fit = cast("Fit", self)

@@ -67,11 +67,11 @@ class Profile:
         jets = partial(differences, quantity.scaled, self._surface.axes)
         starts = order[: 1 + quantity.is_costly if self._surface.is_regular else 3]
         is_closed = quantity.is_costly and all(math.isfinite(c.value) for c in corners)
-        ends = [
-            (is_closed and self._by_tangents(quantity, side, seeds[i]))
-            or self._follow(jets, side, unit, seeds[i], quantity.is_linear)
-            for i in starts
-        ]
+        found = [self._by_tangents(quantity, side, seeds[i]) for i in starts if is_closed]
+        ends = [end for end in found if end]
+        if not (found and found[0]):
+            slow = starts[:1] if quantity.is_costly else starts
+            ends += [self._follow(jets, side, unit, seeds[i], quantity.is_linear) for i in slow]
         best = max(ends, key=lambda end: side * end.value)
         reached = End(side * float(values[order[0]]), seeds[order[0]])
         return best if side * best.value >= side * reached.value else reached

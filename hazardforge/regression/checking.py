@@ -55,8 +55,9 @@ def nested_test(null: Fit, alternative: Fit, method: str | None) -> RatioTest:
         raise DerivationError("the wider fit missed its maximum. Start it from the narrower one.")
     statistic = max(statistic, 0.0)
     p_value = float(chdtrc(df, statistic))
+    study: Any = _NoStudy()
     return RatioTest(
-        statistic=statistic, p_value=p_value, method="chi2", df=df, notes=(), _study=_NoStudy()
+        statistic=statistic, p_value=p_value, method="chi2", df=df, notes=(), _study=study
     )
 
 

@@ -29,7 +29,8 @@ def estimate(structure: Structure, start: Mapping[str, float]) -> RegressionFit:
         coordinates, finding = search(structure, structure.inner(start))
         inner = coordinates.values(finding.climb.point[None])[:, :size]
         point = (
-            dict(zip(names, (structure.back @ inner[0]).tolist(), strict=True)) | structure.fixed
+            dict(zip(names, _outward(structure.back, inner[0]).tolist(), strict=True))
+            | structure.fixed
         )
         limits = _limits(structure, coordinates, finding, inner[0])
         status, notes = (
@@ -38,6 +39,10 @@ def estimate(structure: Structure, start: Mapping[str, float]) -> RegressionFit:
         )
         if status not in (Status.CONVERGED, Status.UNBOUNDED) and _has_moving_edge(structure):
             status, limits, notes = Status.FAILED, {}, [sentences.MOVING_EDGE]
+        elif status is not Status.UNBOUNDED and (
+            lost := _beyond_doubles(structure, inner[0], limits)
+        ):
+            status, limits, notes = Status.FAILED, {}, [sentences.of_overflow(lost)]
         elif status is not Status.UNBOUNDED and (fault := _fault(structure, inner)):
             status, notes = Status.FAILED, [fault]
     if structure.confounded:
@@ -56,7 +61,11 @@ def estimate(structure: Structure, start: Mapping[str, float]) -> RegressionFit:
         cov=cov,
         loglik=math.inf if status is Status.UNBOUNDED else finding.value,
         fixed=structure.fixed,
-        notes=(*notes, *sentences.of_design(structure, status), *sentences.of_data(structure)),
+        notes=(
+            *notes,
+            *sentences.of_design(structure, status, _has_endless_slope(limits)),
+            *sentences.of_data(structure),
+        ),
         data=structure.data,
         _fitter=structure.fitter,
         _point=tuple(point.values()),
@@ -73,10 +82,31 @@ def _limits(
         axis = coordinates.free[index]
         place = structure.inner_names.index(axis.name)
         limits[structure.names[place]], moves[place] = axis.limit(direction), inner[place]
-    pulls = np.triu(structure.back, 1) @ moves
-    for place in np.flatnonzero(abs(pulls) > 1e-6):
+    pulls = _outward(np.triu(structure.back, 1), moves)
+    for place in np.flatnonzero(abs(pulls) > 1e-6).tolist():
         limits[structure.names[place]] = math.copysign(math.inf, pulls[place] + moves[place])
     return {name: limits[name] for name in structure.names if name in limits}
+
+
+def _outward(matrix: Floats, values: Floats) -> Floats:
+    """A product in which a value that has overflowed spoils no other."""
+    return np.where(matrix == 0, 0.0, matrix * values).sum(axis=1)
+
+
+def _beyond_doubles(structure: Structure, inner: Floats, limits: Mapping[str, float]) -> list[str]:
+    pairs = zip(structure.parameters, inner.tolist(), strict=True)
+    # Far from the origin, an overflow is no sign that the likelihood is highest in the limit.
+    is_doubtful = structure.has_far_origin and not _has_endless_slope(limits)
+    return [
+        parameter.name
+        for parameter, value in pairs
+        if value not in parameter.domain
+        and (parameter.name not in limits or (is_doubtful and math.isinf(value)))
+    ]
+
+
+def _has_endless_slope(limits: Mapping[str, float]) -> bool:
+    return any(":" in name and not name.endswith(":intercept") for name in limits)
 
 
 def _has_moving_edge(structure: Structure) -> bool:

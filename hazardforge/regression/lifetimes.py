@@ -60,7 +60,7 @@ def substituted(
         for each in known.requirements
     )
     vanishing = known.vanishing and tuple(form.xreplace(stable) for form in known.vanishing)
-    region = Region(space, requirements, vanishing)  # type: ignore[arg-type]
+    region = Region(space, requirements, vanishing)
     return _assembled(
         base, region, formulas, base.hazard.xreplace(values), base.cumulative.xreplace(values)
     )

@@ -155,15 +155,20 @@ class Linear(Structure):
             place = block.slopes.stop
         return np.column_stack(np.broadcast_arrays(*columns))
 
-    def starts(self) -> tuple[Floats, Units]:
+    @property
+    def has_far_origin(self) -> bool:
+        return any(block.target == LIFE for block in self.blocks)
+
+    def starts(self, near: Floats | None) -> tuple[Floats, Units]:
         """The model's own starts for the data as a whole, with no effect of any term."""
         base = self.regression._base
         held = {name: value for name, value in self.fixed.items() if ":" not in name}
-        pooled, base_units = candidate_values(_variant(base, "pooled", Fitter), self.data, held)
+        data, slopes = self._at_origin(near)
+        pooled, units = candidate_values(_variant(base, "pooled", Fitter), data, held)
         own = dict(zip(base.lifetime.space.names, pooled.T, strict=True))
-        values, units = np.zeros((len(pooled), len(self.names))), dict(base_units)
+        values = np.empty((len(pooled), len(self.names)))
         for index, name in enumerate(self.names):
-            values[:, index] = own.get(name, 0.0)
+            values[:, index] = own.get(name, slopes[index])
         for block in (block for block in self.blocks if block.has_intercept):
             with np.errstate(all="ignore"):
                 level = axis_of(block.parameter).coordinate(own[block.target])
@@ -174,6 +179,19 @@ class Linear(Structure):
                 real = Axis(block.target, Slot(Link.REAL), b=unit.b)
                 units |= dict.fromkeys(self.inner_names[block.first : block.slopes.stop], real)
         return values, units
+
+    def _at_origin(self, near: Floats | None) -> tuple[LifeData, Floats]:
+        """Return the lives as they would be with no acceleration, and the slopes that say so."""
+        data, slopes = self.data, np.zeros(len(self.names))
+        for block in self.blocks:
+            if near is not None and block.target == LIFE:
+                slopes[block.slopes] = near[0, block.slopes]
+                logs = slopes[block.slopes] @ block.scaled(block.matrix(self.inputs))
+                factors = np.exp(np.clip(logs + block.offset(self.inputs), -300, 300))
+                data = LifeData.intervals(
+                    data.lower / factors, data.upper / factors, count=data.count
+                )
+        return data, slopes
 
 
 def _matrix(columns: tuple[Column, ...], inputs: Inputs) -> Floats:

@@ -159,7 +159,7 @@ class Prediction(EstimatedDecisions):
                 heights = [each.cumulative_hazard(times) for each in (first, second)]
             except DerivationError:
                 return True
-            if not np.allclose(*heights, rtol=_NUDGE / 100, atol=0):
+            if not np.allclose(heights[0], heights[1], rtol=_NUDGE / 100, atol=0):
                 return True
         return False
 

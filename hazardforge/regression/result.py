@@ -163,7 +163,7 @@ class RegressionFit(Fit):
         return super().to_dict() | {"covariates": list(self.covariates)}
 
     @property
-    def dist(self) -> NoReturn:  # type: ignore[override]
+    def dist(self) -> NoReturn:
         self._refuse("the distribution")
 
     def band(self, *_: Any, **__: Any) -> Band:

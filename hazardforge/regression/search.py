@@ -4,12 +4,15 @@ from collections.abc import Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from hazardforge.data.lifedata import Floats, LifeData
 from hazardforge.errors import ParameterError
 from hazardforge.inference.fitter import Fitter
 from hazardforge.inference.surface import Surface
 from hazardforge.solver.coordinates import Axis, Coordinates, Link
-from hazardforge.solver.finding import Finding
+from hazardforge.solver.finding import Finding, Status
+from hazardforge.solver.newton import tolerance
 from hazardforge.solver.problem import Covariates, Problem
 from hazardforge.solver.search import Search
 from hazardforge.solver.starts import TRIES_A_START
@@ -32,8 +35,8 @@ def candidate_values(
 
 
 class _Problem(Problem):
-    def __init__(self, structure: "Structure") -> None:
-        starts, self._units = structure.starts()
+    def __init__(self, structure: "Structure", near: Floats | None = None) -> None:
+        starts, self._units = structure.starts(near)
         padded = starts[:, [*range(starts.shape[1]), *[0] * len(structure.columns)]]
         covariates = Covariates(structure.columns, padded)
         super().__init__(
@@ -64,11 +67,19 @@ def search(structure: "Structure", start: Mapping[str, float]) -> tuple[Coordina
             f"{', '.join(moving)} would move a change point, which cannot be estimated along with "
             "covariates. Hold the change point, and use ph or regress another parameter."
         )
-    return solver.find(_Problem(structure), start)
+    coordinates, finding = solver.find(_Problem(structure), start)
+    near = coordinates.values(finding.climb.point[None])
+    if finding.status is not Status.CONVERGED and structure.has_far_origin:
+        # A real parameter in the wrong unit of time looks as if it went to infinity.
+        again = solver.find(_Problem(structure, np.nan_to_num(near)), start)
+        is_as_high = again[1].value > finding.value - tolerance(finding.value)
+        if again[1].status is Status.CONVERGED and is_as_high:
+            return again
+    return coordinates, finding
 
 
 def surface(structure: "Structure", inner: Floats, height: float, converged: bool) -> Surface:
-    problem, fitter = _Problem(structure), structure.fitter
+    problem, fitter = _Problem(structure, inner if converged else None), structure.fitter
     coordinates = problem.coordinates
     found = Search(problem, fitter.terms(coordinates), coordinates)
     return Surface(

@@ -70,6 +70,13 @@ def of_finding(
     )
 
 
+def of_overflow(names: Sequence[str]) -> str:
+    return (
+        f"The estimate of {_listed(names)} lies beyond the range of floating point. Measure time, "
+        "and each covariate, in terms nearer the data."
+    )
+
+
 def of_collinearity(structure: Structure) -> str:
     parts = [
         f"{name} is collinear with {_listed(others)}"
@@ -83,20 +90,19 @@ def of_collinearity(structure: Structure) -> str:
     )
 
 
-def of_design(structure: Structure, status: Status) -> list[str]:
+def of_design(structure: Structure, status: Status, has_endless_slope: bool) -> list[str]:
     regression, notes = structure.regression, []
     if quiet := _without_failures(structure):
-        meanings = {
-            Status.CONVERGED: " Those units still count, as survivors; life there is estimated "
-            "from the other levels, through the model.",
-            Status.BOUNDARY: " The data alone give only a lower bound on life there.",
-        }
-        notes.append(f"No unit failed at {_listed(quiet)}.{meanings.get(status, '')}")
-    if (
-        status is not Status.CONVERGED
-        and not quiet
-        and any(n.startswith(("aft:", "ph:")) for n in structure.names)
-    ):
+        notes.append(f"No unit failed at {_listed(quiet)}.")
+        if status is Status.CONVERGED:
+            notes[0] += (
+                " Those units still count, as survivors; life there is estimated from the other "
+                "levels, through the model."
+            )
+        elif has_endless_slope:
+            notes[0] += " The data alone give only a lower bound on life there."
+    has_origin = any(name.startswith(("aft:", "ph:")) for name in structure.names)
+    if has_origin and status in (Status.BOUNDARY, Status.FAILED) and not has_endless_slope:
         notes.append(
             "With aft or ph, the model's own parameters are those where every term is 0. If that "
             "is far from the data, centre the terms, as in (temp - 170)."

@@ -103,6 +103,14 @@ class Structure:
         """Name a coefficient on which a condition depends, and of which the data say nothing."""
         return None
 
-    def starts(self) -> tuple[Floats, Units]:
-        """Return inner values (count, parameters) to search from, and the units of real ones."""
+    @property
+    def has_far_origin(self) -> bool:
+        """Whether the model's own parameters belong to times that may be far from the data's."""
+        return False
+
+    def starts(self, near: Floats | None) -> tuple[Floats, Units]:
+        """Return inner values (count, parameters) to search from, and the units of real ones.
+
+        `near` is an estimate, if there is one, from which to judge where the origin lies.
+        """
         raise NotImplementedError

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import sympy as sp
 from lark import Token
@@ -100,9 +101,9 @@ class _TermBuilder(Builder):
 
     def predictor(self) -> Predictor:
         tree = self._formula.tree
-        parts = tree.children if tree.data == "sum" else [tree]
+        parts: list[Any] = tree.children if tree.data == "sum" else [tree]
         for sign in parts[1::2]:
-            if isinstance(sign, Token) and sign.type != "PLUS":
+            if sign.type != "PLUS":
                 message = "terms are joined by +. For a difference, write (a - b) in brackets."
                 raise self._error(sign, message)
         terms: dict[str, Expression] = {}

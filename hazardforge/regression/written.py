@@ -39,7 +39,7 @@ class Written(Structure):
         own = values.T[: len(self.parameters)]
         return np.column_stack(np.broadcast_arrays(*own, *(inputs[name] for name in self.columns)))
 
-    def starts(self) -> tuple[Floats, Units]:
+    def starts(self, near: Floats | None) -> tuple[Floats, Units]:
         """The usual starts, in units that keep each product with a covariate near 1."""
         typical = {
             name: float(np.sort(c[:999])[len(c[:999]) // 2]) for name, c in self.columns.items()

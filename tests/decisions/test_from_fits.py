@@ -29,7 +29,7 @@ def contour(fit):
         shape, scale = centre * np.exp(radius * np.array([math.cos(angle), math.sin(angle) / 3]))
         logs = np.log(shape / TIMES) + shape * np.log(TIMES / scale)
         height = logs[FAILED].sum() - ((TIMES / scale) ** shape).sum()
-        return height - fit.loglik + stats.chi2.ppf(0.95, 1) / 2
+        return height - fit.loglik + special.chdtri(1, 0.05) / 2
 
     centre, angles = np.array(list(fit.params.values())), np.linspace(0, 2 * math.pi, 1500)
     radii = np.array([optimize.brentq(excess, 0, 3, (angle,)) for angle in angles])
@@ -151,3 +151,11 @@ def test_command_refuses(command, arguments, words):
     status, _, err = command("replace", *arguments.split())
     assert status == 2
     assert words in err
+
+
+def test_without_failures_there_is_a_bound_but_no_plan():
+    fit = hf.model("weibull").fit([5, 5, 5], 0, fixed={"shape": 3})
+    with pytest.raises(hf.HazardForgeError, match="no estimate to plan from"):
+        fit.replacement(1, 10)
+    rise = -math.log(0.05) / 3 * ((7 / 5) ** 3 - 1)
+    assert fit.expected_failures(2).interval().high == approx(-3 * math.expm1(-rise))

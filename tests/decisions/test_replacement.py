@@ -179,3 +179,9 @@ def test_forecast_far_in_the_tail_where_reliability_underflows(weibull):
 def test_bad_input(weibull, ask, words):
     with pytest.raises(hf.HazardForgeError, match=words):
         ask(weibull(shape=2, scale=1))
+
+
+def test_a_final_hazard_that_doubles_cannot_reach():
+    """The inverse Gaussian hazard settles at lambda/(2 mu^2), where its R has long cancelled."""
+    up = hf.model("inverse_gaussian")(mu=2, lambda_=3).availability(1, policy="minimal_repair")
+    assert up == approx(1 / (1 + 3 / 8), rel=1e-8)

@@ -261,3 +261,16 @@ def test_bad_data(weibull):
     }.items():
         with pytest.raises(hf.HazardForgeError, match=words):
             ask()
+
+
+def test_acceleration_from_an_origin_far_from_the_data(motors):
+    """At the origin of the Arrhenius term, a real rate is ten orders from those in the data."""
+    real = hf.Model("a*exp(b*t)", params={"b": "real"})
+    far = real.regress(aft="arrhenius(temp)").fit(motors)
+    near = hf.model("gompertz").regress(aft="(arrhenius(temp) - 25)").fit(motors)
+    assert (far.status, far.loglik) == ("converged", approx(near.loglik, abs=1e-7))
+    lives = (fit.at(temp=130).interval("B10", method="wald") for fit in (far, near))
+    assert tuple(next(lives)) == approx(tuple(next(lives)), rel=1e-4)
+    beyond = hf.model("log_theta").regress(aft="arrhenius(temp)").fit(motors)
+    assert beyond.status == "failed"
+    assert "floating point" in beyond.notes[0]

@@ -90,7 +90,8 @@ def test_decisions_at_a_condition(fit):
     shape, use = 3.07272251054, fit.at(temp=150)
     plan = use.replacement(1, 10, "minimal_repair")
     assert plan.age == approx(reference_scale(150) / (10 * (shape - 1)) ** (1 / shape), rel=1e-6)
-    assert plan.interval().low < plan.age < plan.interval().high < math.inf
+    low, high = plan.interval(method="wald")
+    assert (low * high, low < 0.9 * plan.age) == (approx(plan.age**2), True)
     life = stats.weibull_min(shape, scale=reference_scale(150))
     expected = 10 * (1 - life.sf(9064) / life.sf(8064))
     assert use.expected_failures(1000).expected == approx(expected, rel=1e-6)
