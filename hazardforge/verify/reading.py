@@ -147,7 +147,7 @@ class ClaimReader:
 
 
 def _check_keys(table: Mapping[str, Any]) -> None:
-    refuse_unknown_keys(dict(table), tuple(_KEYS), "a claim")
+    refuse_unknown_keys(table, tuple(_KEYS), "a claim")
     for key, value in table.items():
         kind, form = _KEYS[key]
         if not isinstance(value, kind) or (isinstance(value, bool) and key != "midpoints"):
