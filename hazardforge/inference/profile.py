@@ -49,8 +49,8 @@ class Profile:
             return self._parameter_end(quantity.index, side)
         surface = self._surface
         is_plain = quantity.is_smooth and surface.is_convex
-        if is_plain and (found := self._by_tangents(quantity, side, surface.point)):
-            return found
+        if is_plain and (direct := self._by_tangents(quantity, side, surface.point)):
+            return direct
         # The parameters' own extremes show where the region reaches, so the search starts there.
         size = len(self._surface.point)
         corners = [self._parameter_end(i, s) for i in range(size) for s in (-1, 1)]
@@ -110,6 +110,8 @@ class Profile:
                 return End(float(quantity.scaled(point[None])[0]) + size * beyond, point)
             if (turn @ surface.axes) @ last_turn < -(last_turn @ last_turn) / 4:
                 share /= 2  # it swings from side to side
+            if share < 0.1:  # between the tips of a region that is not convex
+                return None
             last_turn, direction = turn @ surface.axes * direction.any(), direction + share * turn
             direction = direction / np.linalg.norm(direction @ surface.axes)
             plane = partial(_plane, direction)

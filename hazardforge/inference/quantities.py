@@ -40,6 +40,7 @@ _CALL = re.compile(
     rf"(?<![^\W\d])(?:({'|'.join([*CURVES, *_LETTERS, 'moment'])})\s*\(((?:[^()]|\([^()]*\))*)\)"
     r"|(B\d+(?:\.\d+)?|mean|median|variance|std|cv|MTTF)\b)"
 )
+_MOMENTS = re.compile(r"\b(mean|MTTF|variance|std|cv|moment)\b")
 _SECTIONS = np.linspace(0, 1, 41)
 
 
@@ -93,6 +94,7 @@ def quantity(wanted: Wanted, family: Family, coordinates: Coordinates) -> Quanti
         parts[name := f"quantity_{len(parts)}"] = _part(family, call)
         return f" {name} "
 
+    is_costly = bool(_MOMENTS.search(wanted))
     formula = Formula(_CALL.sub(replace, wanted))
     symbols = {name: sp.Symbol(name, positive=True) for name in parts}
     expr = formula.expression(dict(zip(space.names, space.symbols, strict=True)) | symbols)
@@ -100,7 +102,7 @@ def quantity(wanted: Wanted, family: Family, coordinates: Coordinates) -> Quanti
         if expr.is_Symbol and expr.name == axis.name:
             return free_parameter(coordinates, index)
     if expr.is_Symbol and expr.name in parts:
-        return Quantity(coordinates, *parts[expr.name])
+        return Quantity(coordinates, *parts[expr.name], is_costly=is_costly)
     is_positive = space.signs.sign(expr) > 0
     form = space.stable.log(expr) if is_positive else space.stable.value(expr)
     function = space.function(form, *symbols.values())
@@ -187,22 +189,37 @@ def _log_curve(family: Family, curve: str, time: float, values: Floats) -> Float
 
 
 def _log_quantile(family: Family, fraction: float, values: Floats) -> Floats:
+    def slowly(rows: Floats) -> Floats:
+        return np.log(_each(family, lambda d: d.ppf(fraction), rows))
+
+    result = _bracketed(family, fraction, values, -745.0, 709.0)
+    doubtful = np.flatnonzero(np.isnan(result))
+    # H may cancel far from the root and not near it, so one precise root guides the others.
+    if doubtful.size > 1:
+        first, others = doubtful[0], doubtful[1:]
+        result[first] = guide = slowly(values[first, None])[0]
+        if math.isfinite(guide):
+            result[others] = _bracketed(family, fraction, values[others], guide - 3, guide + 3)
+        doubtful = others[np.isnan(result[others])]
+    result[doubtful] = slowly(values[doubtful])
+    return result
+
+
+def _bracketed(
+    family: Family, fraction: float, values: Floats, lowest: float, highest: float
+) -> Floats:
     """Narrow a bracket on log age for all the rows at once, and interpolate in the last one."""
     target, rows = math.log(-math.log1p(-fraction)), np.arange(len(values))
-    function, result = family.functions.get("log_cumulative", True), np.full(len(values), np.nan)
-    if not function.expr.has(sp.Integral):
-        start, end = _support(family, values)
-        low, high = np.full(len(values), -745.0), np.minimum(np.log(end - start), 709.0)
-        for _ in range(6):
-            ages = low[:, None] + (high - low)[:, None] * _SECTIONS
-            heights, errors = function.bounded(ages, *values.T[:, :, None])
-            above = np.maximum((~(heights < target)).argmax(axis=1), 1)
-            low, high = ages[rows, above - 1], ages[rows, above]
-        share = (target - heights[rows, above - 1]) / (
-            heights[rows, above] - heights[rows, above - 1]
-        )
-        sound = (share >= 0) & (share <= 1) & (errors[rows, above] < 1e-9)
-        result[sound] = np.logaddexp(np.log(start), low + share * (high - low))[sound]
-    doubtful = np.isnan(result)
-    result[doubtful] = np.log(_each(family, lambda d: d.ppf(fraction), values[doubtful]))
-    return result
+    function = family.functions.get("log_cumulative", True)
+    if function.expr.has(sp.Integral):
+        return np.full(len(values), np.nan)
+    start, end = _support(family, values)
+    low, high = np.full(len(values), lowest), np.minimum(np.log(end - start), highest)
+    for _ in range(6 if highest - lowest > 10 else 5):
+        ages = low[:, None] + (high - low)[:, None] * _SECTIONS
+        heights, errors = function.bounded(ages, *values.T[:, :, None])
+        above = np.maximum((~(heights < target)).argmax(axis=1), 1)
+        low, high = ages[rows, above - 1], ages[rows, above]
+    share = (target - heights[rows, above - 1]) / (heights[rows, above] - heights[rows, above - 1])
+    sound = (share >= 0) & (share <= 1) & (errors[rows, above] < 1e-9)
+    return np.where(sound, np.logaddexp(np.log(start), low + share * (high - low)), np.nan)

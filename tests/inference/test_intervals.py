@@ -179,3 +179,13 @@ def test_bad_requests(weibull, arguments, message):
 def test_fractional_weights_cannot_be_simulated(weibull):
     with pytest.raises(hf.HazardForgeError, match="whole counts"):
         weibull.fit(LifeData(B, count=1.5)).interval("shape", method="bootstrap")
+
+
+def test_quantiles_of_many_rows_where_the_cumulative_hazard_cancels_near_zero():
+    from hazardforge.inference.quantities import _log_quantile
+
+    family, rows = hf.Model("a*t/(b + t)")._family, np.array([[0.01, 100], [0.02, 90], [9, 1e-3]])
+    with np.errstate(all="ignore"):
+        times = np.exp(_log_quantile(family, 0.1, rows))
+    a, b = rows.T
+    assert a * (times - b * np.log1p(times / b)) == pytest.approx([-np.log(0.9)] * 3, rel=1e-9)
