@@ -12,6 +12,9 @@ validation:
 nav:
   - Home: index.md
   - Tutorials:
+      - tutorials/new-model.md
+      - tutorials/fitters.md
+      - tutorials/paper.md
       - tutorials/accelerated-test.md
       - tutorials/replacement-plan.md
   - Models:
@@ -39,6 +42,9 @@ nav:
   - Papers:
       - verifying.md
       - findings.md
+  - Reference:
+      - api.md
+      - migrating.md
   - Inside:
       - performance.md
       - architecture.md
