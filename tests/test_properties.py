@@ -1,18 +1,25 @@
-"""Properties of hazards composed at random from the terms that the literature adds together."""
+"""The battery, over every model of the catalog and over hazards composed at random.
+
+`--hypothesis-profile deep` tries more points, more hazards, and every model's closed forms.
+"""
 
 import math
 from functools import cache
 
-import mpmath
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hazardforge as hf
-from hazardforge.solver.coordinates import Axis, Coordinates
-from hazardforge.solver.likelihood import Likelihood
+from hazardforge.battery.search import NAMES
+from hazardforge.data.files import catalog_files
 from tests.oracle import in_mpmath, integral
+
+IS_DEEP = settings().max_examples > 100
+POINTS = 25 if IS_DEEP else 1
+# Deriving moments takes seconds a model; tests/symbolic has them for the common ones.
+QUICK = [name for name in NAMES if IS_DEEP or name != "closed_forms"]
 
 # Each is a function of z = t/s with a shape k, so that s is the only parameter with a unit.
 TERMS = [
@@ -29,6 +36,7 @@ TERMS = [
     "piecewise((k, z < 1), (k*z, otherwise))",
     "k*z^z",
 ]
+GENERATORS = [None, "exponentiated", "marshall_olkin", "gamma_frailty", "transmuted"]
 
 
 def written(terms):
@@ -42,6 +50,7 @@ def sums_of(terms):
 
 
 formulas, smooth_formulas = sums_of(TERMS), sums_of(TERMS[:-2])
+few = settings(max_examples=60 if IS_DEEP else 4)
 model_of = cache(hf.Model)
 
 
@@ -49,65 +58,38 @@ def values_for(model, data):
     return {name: data.draw(st.floats(0.5, 2.0), label=name) for name in model.params}
 
 
-@given(formulas, st.data())
-def test_reliability_falls_from_one(formula, data):
+def assert_all_hold(checkup):
+    assert {outcome.status for outcome in checkup} == {"holds"}, checkup
+
+
+@pytest.mark.parametrize("name", catalog_files("models", ".toml"))
+def test_a_catalog_model(name):
+    assert_all_hold(hf.model(name).check(POINTS, only=QUICK))
+
+
+@few
+@given(smooth_formulas, st.sampled_from(GENERATORS))
+def test_a_composed_hazard(formula, generator):
     model = model_of(formula)
-    reliability = model(**values_for(model, data)).sf(np.r_[0, np.geomspace(1e-40, 4, 60)])
-    assert reliability[0] == 1
-    assert reliability[1] == pytest.approx(1)
-    assert (np.diff(reliability) <= 0).all()
-    assert 0 <= reliability[-1] < 1
+    assert_all_hold((getattr(model, generator)() if generator else model).check(1, only=QUICK))
 
 
+@pytest.mark.parametrize("term", TERMS[-2:])
+def test_a_hazard_in_pieces_and_one_without_an_integral(term):
+    assert_all_hold(model_of(written([term])).check(1, only=QUICK))
+
+
+@few
 @given(formulas, st.data(), st.floats(0.05, 0.45))
-def test_the_density_is_h_times_r_and_minus_the_slope_of_r(formula, data, t):
+def test_the_density_is_that_of_the_hazard_as_typed(formula, data, t):
     model = model_of(formula)
-    values = values_for(model, data)
-    dist, hazard = model(**values), in_mpmath(formula)
+    values, hazard = values_for(model, data), in_mpmath(formula)
     reliability = math.exp(-integral(lambda u: hazard(t=u, **values), 0, t))
-    assert dist.pdf(t) == pytest.approx(float(hazard(t=t, **values)) * reliability, rel=1e-9)
-    assert dist.pdf(t) == pytest.approx(-np.diff(dist.sf([t - 1e-6, t + 1e-6]))[0] / 2e-6, rel=1e-6)
-    slope = model.reliability.diff(model.variable) + model.density
-    at = {model.symbols[name]: value for name, value in values.items()} | {model.variable: t}
-    assert abs(slope.subs(at).evalf()) < 1e-10
+    expected = float(hazard(t=t, **values)) * reliability
+    assert model(**values).pdf(t) == pytest.approx(expected, rel=1e-9)
 
 
-@given(sums_of([*TERMS[:-2], TERMS[-1]]), st.data())
-def test_the_gradient_and_hessian_of_the_kernel_match_mpmath(formula, data):
-    model, hazard = model_of(formula), in_mpmath(formula)
-    point = np.log(list(values_for(model, data).values()))
-    rows = hf.LifeData.intervals([0.3, 0.9, 0, 0.4], [0.3, np.inf, 0.4, 0.9], count=[2, 3, 1, 2])
-    coordinates = Coordinates(tuple(map(Axis.free, model._lifetime.space.parameters)))
-    with np.errstate(all="ignore"):
-        likelihood = Likelihood(model._fitter.terms(coordinates), coordinates, rows.groups)
-        value, gradient, hessian = (part[0] for part in likelihood(point[None], np.zeros(1, int)))
-    direction = np.array([data.draw(st.floats(0.3, 1)) * (-1) ** i for i in range(len(point))])
-
-    def along(step):
-        values = {
-            n: mpmath.exp(u + step * d)
-            for n, u, d in zip(model.params, point, direction, strict=True)
-        }
-        a, b, c = (
-            mpmath.quad(lambda v: 4 * v**3 * hazard(t=v**4, **values), [0, mpmath.root(t, 4)])
-            for t in (0.3, 0.4, 0.9)
-        )
-        exact = mpmath.log(hazard(t=0.3, **values)) - a
-        return (
-            2 * exact
-            - 3 * c
-            + mpmath.log(-mpmath.expm1(-b))
-            + 2 * (mpmath.log(-mpmath.expm1(b - c)) - b)
-        )
-
-    with mpmath.workdps(32):
-        step = mpmath.mpf(10) ** -8
-        below, middle, above = map(along, (-step, 0, step))
-        expected = [middle, (above - below) / (2 * step), (above - 2 * middle + below) / step**2]
-    found = [value, gradient @ direction, direction @ hessian @ direction]
-    assert found == pytest.approx([float(number) for number in expected], rel=1e-7, abs=1e-8)
-
-
+@few
 @given(smooth_formulas, st.data(), st.sampled_from([1e-9, 1 / 60, 3600, 1e12]))
 def test_a_change_of_time_unit_changes_only_the_scale(formula, data, unit):
     model = model_of(formula)

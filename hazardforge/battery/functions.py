@@ -19,11 +19,13 @@ def identities(trial: Trial) -> None:
     mp, start = context(), trial.dist.support()[0]
     times = trial.times(BULK)
     with mp.workdps(_DIGITS):
-        for t in times[:2]:
+        for t in times[: 1 if trial.needs_quadrature else 2]:
             h, cumulative, reliability, cdf, density = (trial.exact(kind, t) for kind in Kind)
             expect(f"R({t:.6g})", reliability, "exp(-H)", mp.exp(-cumulative), 1e-11)
             expect(f"F({t:.6g})", cdf, "1 - R", 1 - reliability, 1e-11, 1e-3)
             expect(f"f({t:.6g})", density, "h*R", h * reliability, 1e-11)
+            if trial.needs_quadrature:
+                continue  # H is the integral of h as written, and its value is checked below
             step = mp.mpf(min(t - start, trial.dist.support()[1] - t)) * _STEP
             below, above = (
                 trial.exact(Kind.CUMULATIVE_HAZARD, t + side * step, digits=_DIGITS)

@@ -16,7 +16,7 @@ from hazardforge.numeric.precise import Number, context
 from hazardforge.solver.finding import Status
 from hazardforge.symbolic.space import Floats
 
-_DIGITS = 32
+_DIGITS, _DIGITS_OF_INTEGRALS = 32, 16
 _UNITS = 60
 _CENSORED_AT = 2.0  # a value of H
 
@@ -31,15 +31,18 @@ def kernels(trial: Trial) -> None:
     rows += [(middle, math.inf, 0.0), (high, math.inf, 0.0), (0.0, middle, 0.0), (0.0, low, 0.0)]
     if low < middle < high:
         rows += [(low, middle, 0.0), (middle, high, 0.0), (high, high, middle)]
+    if trial.needs_quadrature:
+        rows = [(middle, middle, 0.0), (0.0, middle, 0.0)]
     weights = np.random.default_rng(trial.seed).uniform(0.5, 1, len(trial.point))
     signed = dict(zip(trial.dist.params, weights * (-1) ** np.arange(len(weights)), strict=True))
+    digits = _DIGITS_OF_INTEGRALS if trial.needs_quadrature else _DIGITS
     for row in dict.fromkeys(rows):
         lower, upper, entry = ([end] for end in row)
         jet = jet_of(trial, LifeData.intervals(lower, upper, entry=entry if row[2] else None))
         # One row gives a coordinate no natural unit, so the line is scaled by the curvature.
         units = np.sqrt(np.fmax(1, abs(jet.hessian.diagonal()) / max(1.0, abs(jet.value))))
         direction = np.array([signed[name] for name in jet.names]) / units
-        expected = _derivatives(_along(trial, jet, direction, row))
+        expected = _derivatives(_along(trial, jet, direction, row, digits), digits)
         found = (jet.value, jet.gradient @ direction, direction @ jet.hessian @ direction)
         floor = max(1.0, abs(expected[0]))
         parts = zip(("value", "gradient", "Hessian"), (1e-9, 1e-7, 1e-6), strict=True)
@@ -55,7 +58,9 @@ def _described(row: Row) -> str:
     return f"a failure {when}" + (f" after entry at {entry:.6g}" if entry else "")
 
 
-def _along(trial: Trial, jet: Jet, direction: Floats, row: Row) -> Callable[[Number], Number]:
+def _along(
+    trial: Trial, jet: Jet, direction: Floats, row: Row, digits: int
+) -> Callable[[Number], Number]:
     """The log-likelihood of a row, a distance along a line in the solver's coordinates."""
     mp, (lower, upper, entry) = context(), row
     symbols = {symbol.name: symbol for symbol in trial.point}
@@ -69,11 +74,11 @@ def _along(trial: Trial, jet: Jet, direction: Floats, row: Row) -> Callable[[Num
 
         @cache
         def cumulative(t: float) -> Number:
-            return trial.exact(Kind.CUMULATIVE_HAZARD, t, point, _DIGITS) if t else mp.zero
+            return trial.exact(Kind.CUMULATIVE_HAZARD, t, point, digits) if t else mp.zero
 
         survived = cumulative(entry) - cumulative(lower)
         if lower == upper:
-            return survived + mp.log(trial.exact(Kind.HAZARD, lower, point, _DIGITS))
+            return survived + mp.log(trial.exact(Kind.HAZARD, lower, point, digits))
         if upper == math.inf:
             return survived
         return survived + mp.log(-mp.expm1(cumulative(lower) - cumulative(upper)))
@@ -81,10 +86,10 @@ def _along(trial: Trial, jet: Jet, direction: Floats, row: Row) -> Callable[[Num
     return log_likelihood
 
 
-def _derivatives(function: Callable[[Number], Number]) -> list[Any]:
+def _derivatives(function: Callable[[Number], Number], digits: int) -> list[Any]:
     mp = context()
-    with mp.workdps(_DIGITS + 5):
-        step = mp.mpf(10) ** -10
+    with mp.workdps(digits + 5):
+        step = mp.mpf(10) ** -(digits // 4)
         below, middle, above = map(function, (-step, mp.zero, step))
         return [middle, (above - below) / (2 * step), (above - 2 * middle + below) / step**2]
 

@@ -124,6 +124,8 @@ class _Search:
             phases=(hypothesis.Phase.generate, hypothesis.Phase.shrink),
         )
         choices, found = strategies.tuples(*steps, strategies.integers(0, 99)), None
+        if examples == 1:  # Hypothesis begins with the simplest point, which alone shows little
+            choices = choices.filter(any)
         with suppress(NoSuchExample, Unsatisfiable):
             random = Random(f"{seed} {name}")
             found = hypothesis.find(choices, self._fails, settings=settings, random=random)

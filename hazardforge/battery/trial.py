@@ -61,6 +61,11 @@ class Trial:
     def total_hazard(self) -> float:
         return float(self.dist.cumulative_hazard(math.inf))
 
+    @cached_property
+    def needs_quadrature(self) -> bool:
+        """Then mpmath takes a thousand times as long, and is asked for less."""
+        return bool(self.lifetime.formulas[Kind.CUMULATIVE_HAZARD].has(sp.Integral))
+
     def exact(
         self, kind: Kind, time: Any, point: Mapping[sp.Symbol, Any] | None = None, digits: int = 15
     ) -> Number:
