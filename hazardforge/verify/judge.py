@@ -59,7 +59,7 @@ def _comparison(claim: Comparison) -> Finding:
 
 
 def _number(evidence: Evidence) -> Finding:
-    """A whole number that stands for a function of the parameters is a formula, and exact."""
+    """A whole number that is claimed for all values of the parameters is a formula, and exact."""
     setting = evidence.setting
     chosen = points(setting, 4 if is_slow(evidence.derived) else 12)
     tried = [sides for sides in map(evidence.sides, chosen) if sides is not None]
@@ -69,7 +69,8 @@ def _number(evidence: Evidence) -> Finding:
     varies = not all(close(sides.true, tried[0].true, 12) for sides in tried)
     is_exact = all(close(sides.true, sides.printed) for sides in tried) and len(chosen) > 1
     is_zero = evidence.claim.digits == "0" and len(chosen) > 1
-    if is_exact or is_zero or (is_whole and varies and not setting.rounding):
+    is_general = len(chosen) > 1 and not (setting.fixed or setting.data)
+    if is_exact or is_zero or (is_whole and (varies or is_general) and not setting.rounding):
         return judge_formula(evidence)
     return judge_number(evidence, tried)
 

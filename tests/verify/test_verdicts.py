@@ -88,6 +88,13 @@ def test_the_rounding_of_quoted_inputs_is_carried_through():
     assert check(RATE, "reliability(2)", "0.371", at={"rate": 0.5}).verdict == "refuted"
 
 
+def test_a_whole_number_claimed_for_a_whole_family_is_not_a_rounding():
+    # The Rayleigh's coefficient of variation is sqrt(4/pi - 1) = 0.5227, and its kurtosis 3.245.
+    claims = [("cv", "1"), ("kurtosis", "3"), ("cv", "0.52")]
+    verdicts = [check("h = a*t", *claim).verdict for claim in claims]
+    assert verdicts == ["refuted", "refuted", "agrees"]
+
+
 def test_a_rounded_constant_in_a_formula():
     assert check(RATE, "median", "0.693/rate").verdict == "agrees"
     assert check(RATE, "median", "0.695/rate").verdict == "refuted"

@@ -87,7 +87,7 @@ def uncover(ax: Axes) -> Axes:
     points = ax.transData.transform(np.concatenate([line.get_xydata() for line in ax.lines]))
     if box.count_contains(points):
         columns = max(1, int(ax.bbox.width / box.width))
-        place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0}
+        place: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0}
         ax.legend(title=title or None, ncols=columns, columnspacing=0.8, **(_LEGEND | place))
     return ax
 
