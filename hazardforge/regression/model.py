@@ -19,6 +19,9 @@ from hazardforge.regression.structure import Structure
 from hazardforge.regression.terms import Predictor, parse_predictor
 from hazardforge.regression.written import Written
 
+_TO_CELSIUS = dict.fromkeys(("k", "kelvin"), "{} - 273.15")
+_TO_CELSIUS |= dict.fromkeys(("f", "fahrenheit"), "({} - 32)/1.8")
+
 
 class Regression:
     """A model whose parameters follow terms, or whose formula names its covariates."""
@@ -77,6 +80,8 @@ class Regression:
             )
         kind = "numbers" if self._written else "auto"
         inputs = {name: data.column(name, kind) for name in self.covariates}
+        for predictor in self._predictors.values():
+            _require_celsius(data, predictor.in_celsius)
         structure = self._bound(data, inputs, fixed)
         return estimate(structure, structure.checked(start))
 
@@ -103,6 +108,17 @@ def _target(spelling: str, base: Family) -> str:
             "hazards."
         )
     return name if name in own else whole[name.lower()]
+
+
+def _require_celsius(data: LifeData, names: Sequence[str]) -> None:
+    for name in names:
+        column = data._columns.find(name)
+        unit = column.header.unit.lower().removeprefix("deg").strip("°º ")
+        if conversion := _TO_CELSIUS.get(unit):
+            raise DataError(
+                f"arrhenius and eyring take degrees Celsius, and the column is {column.name!r}. "
+                f"Write {conversion.format(name)} in place of {name}."
+            )
 
 
 def _require_aligned(time: Any, covariates: Any) -> None:

@@ -68,6 +68,7 @@ class Predictor:
     names: tuple[str, ...]
     factors: frozenset[sp.Symbol]  # what `factor(name)` stands for
     relationships: tuple[str, ...]
+    in_celsius: tuple[str, ...]  # columns that a relationship takes as they are
 
 
 def factor_symbol(name: str) -> sp.Symbol:
@@ -98,6 +99,7 @@ class _TermBuilder(Builder):
         self._positive: list[sp.Expr] = []
         self._factors: set[sp.Symbol] = set()
         self._used: list[str] = []
+        self._in_celsius: list[str] = []
 
     def predictor(self) -> Predictor:
         tree = self._formula.tree
@@ -133,6 +135,7 @@ class _TermBuilder(Builder):
             self._names,
             frozenset(self._factors),
             tuple(dict.fromkeys(self._used)),
+            tuple(self._in_celsius),
         )
 
     def _argument(self, call: Node) -> sp.Expr:
@@ -143,6 +146,8 @@ class _TermBuilder(Builder):
 
     def _kelvins(self, celsius: sp.Expr, relationship: str) -> sp.Expr:
         self._used.append(relationship)
+        if celsius.is_Symbol:
+            self._in_celsius.append(celsius.name)
         self._positive.append(celsius + _ZERO_CELSIUS)
         return celsius + _ZERO_CELSIUS
 

@@ -274,3 +274,11 @@ def test_acceleration_from_an_origin_far_from_the_data(motors):
     beyond = hf.model("log_theta").regress(aft="arrhenius(temp)").fit(motors)
     assert beyond.status == "failed"
     assert "floating point" in beyond.notes[0]
+
+
+def test_a_header_in_kelvins_is_not_read_as_celsius(weibull, motors):
+    kelvins = {"Oven (K)": motors.column("temp") + 273.15}
+    with pytest.raises(hf.HazardForgeError, match=r"Write oven - 273\.15"):
+        weibull.regress(scale="arrhenius(oven)").fit(motors, covariates=kelvins)
+    fit = weibull.regress(scale="arrhenius(oven - 273.15)").fit(motors, covariates=kelvins)
+    assert fit.loglik == approx(-146.254296075, abs=1e-6)
