@@ -3,6 +3,7 @@ site_description: Failure-time models from one line of mathematics
 theme:
   name: readthedocs
   highlightjs: false  # it would be fetched from another site
+extra_css: [tables.css]
 exclude_docs: "*.py"
 validation:
   omitted_files: warn
@@ -20,7 +21,6 @@ nav:
   - Models:
       - formulas.md
       - deriving.md
-      - checking.md
       - catalog.md
       - models.md
       - checking.md
@@ -28,12 +28,9 @@ nav:
       - data.md
       - fitting.md
       - judging.md
-      - simulation.md
       - covariates.md
       - exporting.md
   - Decisions:
-      - covariates.md
-      - tutorials/accelerated-test.md
       - simulation.md
       - replacement.md
   - Results:

@@ -122,3 +122,11 @@ def test_a_peers_parameters_give_the_same_reliability(theirs, model, parameters)
     load = hf.Model if "=" in model else hf.model
     ours = load(model.strip("`"))(**eval(f"dict({parameters.strip('`')})", scope))
     assert ours.sf(2) == pytest.approx(expected, rel=1e-9)
+
+
+def test_each_page_is_in_the_index_and_once_in_the_navigation():
+    pages = sorted(page.relative_to(DOCS).as_posix() for page in DOCS.rglob("*.md"))
+    navigation = re.findall(r"\S+\.md", (DOCS.parent / "mkdocs.yml").read_text("utf-8"))
+    assert sorted(navigation) == pages
+    linked = re.findall(r"\]\((\S+?\.md)", (DOCS / "index.md").read_text("utf-8"))
+    assert sorted([*linked, "index.md"]) == pages
