@@ -55,6 +55,10 @@ def run(arguments: Namespace) -> int:
     for declaration in arguments.param:
         if not any(_declares(declaration, text) for text in candidates):
             raise ParameterError(f"no formula given has the parameter of --param {declaration!r}.")
+    if not candidates:
+        from hazardforge.symbolic.worker import warm_up
+
+        warm_up("hazardforge.contenders")
     return report(arguments, candidates or None, arguments.criterion)
 
 

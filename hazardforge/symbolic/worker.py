@@ -7,6 +7,7 @@ again, so the worker is a plain subprocess that is spoken to through pipes.
 import atexit
 import contextlib
 import faulthandler
+import importlib
 import logging
 import os
 import pickle
@@ -37,6 +38,7 @@ _PATIENCE = 4
 _log = logging.getLogger("hazardforge")
 _places = threading.Semaphore(_MAX_WORKERS)
 _idle: list["_Worker"] = []
+_warming: list[threading.Thread] = []
 _running: set["_Worker"] = set()
 
 
@@ -66,6 +68,26 @@ def _attempt(step: Callable[..., T], arguments: tuple[Any, ...], seconds: float)
     return pickle.loads(answer) if succeeded else None
 
 
+def warm_up(module: str) -> None:
+    """Have a worker import a module while this process does, ahead of a `spread`."""
+    if _cores() > 1:
+        _warming.append(threading.Thread(target=_warm, args=(module,), daemon=True))
+        _warming[-1].start()
+
+
+def _warm(module: str) -> None:
+    with contextlib.suppress(DerivationError):
+        attempt(_load, module, seconds=60)
+
+
+def _load(module: str) -> None:
+    importlib.import_module(module)
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def spread(step: Callable[..., T], tasks: Sequence[tuple[Any, ...]]) -> Iterator[tuple[int, T]]:
     """Yield each task's index and `step(*task)` as it is done, by this process or by a worker.
 
@@ -75,6 +97,8 @@ def spread(step: Callable[..., T], tasks: Sequence[tuple[Any, ...]]) -> Iterator
     answers: queue.SimpleQueue[tuple[int, T | None]] = queue.SimpleQueue()
 
     def help_out() -> None:
+        for thread in _warming:
+            thread.join()
         with contextlib.suppress(IndexError):
             while True:
                 (index, task), answer = waiting.pop(), None
@@ -84,8 +108,7 @@ def spread(step: Callable[..., T], tasks: Sequence[tuple[Any, ...]]) -> Iterator
                 if answer is None:  # the caller does it again, and sees why it failed
                     return
 
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    for _ in range(min(cores or 1, _MAX_WORKERS) - 1):
+    for _ in range(min(_cores(), _MAX_WORKERS) - 1):
         threading.Thread(target=help_out, daemon=True).start()
     try:
         for _ in tasks:
