@@ -13,6 +13,7 @@ import sympy as sp
 from hazardforge.codegen.program import Level, Program
 from hazardforge.numeric.integrals import LogTimeIntegral
 from hazardforge.numeric.primitives import (
+    Exp,
     Expit,
     IfNegative,
     LogAddExp,
@@ -145,14 +146,28 @@ class Jets:
             names = {dummy: self._standing_for(argument) for dummy, argument in inner.items()}
             return self._value(slope.xreplace(names))
 
+        jets = {dummy: self._jet(argument) for dummy, argument in inner.items()}
+        if isinstance(expr, LogAddExp):
+            for dummy, argument in inner.items():
+                if any(part.has(*self._data) for part in argument.atoms(Exp)):
+                    jets[dummy] = self._unless_weightless(jets[dummy], partial(dummy))
         jet = dict.fromkeys(self._keys[1:], _ZERO)
         for first in inner:
-            self._add_chained(jet, partial(first), self._jet(inner[first]))
+            self._add_chained(jet, partial(first), jets[first])
             for second in inner:
-                self._add_outer(
-                    jet, partial(first, second), self._jet(inner[first]), self._jet(inner[second])
-                )
+                self._add_outer(jet, partial(first, second), jets[first], jets[second])
         return jet
+
+    def _unless_weightless(self, jet: Jet, weight: sp.Expr) -> Jet:
+        """A part of a sum that has underflowed adds nothing, though its derivatives overflow."""
+        is_lost = self.program.call("{} == 0.0", weight)
+        return {
+            key: self.program.call("where({}, 0.0, {})", is_lost, part)
+            if self.program.level(part) & Level.DATA
+            else part
+            for key, part in jet.items()
+            if key
+        }
 
     def _standing_for(self, expr: sp.Expr) -> sp.Expr:
         return self.program.bind(self._value(expr))

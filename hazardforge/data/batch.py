@@ -1,6 +1,6 @@
 """Many samples, laid out with one in each row of an array."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -83,6 +83,12 @@ def _numbered(index: int, time: Any, event: Any) -> LifeData:
 
 
 def _rows(name: str, values: Any) -> Any:
+    if isinstance(values, Mapping) or (hasattr(values, "columns") and hasattr(values, "shape")):
+        raise DataError(
+            f"{name} is a {type(values).__name__}: its samples could be rows, columns or groups. "
+            "Give a list of samples, such as list(data.split(column).values()), or an array with "
+            "one in each row, such as frame.to_numpy()."
+        )
     if hasattr(values, "__array__"):
         values = values if isinstance(values, np.ndarray) else np.asarray(values)
         if values.ndim == 0 or values.ndim > 2:

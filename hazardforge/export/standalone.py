@@ -151,7 +151,13 @@ class ExportedModel:
         return values
 
 
-def _as_sample(time: ArrayLike | Sample, event: ArrayLike | None) -> Sample:
-    if isinstance(time, Sample) and event is not None:
+def _as_sample(time: Any, event: ArrayLike | None) -> Sample:
+    """Life data may also be those of hazardforge, or of another exported module."""
+    if not hasattr(time, "cutoff") or not hasattr(time, "grouped"):
+        return Sample(time, event)
+    if event is not None:
         raise DataError("LifeData holds its own events. Leave out the second argument.")
-    return time if isinstance(time, Sample) else Sample(time, event)
+    if isinstance(time, Sample):
+        return time
+    extras = {"count": time.count, "entry": time.entry, "cutoff": time.cutoff}
+    return Sample.intervals(time.lower, time.upper, **extras)

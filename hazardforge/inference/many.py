@@ -66,6 +66,8 @@ class Fits:
 
     def __getitem__(self, index: int) -> Fit:
         """Return one fit. For a sample that cannot be fitted at all, raise the reason."""
+        if isinstance(index, slice):
+            raise TypeError("take one fit at a time, or slice the arrays, such as fits.loglik.")
         index = range(len(self))[operator.index(index)]
         if index in self._singles:
             return self._singles[index]

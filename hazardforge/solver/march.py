@@ -92,5 +92,11 @@ def _end_of_march(ridge: list[Climb], index: int, centre: Floats) -> Finding | N
         return Finding(Status.UNBOUNDED, end, runaways)
     remainder = _remainder(gains)
     if abs(gains[-1] + remainder - _remainder(gains[:-1])) < 1e-4 and remainder < 0.05:
+        # The factor itself drifts, so the estimates of the supremum are extrapolated in turn.
+        suprema = [
+            ridge[i].value + _remainder(gains[:i]) for i in range(len(ridge) - 3, len(ridge))
+        ]
+        if abs(further := _remainder(np.diff(suprema))) < 1e-3:
+            remainder += further
         return Finding(Status.BOUNDARY, end, runaways, remainder=remainder)
     return None

@@ -3,6 +3,7 @@
 import ast
 import json
 import math
+import runpy
 import subprocess
 import sys
 
@@ -209,6 +210,11 @@ def test_the_solver_is_the_products_own_source_and_typed(exported):
     assert bundle.getsource(newton.climb_all) in source
     functions = [n for n in ast.walk(ast.parse(source)) if isinstance(n, ast.FunctionDef)]
     assert all(function.returns for function in functions)
+
+
+def test_it_takes_the_products_own_life_data(exported):
+    (model, path), data = exported[WEIBULL], hf.LifeData.intervals(**DATA["every kind"])
+    assert runpy.run_path(str(path))["fit"](data).params == approx(model.fit(data).params)
 
 
 def test_a_bundle_refuses_what_needs_sympy():

@@ -1,11 +1,12 @@
 """Data and models that have no ordinary maximum."""
 
 import math
+from functools import partial
 
 import numpy as np
 import pytest
 from pytest import approx
-from scipy import optimize
+from scipy import optimize, stats
 
 import hazardforge as hf
 from hazardforge import LifeData
@@ -125,3 +126,41 @@ def test_a_spike_too_narrow_to_follow_leaves_the_interior_maximum(typed, real):
     peak = optimize.minimize(deviance, np.log([0.7, 60, 80, 85]), method="Nelder-Mead", tol=1e-9)
     assert (fit.status, fit.loglik) == ("converged", approx(-peak.fun, abs=1e-5))
     assert "degenerate spike" in " ".join(fit.notes)
+
+
+def highest(real_data, log_density, log_survival, start):
+    """The local maximum that Nelder and Mead's method reaches from `start`."""
+    t, failed, count = real_data.lower, real_data.failed, real_data.count
+
+    def deviance(x):
+        with np.errstate(all="ignore"):
+            return -np.where(failed, log_density(t, x), log_survival(t, x)) @ count
+
+    options = {"maxfev": 5000, "xatol": 1e-6, "fatol": 1e-9}
+    return -optimize.minimize(deviance, start, method="Nelder-Mead", options=options).fun
+
+
+def test_a_slowly_approached_supremum_is_that_of_the_limiting_model(typed, real):
+    fans = real("genfan")
+    lognormal = highest(
+        fans,
+        lambda t, x: stats.norm.logpdf(np.log(t), *x) - np.log(t),
+        lambda t, x: stats.norm.logsf(np.log(t), *x),
+        [10, 1.5],
+    )
+    fit = typed("R = uppergamma(k, (t/s)^c)/gamma(k)").fit(fans)
+    assert (fit.status, fit.loglik) == ("boundary", approx(lognormal, abs=2e-5))
+
+
+def test_a_sharp_part_of_a_mixture_may_overflow_where_it_has_no_weight(real):
+    def mixed(t, x, is_density):
+        logs = []
+        for weight, shape, scale in ((x[0], *x[1:3]), (1 - x[0], *x[3:])):
+            z = shape * np.log(t / scale)
+            logs.append(np.log(weight) - np.exp(z) + is_density * (np.log(shape / t) + z))
+        return np.logaddexp(*logs)
+
+    fans, start = real("genfan"), [0.95, 1.1, 33_000, 400, 2075]
+    peak = highest(fans, partial(mixed, is_density=1), partial(mixed, is_density=0), start)
+    fit = hf.model("weibull_mixture").fit(fans)
+    assert (fit.status, fit.loglik) == ("converged", approx(peak, abs=1e-5))

@@ -1,6 +1,7 @@
 """`fit_many` against single fits and closed forms."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from pytest import approx
 
@@ -86,6 +87,8 @@ def test_samples_of_every_kind_and_length():
         ([1.0, 2.0], None, "one in each row"),
         (np.ones(4), None, "one in each row"),
         (np.ones((2, 2, 2)), None, "has shape"),
+        (pd.DataFrame({"time": [12, 19], "event": [1, 1]}), None, "rows, columns or groups"),
+        ({"a": [1, 2]}, None, "rows, columns or groups"),
         ([], None, "no samples"),
         ([[1], []], None, "sample 2 is empty"),
         ([[1, 2], [3, -4]], None, "sample 2, unit 2: time is -4"),
