@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy  # its optimize loads on first use, and would slow every command
 
 from hazardforge.errors import DerivationError, ParameterError, suggestion
 from hazardforge.numeric.limits import numeric_limits
@@ -127,7 +127,7 @@ class Costs:
             return np.ravel(self._rates_and_slopes(np.array([x]), lengths))
 
         try:
-            x = brentq(lambda x: at(x)[1], low, high, xtol=1e-13)
+            x = scipy.optimize.brentq(lambda x: at(x)[1], low, high, xtol=1e-13)
         except ValueError:  # rounding has moved the root onto an end
             x = min(low, high, key=lambda x: abs(at(x)[1]))
         return self.curves.start + math.exp(x), float(at(x)[0])

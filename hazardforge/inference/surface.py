@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy  # its optimize loads on first use, and would slow every command
 
 from hazardforge.data.lifedata import Group, LifeData
 from hazardforge.errors import DerivationError
@@ -104,7 +104,7 @@ class Surface:
             low, high = 1.5 * low - high / 2, 1.5 * high - low / 2
         if not failures or excess(low) * excess(high) > 0:
             return (-uphill if not failures or excess(low) > 0 else uphill) * np.inf
-        return float(brentq(excess, low, high, xtol=1e-13))
+        return float(scipy.optimize.brentq(excess, low, high, xtol=1e-13))
 
     def confirms(self, point: Floats) -> bool:
         return self._search.confirms(point, self.value_at(point))

@@ -56,6 +56,7 @@ class ValidRegion:
             constant = (log_error.max(axis=1) < 1e-9 * abs(log[:, 0])) & (
                 np.ptp(log, axis=1) < 1e-9
             )
+        error = np.where(value == 0, 0.0, error)  # exp(-inf) is 0, though its bound is NaN
         size = np.broadcast_to(
             np.where(np.isinf(value), np.inf, abs(value) - 4 * error), (len(points), 3)
         )

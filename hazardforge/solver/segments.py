@@ -7,7 +7,7 @@ for any number of cuts follow by dynamic programming.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import ConvexHull, QhullError
+import scipy  # its spatial loads on first use, and would slow every command
 from scipy.special import xlogy
 
 from hazardforge.solver.newton import Floats, Indices
@@ -87,7 +87,7 @@ def _undominated(points: Floats) -> Indices:
     """
     spread = np.ptp(points, axis=0)
     try:
-        hull = ConvexHull((points - points[0]) / np.where(spread > 0, spread, 1))
-    except QhullError:  # the points lie in a plane
+        hull = scipy.spatial.ConvexHull((points - points[0]) / np.where(spread > 0, spread, 1))
+    except scipy.spatial.QhullError:  # the points lie in a plane
         return np.arange(len(points))
     return np.unique(hull.simplices[hull.equations[:, 0] > -1e-9])
