@@ -150,6 +150,12 @@ class _Walk:
             return self._series(expr)
         if isinstance(expr, sp.Tuple):
             return [self.value(item) for item in expr]
+        if expr.is_Add and expr.has(sp.erfc):
+            # SymPy writes erfc(-x) as 2 - erfc(x), which cancels without end in the tail.
+            constant, rest = expr.as_coeff_Add()
+            factor, call = rest.as_coeff_Mul()
+            if isinstance(call, sp.erfc) and constant == -2 * factor:
+                return -self.value(factor) * self._call(sp.erfc, [-self.value(call.args[0])])
         arguments = [self.value(argument) for argument in expr.args]
         if expr.func in (sp.log, p.Log) and self._point.get(expr.args[0]) == 1:
             return mp.zero  # exactly, where a computed 1 might have lost all its digits
