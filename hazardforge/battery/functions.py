@@ -134,7 +134,7 @@ def closed_forms(trial: Trial) -> None:
     for name, (formula, number) in formulas.items():
         value = number()
         if name != "median" or 1e-290 < value < 1e290:
-            found = evaluate(formula, trial.point, 10)
+            found = evaluate(formula, trial.point, 15)
             if found != found:
                 raise DerivationError(f"the formula for the {name} could not be evaluated.")
             found = found if abs(found) < 1e308 else math.inf

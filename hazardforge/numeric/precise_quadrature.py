@@ -79,6 +79,23 @@ def _cuts_around(place: Number, integrand: Callable[[Number], Number]) -> list[N
     return cuts
 
 
+def _panel(mp: Any, f: Callable[..., Number], left: Number, right: Number) -> tuple[Number, Number]:
+    """Return an integral and its error, which covers a cliff beyond the outermost nodes."""
+    seen: dict[Number, Number] = {}
+    part, error = mp.quad(
+        lambda x: seen.setdefault(x, f(x)),
+        [left, right],
+        method="gauss-legendre",
+        maxdegree=4,
+        error=True,
+    )
+    for end, node in ((left, min(seen)), (right, max(seen))):
+        height = abs(f(end + (node - end) / 1000))
+        if height > 4 * abs(seen[node]):
+            error = max(error, height * abs(node - end))
+    return part, error
+
+
 def _over_panels(
     mp: Any,
     integrand: Callable[[Number], Number],
@@ -92,13 +109,7 @@ def _over_panels(
             return total * scale
         left, right = panels.pop()
         # mpmath's tolerance is absolute, so the integrand is brought near 1.
-        part, error = mp.quad(
-            lambda x, unit=scale: integrand(x) / unit,
-            [left, right],
-            method="gauss-legendre",
-            maxdegree=4,
-            error=True,
-        )
+        part, error = _panel(mp, lambda x, unit=scale: integrand(x) / unit, left, right)
         if not mp.isfinite(part):
             break
         if error <= tolerance * max(1, abs(part)) and abs(part) < 1e3 * (right - left + 1):

@@ -1,11 +1,14 @@
 """Places in the tails where the battery once found the engine wrong or stuck."""
 
+import math
+
 import mpmath
 import pytest
-from scipy import stats
+from scipy import integrate, stats
 
 import hazardforge as hf
-from tests.oracle import number
+from hazardforge.numeric import precise
+from tests.oracle import number, substitute
 
 
 def test_a_far_quantile_where_the_hazard_cancels():
@@ -28,3 +31,10 @@ def test_a_mean_whose_integrand_is_the_far_side_of_a_normal_cdf():
 def test_the_beta_density_has_a_closed_cdf():
     cdf = hf.model("scaled_beta").cdf
     assert "betainc" in str(cdf)
+
+
+@pytest.mark.parametrize("digits", [10, 15])
+def test_a_mean_whose_integrand_falls_off_a_cliff(digits):
+    expected, _ = integrate.quad(lambda u: math.exp(-0.94 * math.expm1((u / 0.94) ** 7.9)), 0, 1.8)
+    mean = substitute(hf.model("xie_tang_goh").mean, **{"lambda": 1, "alpha": 0.94, "beta": 7.9})
+    assert float(precise.evaluate(mean, {}, digits)) == pytest.approx(expected, rel=1e-7)
