@@ -10,6 +10,7 @@ from hazardforge.inference.result import Fit
 _NEIGHBOUR = 2  # how many distinct failure times away
 _TIMES_HIGHER = 10.0
 _MOST_TIMES = 2000
+_FEWEST_PARAMETERS = 3  # to place a spike, to narrow it, and to cover the other failures
 
 
 def spike_time(fit: Fit) -> float | None:
@@ -18,6 +19,8 @@ def spike_time(fit: Fit) -> float | None:
     Such a peak is a true local maximum, but its height comes from how close a few times happen to
     be. Densities are those of log time, in which a pole at 0 is no peak.
     """
+    if len(fit.params) < _FEWEST_PARAMETERS:
+        return None
     data = fit.data
     times = np.unique(data.lower[(data.lower == data.upper) & (data.count > 0)])
     if not _NEIGHBOUR + 1 < len(times) <= _MOST_TIMES or times[0] <= 0:

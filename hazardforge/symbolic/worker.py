@@ -7,6 +7,7 @@ again, so the worker is a plain subprocess that is spoken to through pipes.
 import atexit
 import contextlib
 import faulthandler
+import gc
 import importlib
 import logging
 import os
@@ -81,7 +82,13 @@ def _warm(module: str) -> None:
 
 
 def _load(module: str) -> None:
-    importlib.import_module(module)
+    """Importing makes many objects that all stay, so looking for garbage among them is waste."""
+    gc.disable()
+    try:
+        importlib.import_module(module)
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _cores() -> int:
