@@ -9,6 +9,7 @@ import sympy as sp
 from scipy import stats
 
 import hazardforge as hf
+from hazardforge.numeric import precise
 from hazardforge.symbolic import integration
 
 
@@ -191,3 +192,10 @@ def test_to_scipy():
 def test_bad_parameters_raise(values, message):
     with pytest.raises(hf.HazardForgeError, match=message):
         hf.model("weibull")(**values)
+
+
+def test_a_parameter_at_zero_needs_no_higher_precision(monkeypatch):
+    dist = hf.Model("a + b*t", params={"b": ">= 0"})(a=2, b=0)
+    dist.median()
+    monkeypatch.setattr(precise, "real_value", lambda *_: pytest.fail("each draw went to mpmath"))
+    assert dist.ppf([0.2, 0.7]) == pytest.approx(-np.log([0.8, 0.3]) / 2, rel=1e-12)

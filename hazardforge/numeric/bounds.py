@@ -13,6 +13,7 @@ Bounded = tuple[Any, Any]  # a value and a bound on its absolute error
 
 _ROUNDING = 2.0**-52
 _UNDERFLOW = 5e-324
+_LARGEST_ROUNDING = 1e292
 TOLERANCE = 2e-11
 
 
@@ -60,7 +61,8 @@ def bounded_sum(first: Bounded, *others: Bounded) -> Bounded:
     total, error = first
     for value, spread in others:
         total = total + value
-        error = error + spread + _ROUNDING / 2 * abs(total)
+        # Capped, so that an exact infinity, such as the log of a parameter that is 0, stays one.
+        error = error + spread + np.minimum(_ROUNDING / 2 * abs(total), _LARGEST_ROUNDING)
     return total, error
 
 
@@ -79,6 +81,8 @@ def bounded_call(function: Callable[..., Any], *arguments: Bounded) -> Bounded:
     error = 2 * _ROUNDING * abs(result) + _UNDERFLOW
     for i, (value, spread) in enumerate(arguments):
         if isinstance(spread, float) and spread == 0:
+            if function is np.log:
+                error = np.where(value == 0, 0.0, error)
             continue
         # Twice the spread, because the shifted argument is itself rounded.
         shifted = function(*values[:i], value + 2 * spread, *values[i + 1 :])

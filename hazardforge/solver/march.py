@@ -13,6 +13,7 @@ from hazardforge.solver.finding import Finding, Status
 from hazardforge.solver.newton import Climb, Floats, Objective, Stop, ascend, tolerance
 
 _STEP = 0.7
+_FEWEST_STEPS = 5
 _MAX_STEPS = 45
 _SETS_OUT_AT = 2.0  # distance from the centre
 _STEADY_STEPS = 8
@@ -25,8 +26,29 @@ def march(
     """March along coordinate `index`, the way that `climb` went; None if that decides nothing."""
     direction = np.sign(climb.point[index] - centre[index])
     distances = (climb.path[:, index] - centre[index]) * direction
-    near = np.flatnonzero(distances <= max(_SETS_OUT_AT, distances[-1] - 20))
-    guess = climb.path[min(near[-1] + 1, len(distances) - 1) if near.size else 0]
+    ridge: list[Climb] = []
+    # Where rounding ends the march within a few steps, it sets out again from further in.
+    for reach in sorted({max(_SETS_OUT_AT, distances[-1] - 20), _SETS_OUT_AT}, reverse=True):
+        near = np.flatnonzero(distances <= reach)
+        guess = climb.path[min(near[-1] + 1, len(distances) - 1) if near.size else 0]
+        walked = _walk(objective, climb, guess, index, centre, trusted)
+        if not isinstance(walked, list):
+            return walked
+        if len(ridge := walked) >= _FEWEST_STEPS:
+            break
+    return _end_of_march(ridge, index, centre)
+
+
+def _walk(
+    objective: Objective,
+    climb: Climb,
+    guess: Floats,
+    index: int,
+    centre: Floats,
+    trusted: Callable[[Climb], bool],
+) -> list[Climb] | Finding | None:
+    """Return the steps along the ridge; if it turns down, the peak that it passed, if any."""
+    direction = np.sign(climb.point[index] - centre[index])
     movable = np.arange(len(centre))[None] != index
     ridge: list[Climb] = []
     for _ in range(_MAX_STEPS):
@@ -48,7 +70,7 @@ def march(
             break
         if len(gains) > 3 and 0 <= _remainder(gains) < tolerance(end.value) / 10:
             break
-    return _end_of_march(ridge, index, centre)
+    return ridge
 
 
 def _predictions(ridge: list[Climb], index: int, direction: float) -> list[Floats]:
@@ -80,7 +102,7 @@ def _remainder(gains: Floats) -> float:
 
 
 def _end_of_march(ridge: list[Climb], index: int, centre: Floats) -> Finding | None:
-    if len(ridge) < 5:
+    if len(ridge) < _FEWEST_STEPS:
         return None
     gains = np.diff([step.value for step in ridge])
     before, move = np.diff([step.point for step in ridge[-3:]], axis=0)
