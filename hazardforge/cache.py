@@ -4,6 +4,7 @@ Entries are pickles, so a folder that anyone else could write to is never read.
 """
 
 import hashlib
+import io
 import logging
 import os
 import pickle
@@ -110,8 +111,32 @@ def _read(path: Path) -> Any:
     return pickle.loads(body)
 
 
+class _Pickler(pickle.Pickler):
+    """SymPy would evaluate an expression again as it loads, which is slow and may reshape it."""
+
+    def reducer_override(self, value: Any) -> Any:
+        return (
+            (_as_it_was, (type(value), value.args))
+            if type(value) in _operations()
+            else NotImplemented
+        )
+
+
+@cache
+def _operations() -> set[type]:
+    import sympy as sp
+
+    return {sp.Add, sp.Mul, sp.Pow, sp.exp, sp.log, sp.Piecewise, sp.Lt, sp.Le, sp.Gt, sp.Ge}
+
+
+def _as_it_was(operation: type, arguments: tuple[Any, ...]) -> Any:
+    return operation(*arguments, evaluate=False)
+
+
 def _write(path: Path, value: object) -> None:
-    body = pickle.dumps(value)
+    stream = io.BytesIO()
+    _Pickler(stream).dump(value)
+    body = stream.getvalue()
     draft = path.with_name(f"{uuid.uuid4().hex}.draft")
     try:
         with open(draft, "xb", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:

@@ -13,7 +13,7 @@ from hazardforge.data.files import catalog_files
 from hazardforge.data.inputs import as_life_data
 from hazardforge.decisions.faces import CostFormulas
 from hazardforge.errors import ModelError, ParameterError
-from hazardforge.formula.declaration import Declaration, Kind, declare
+from hazardforge.formula.declaration import Declaration, Kind
 from hazardforge.formula.names import canonical_name
 from hazardforge.formula.printing import readable
 from hazardforge.generators import Generators
@@ -26,7 +26,7 @@ from hazardforge.simulating import Simulations
 from hazardforge.symbolic import systems
 from hazardforge.symbolic.formulas import Held
 from hazardforge.symbolic.lifetime import Lifetime
-from hazardforge.symbolic.memo import lifetime_of
+from hazardforge.symbolic.memo import declaration_of, lifetime_of
 from hazardforge.views import ModelViews
 
 if TYPE_CHECKING:
@@ -73,7 +73,7 @@ class Model(CostFormulas, Generators, Checks, Simulations, ModelViews):
                 f'entry, or "h = {formula}" for a constant hazard.'
             )
         ((kind, form),) = given
-        declaration = with_covariates(declare(form, kind, params, variable), covariates)
+        declaration = with_covariates(declaration_of(form, kind, params, variable), covariates)
         self._derive(declaration, name, names_of(covariates))
         # Results are given in the caller's own symbols.
         symbols = form.free_symbols if isinstance(form, sp.Expr) else ()

@@ -42,6 +42,15 @@ def test_a_model_is_recalled_by_its_formula_and_its_domains(folder, monkeypatch)
         hf.Model("a + b*t", params={"b": "> 2"})
 
 
+def test_an_expression_comes_back_in_the_shape_that_it_had(folder):
+    a, b = sp.symbols("a b", positive=True)
+    factored = sp.factor_terms(2 * a + 2 * b)
+    whole = sp.Tuple(factored, sp.Piecewise((factored, a < b), (b, True)))
+    cache.cached("key", lambda: whole)
+    assert sp.srepr(cache.cached("key", lambda: None)) == sp.srepr(whole)
+    assert whole[0].is_Mul
+
+
 def test_quantities_of_different_models_are_kept_apart(folder):
     for _ in range(2):
         assert [hf.Model(f"h = {c}").mean for c in (2, 3)] == [sp.Rational(1, 2), sp.Rational(1, 3)]

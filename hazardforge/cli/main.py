@@ -1,6 +1,8 @@
 """The `hazardforge` command. Each subcommand imports what it needs only when it runs."""
 
 import argparse
+import atexit
+import gc
 import io
 import os
 import sys
@@ -41,6 +43,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     for command in _COMMANDS:
         import_module(f"hazardforge.cli.{command}").register(commands)
     arguments = parser.parse_args(argv)
+    if argv is None:  # a process of its own, whose imports make many objects and little garbage
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

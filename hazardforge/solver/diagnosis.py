@@ -39,7 +39,7 @@ def diagnose(
     peaks, climbs = [top for top in tops if top.stop is Stop.PEAK], [*tops, *climbs]
     if not centre.size:  # every parameter is held, so there is nowhere to go
         return Finding(Status.CONVERGED if peaks else Status.FAILED, climbs[0])
-    explorer = _Explorer(objective, centre, trusted, climbs)
+    explorer = _Explorer(objective, centre, trusted, as_needle, climbs)
     found: list[Finding] = []
     for escape in distinct([climb for climb in climbs if climb.stop is not Stop.PEAK]):
         settled = [f.value for f in found if f.status not in (Status.UNBOUNDED, Status.FAILED)]
@@ -55,7 +55,7 @@ def diagnose(
         if len(found) < _ESCAPES_FOLLOWED and not any(explorer.explains(f, escape) for f in found):
             end = as_pole(escape) or explorer.follow(escape)
             if end.status is Status.FAILED:
-                end = as_needle(escape) or as_needle(end.climb) or end
+                end = as_needle(end.climb) or end
             found.append(end)
     peaks = distinct(peaks + [f.climb for f in found if f.status is Status.CONVERGED])
     return _verdict(peaks, found) or Finding(Status.FAILED, (distinct(climbs) or climbs)[0])
@@ -104,6 +104,7 @@ class _Explorer:
     objective: Objective
     centre: Floats
     trusted: Callable[[Climb], bool]
+    as_needle: Callable[[Climb], Finding | None]
     climbs: list[Climb]
 
     def explains(self, finding: Finding, climb: Climb) -> bool:
@@ -123,7 +124,7 @@ class _Explorer:
             # So far out, a profile is cut short by the spacing of floats, and cannot be read.
             is_remote = abs(climb.point - self.centre).max() > _REMOTE
             if (climb.stop is not Stop.FLAT or is_remote or not self.trusted(climb)) and (
-                found := self._march(climb)
+                found := self._march(climb) or self.as_needle(climb)
             ):
                 return found
             places, probes = self._profiles(climb.point)

@@ -92,10 +92,14 @@ class Search:
     def screen(self, candidates: Floats) -> Floats:
         values, gradients, _ = self._quick(candidates, np.zeros(len(candidates), np.intp))
         usable = np.isfinite(values + gradients.sum(axis=1))
-        if self._blueprint.is_restricted:
-            usable &= self.is_valid(candidates)
         scores = np.where(usable, values, -np.inf).reshape(-1, self._tries)
-        best = scores.argmax(axis=1) + self._tries * np.arange(len(scores))
+        firsts, known = self._tries * np.arange(len(scores)), np.zeros(len(candidates), bool)
+        best = scores.argmax(axis=1) + firsts
+        # Validity is dear to check, so only those that would be chosen are checked.
+        while self._blueprint.is_restricted and (fresh := best[usable[best] & ~known[best]]).size:
+            usable[fresh], known[fresh] = self.is_valid(candidates[fresh]), True
+            scores[~usable.reshape(scores.shape)] = -np.inf
+            best = scores.argmax(axis=1) + firsts
         return candidates[best[usable[best]] if usable.any() else [0]]
 
     def _polish(self, climbs: list[Climb], centre: Floats) -> list[Climb]:

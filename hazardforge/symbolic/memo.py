@@ -10,12 +10,20 @@ import numpy as np
 import sympy as sp
 
 from hazardforge.cache import cached
-from hazardforge.formula.declaration import Declaration
+from hazardforge.formula.declaration import Declaration, Kind, declare
 from hazardforge.symbolic.lifetime import Lifetime, derive_lifetime
 
 P = ParamSpec("P")
 T = TypeVar("T")
 Owner = TypeVar("Owner")
+
+
+def declaration_of(formula: object, kind: Kind | None, params: Any, variable: Any) -> Declaration:
+    """Return `declare(...)`; for text, from the disk cache if it is there."""
+    parse = partial(declare, formula, kind, params, variable)
+    if not (isinstance(formula, str) and isinstance(params, dict | None)):
+        return parse()
+    return cached(f"declaration {(formula, kind, params, variable)!r}", parse)
 
 
 def lifetime_of(declaration: Declaration) -> Lifetime:
