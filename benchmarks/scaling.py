@@ -14,7 +14,7 @@ from workloads import FORMULAS, censored, median_seconds, seconds
 import hazardforge as hf
 
 
-def growth(family: str) -> None:
+def growth(family: str, rounds: int) -> None:
     model = hf.Model(FORMULAS[family])
     million, ten_million = censored(family, 10**6), censored(family, 10**7)
     model.fit(*million)
@@ -22,7 +22,7 @@ def growth(family: str) -> None:
         partial(model.fit, *million),
         partial(model.fit, *ten_million),
         partial(np.exp, -million[0] / 100, out=np.empty(10**6)),
-        rounds=5,
+        rounds=rounds,
     )
     tracemalloc.start()
     model.fit(*ten_million)
@@ -55,6 +55,6 @@ def processes() -> None:
 
 
 if __name__ == "__main__":
-    growth("weibull")
-    growth("ellafrm")
+    growth("weibull", rounds=5)
+    growth("ellafrm", rounds=1)
     processes()

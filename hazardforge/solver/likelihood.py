@@ -57,7 +57,9 @@ class Likelihood:
         for group in self._groups:
             if group.kind == "exact" and not group.covariates:
                 (times,), checker = group.columns, self._terms.checker(group.kind)
-                return times, checker.bounded(times, *point, *self.constants[0])[0]
+                blocks = np.array_split(times, 1 + len(times) // VALUES_A_CALL)
+                logs = [checker.bounded(block, *point, *self.constants[0])[0] for block in blocks]
+                return times, np.concatenate(logs)
         return None
 
     def confirms(self, point: Floats, value: float) -> bool:

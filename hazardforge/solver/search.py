@@ -20,6 +20,7 @@ from hazardforge.solver.newton import Climb, Floats, Objective, Stop, ascend, di
 from hazardforge.solver.problem import Problem
 
 _POLISHED = 4
+_SHARPLY_OUT = 6.0  # nearer the centre than this, no needle is narrow enough
 _TOWARDS_LIMITS = 6.0 * np.array([[1, 0], [-1, 0], [0, 1], [0, -1]])
 
 
@@ -53,12 +54,16 @@ class Search:
         if given is not None:
             starts = np.vstack([given, starts])
         climbs = ascend(self._quick, starts, rivals=len(starts))
+        spike = None
         if self._quick is not self.full:
+            climbs, spike = self._without_needles(climbs, centre)
             climbs = self._polish(climbs, centre)
         self.climbs = climbs
         finding = diagnose(
             self.full, climbs, centre, self._is_trusted, as_pole, partial(self._as_narrow, centre)
         )
+        if finding.status is not Status.UNBOUNDED:
+            finding = replace(finding, spike=finding.spike or spike)
         if self.is_valid(finding.climb.point[None])[0] and not (
             finding.status is Status.FAILED and self._blueprint.is_restricted
         ):
@@ -101,6 +106,25 @@ class Search:
             scores[~usable.reshape(scores.shape)] = -np.inf
             best = scores.argmax(axis=1) + firsts
         return candidates[best[usable[best]] if usable.any() else [0]]
+
+    def _without_needles(
+        self, climbs: list[Climb], centre: Floats
+    ) -> tuple[list[Climb], Finding | None]:
+        """Beside a peak a spike is only a note, so it is not followed over all the rows."""
+        kept, needles = [], []
+        for climb in climbs:
+            unfinished = replace(climb, stop=Stop.STUCK)  # rounding makes false peaks on a spike
+            if abs(climb.point - centre).max(initial=0) > _SHARPLY_OUT and as_needle(
+                self._quick, unfinished
+            ):
+                needles.append(unfinished)
+            else:
+                kept.append(climb)
+        if needles and any(climb.stop is Stop.PEAK for climb in kept):
+            for needle in distinct(needles)[:3]:
+                if spike := as_needle(self.full, needle):
+                    return kept, spike
+        return climbs, None
 
     def _polish(self, climbs: list[Climb], centre: Floats) -> list[Climb]:
         peaks = distinct([climb for climb in climbs if climb.stop is Stop.PEAK])

@@ -10,6 +10,7 @@ from scipy import optimize, stats
 
 import hazardforge as hf
 from hazardforge import LifeData
+from hazardforge.solver.likelihood import Likelihood
 from hazardforge.solver.newton import ascend
 
 B = np.array([2.0, 3, 5, 7, 11, 13])
@@ -164,3 +165,22 @@ def test_a_sharp_part_of_a_mixture_may_overflow_where_it_has_no_weight(real):
     peak = highest(fans, partial(mixed, is_density=1), partial(mixed, is_density=0), start)
     fit = hf.model("weibull_mixture").fit(fans)
     assert (fit.status, fit.loglik) == ("converged", approx(peak, abs=1e-5))
+
+
+def test_a_spike_beside_the_maximum_of_a_large_sample_is_noted_and_not_followed(typed, monkeypatch):
+    generator, model = np.random.default_rng(1), typed("ellafrm")
+    lives = np.minimum(
+        generator.exponential(100, 5000), 50 * np.exp(generator.logistic(0, 1 / 3, 5000))
+    )
+    passes, evaluate = [], Likelihood.__call__
+
+    def counted(likelihood, points, climbs):
+        if sum(map(len, likelihood._groups)) == len(lives):
+            passes.append(len(points))
+        return evaluate(likelihood, points, climbs)
+
+    monkeypatch.setattr(Likelihood, "__call__", counted)
+    fit = model.fit(lives)
+    assert fit.params == approx({"lambda": 0.01, "alpha": 50, "beta": 3}, rel=0.1)
+    assert "degenerate spike" in " ".join(fit.notes)
+    assert 0 < sum(passes) < 15
