@@ -33,6 +33,11 @@ def rows(data):
     return list(zip(data.lower.tolist(), data.upper.tolist(), data.count.tolist(), strict=True))
 
 
+def brief(value):
+    """A workbook's bytes hold the time, and parallel workers must agree on each test's name."""
+    return "workbook" if isinstance(value, bytes) and value[:2] == b"PK" else ascii(value)[:40]
+
+
 def workbook(**sheets):
     book, file = openpyxl.Workbook(), io.BytesIO()
     book.remove(book.active)
@@ -110,7 +115,7 @@ def flagged(name, failed, running):
                        [None, "1208,5", False], [None, 20, True]]),
         workbook(Notes=[["Read me"]], Data=[[3], ["1208.5+"], [20]], Empty=[]),
     ],
-    ids=lambda content: ascii(content)[:50],
+    ids=brief,
 )  # fmt: skip
 def test_a_file_as_it_may_be_saved(content):
     assert rows(read(content)) == ROWS
@@ -141,7 +146,7 @@ def test_a_file_as_it_may_be_saved(content):
             {"sheet": "b"},
         ),
     ],
-    ids=lambda value: ascii(value)[:30],
+    ids=brief,
 )
 def test_what_is_ambiguous_names_the_option_that_settles_it(content, message, options):
     with pytest.raises(hf.HazardForgeError, match=message):
@@ -179,7 +184,7 @@ def test_a_mark_that_may_group_thousands_is_not_guessed(content, point, comma):
         (workbook(A=[["time"], [1.234], [450]]), [1.234, 450]),
         (workbook(A=[["time"], [timedelta(hours=30)], [timedelta(hours=2.5)]]), [30, 2.5]),
     ],
-    ids=lambda value: ascii(value)[:30],
+    ids=brief,
 )
 def test_the_rest_of_the_file_explains_a_number(content, times):
     assert read(content).lower.tolist() == times
@@ -287,7 +292,7 @@ def test_dates(dates, options):
         (workbook(A=[["lower", "upper"], [3, "#DIV/0!"]]), "row 2: upper is '#DIV/0!'"),
         (workbook(A=[["time"], [3], ["=A2*2"]]), "row 3.*formula"),
     ],
-    ids=lambda value: ascii(value)[:40],
+    ids=brief,
 )
 def test_a_bad_file_is_refused_with_its_line(content, message):
     with pytest.raises(hf.HazardForgeError, match=message):
