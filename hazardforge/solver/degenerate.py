@@ -36,14 +36,12 @@ def as_point_mass(data: Sample, climb: Climb, centre: Floats) -> Finding | None:
 
 def as_needle(likelihood: Likelihood, climb: Climb) -> Finding | None:
     """Return a spike if a climb has put some mass on one failure time, far from any other."""
-    if climb.stop is Stop.PEAK or not (rows := likelihood.log_densities(climb.point)):
+    if climb.stop is Stop.PEAK or not (densest := likelihood.densest(climb.point)):
         return None
-    times, heights = rows
-    top = np.argmax(np.nan_to_num(heights + np.log(times), nan=-np.inf))
-    gap = abs(times[times != times[top]] - times[top]).min(initial=times[top])
-    if not heights[top] + math.log(gap) > math.log(_NEEDLE):
+    time, height, gap = densest
+    if not height + math.log(gap) > math.log(_NEEDLE):
         return None
-    cause = f"part of the distribution closes in on the failure at {times[top]:g}"
+    cause = f"part of the distribution closes in on the failure at {time:g}"
     return Finding(Status.UNBOUNDED, climb, cause=cause)
 
 

@@ -52,14 +52,21 @@ class Likelihood:
             totals = list(map(add, totals, evaluate(np.dot, *arguments)))
         return list(map(float, totals))
 
-    def log_densities(self, point: Floats) -> tuple[Floats, Floats] | None:
-        """Return the exact failure times and the log density at each, if all rows share one."""
+    def densest(self, point: Floats) -> tuple[float, float, float] | None:
+        """Return the failure where log time is densest, its log density, and the gap to the next.
+
+        None unless there are exact failures, and all have one distribution.
+        """
         for group in self._groups:
             if group.kind == "exact" and not group.covariates:
-                (times,), checker = group.columns, self._terms.checker(group.kind)
+                (times,), checker, tops = group.columns, self._terms.checker(group.kind), []
                 blocks = np.array_split(times, 1 + len(times) // VALUES_A_CALL)
-                logs = [checker.bounded(block, *point, *self.constants[0])[0] for block in blocks]
-                return times, np.concatenate(logs)
+                for block in blocks:
+                    heights = checker.bounded(block, *point, *self.constants[0])[0]
+                    scores = np.nan_to_num(heights + np.log(block), nan=-np.inf)
+                    tops.append((scores.max(), block[scores.argmax()], heights[scores.argmax()]))
+                _, time, height = max(tops)
+                return time, height, min(abs(b[b != time] - time).min(initial=time) for b in blocks)
         return None
 
     def confirms(self, point: Floats, value: float) -> bool:
