@@ -12,12 +12,12 @@ import sympy as sp
 from numpy.typing import ArrayLike, NDArray
 
 from hazardforge.numeric import precise
-from hazardforge.numeric.bounds import TOLERANCE, BoundedFunction, Floats
+from hazardforge.numeric.bounds import BoundedFunction, Floats
 from hazardforge.numeric.integrals import LogTimeIntegral
 from hazardforge.numeric.primitives import IfNegative
 from hazardforge.numeric.runtime import define, function_name, load
 
-__all__ = ["TOLERANCE", "ArrayFunction", "Floats"]
+__all__ = ["ArrayFunction", "Floats"]
 
 
 class ArrayFunction(BoundedFunction):

@@ -12,6 +12,7 @@ from hazardforge.solver.kernel import BLOCK_ROWS, Terms, unpack
 from hazardforge.solver.newton import Floats, Indices
 
 VALUES_A_CALL = 4 * BLOCK_ROWS
+ROW_FLOOR = 500.0  # a smaller term need be no more accurate than one of this size
 # Truncation divides by the chance of being observed, which is the term of another kind of row.
 DIVISORS = {"entry": "right", "cutoff": "left", "window": "interval"}
 
@@ -77,7 +78,7 @@ class Likelihood:
         total = size = 0.0
         for group in self._groups:
             checker, columns = self._terms.checker(group.kind), (*group.columns, *group.covariates)
-            rows = checker(*columns, *point, *self.constants[0], floor=500.0)
+            rows = checker(*columns, *point, *self.constants[0], floor=ROW_FLOOR)
             weighted = rows if group.weights is None else rows * group.weights
             total, size = total + weighted.sum(), size + abs(weighted).sum()
         return bool(is_confirmed(value, total, size))

@@ -10,12 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hazardforge.data.sample import Group
+from hazardforge.numeric.bounds import TOLERANCE
 from hazardforge.solver.blueprint import Blueprint
 from hazardforge.solver.coordinates import Coordinates
 from hazardforge.solver.diagnosis import FAR_OUT, WEAK_CURVATURE
 from hazardforge.solver.direct import DIRECT_STEPS, is_well_conditioned
 from hazardforge.solver.kernel import Terms, unpack
-from hazardforge.solver.likelihood import VALUES_A_CALL, as_factor, is_confirmed
+from hazardforge.solver.likelihood import ROW_FLOOR, VALUES_A_CALL, as_factor, is_confirmed
 from hazardforge.solver.newton import Floats, Indices, Objective, Stop, climb_all, tolerance
 from hazardforge.solver.search import towards_limits
 from hazardforge.solver.starts import (
@@ -59,7 +60,7 @@ class ManyLikelihoods:
         for group in self._groups:
             arguments = (*group.columns, *points.T[:, :, None], *self._constants)
             rows, errors = self._terms.checker(group.kind).bounded(*arguments)
-            accurate = errors <= 2e-11 * np.maximum(abs(rows), 500)
+            accurate = errors <= TOLERANCE * np.maximum(abs(rows), ROW_FLOOR)
             weighted = np.where(accurate, rows, np.nan) * group.weights
             total, size = total + weighted.sum(axis=1), size + abs(weighted).sum(axis=1)
         return is_confirmed(values, total, size)
