@@ -25,6 +25,10 @@ class DerivationError(HazardForgeError):
     """A quantity that could not be derived or computed to a trusted accuracy."""
 
 
+class TimeLimitError(HazardForgeError):
+    """A step that used its time. It says nothing about the value that was asked for."""
+
+
 def suggestion(word: str, choices: "list[str] | tuple[str, ...]") -> str:
     """Return " Did you mean 'x'?" for the nearest choice, or nothing if none is near."""
     from difflib import get_close_matches

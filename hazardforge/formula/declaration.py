@@ -53,6 +53,7 @@ class Declaration:
     time: sp.Symbol
     parameters: tuple[Parameter, ...]
     notes: tuple[str, ...] = ()
+    support: tuple[sp.Expr, sp.Expr] | None = None  # the start and the end, if the user stated them
 
 
 def declare(

@@ -76,7 +76,7 @@ def derive_lifetime(declaration: Declaration) -> Lifetime:
             f"the formula uses {', '.join(sorted(unknown))}, which cannot be evaluated on arrays. "
             "Write it with the functions of the formula language."
         )
-    space = find_support(kind, declaration.expr, space)
+    space = find_support(kind, declaration.expr, space, declaration.support)
     formula = restrict(declaration.expr, space)
     validity = establish(_subject(kind, formula, space), space)
     space, points = validity.region.space, validity.points

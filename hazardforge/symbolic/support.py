@@ -21,8 +21,12 @@ _CLOSE, _CLOSER = sp.Rational(1, 10**100), sp.Rational(1, 10**200)
 _MAX_CANDIDATES = 8
 
 
-def find_support(kind: Kind, expr: sp.Expr, space: Space) -> Space:
-    """Return the space with the support that the formula implies."""
+def find_support(
+    kind: Kind, expr: sp.Expr, space: Space, stated: tuple[sp.Expr, sp.Expr] | None = None
+) -> Space:
+    """Return the space with the support that was stated, or else that the formula implies."""
+    if stated is not None:
+        return _with_support(space, *stated)
     candidates = _candidates(expr, space)
     if kind is Kind.CDF:  # it ends where it reaches 1, which no part of it need show
         candidates = list(dict.fromkeys([*candidates, *_candidates(1 - expr, space)]))
