@@ -1,9 +1,10 @@
 """A private store of derivations and kernels on disk. No result depends on it.
 
-Entries are pickles, so a folder that anyone else could write to is never read.
+Entries are pickles, so one that anyone else could have written is never loaded.
 """
 
 import hashlib
+import hmac
 import io
 import logging
 import os
@@ -12,20 +13,34 @@ import stat
 import sys
 import time
 import uuid
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
+
+from hazardforge.deadlines import patience
 
 T = TypeVar("T")
 
 VARIABLE = "HAZARDFORGE_CACHE"
 _MAX_BYTES = 200_000_000
 _ABANDONED_AFTER = 3600  # seconds, for the draft of a writer that was killed
+_SECRET_BYTES = 32
 _SUFFIX = ".hazardforge"
 _log = logging.getLogger("hazardforge")
-_disturbances: list[None] = []
+
+
+@dataclass(eq=False)
+class Watch:
+    """Whether a result is weaker than another run might find, and so must not be kept."""
+
+    was_cut_short: bool = False
+
+
+_watches: ContextVar[tuple[Watch, ...]] = ContextVar("watches", default=())
 
 
 def cached(key: str, compute: Callable[[], T]) -> T:
@@ -33,14 +48,15 @@ def cached(key: str, compute: Callable[[], T]) -> T:
     folder = _private_folder()
     if folder is None:
         return compute()
-    name = hashlib.sha256(f"{_versions()}\n{key}".encode(errors="backslashreplace")).hexdigest()
+    # Time limits shape the form of a result, and of everything that is made from it.
+    whole_key = f"{_versions()}\n{patience()!r}\n{key}"
+    name = hashlib.sha256(whole_key.encode(errors="backslashreplace")).hexdigest()
     path = folder / f"{name}{_SUFFIX}"
-    try:
+    with suppress(Exception):  # absent, damaged or unreadable: all mean the same
         return _read(path)
-    except Exception:  # absent, damaged or unreadable: all mean the same
-        before = len(_disturbances)
-    value = compute()
-    if len(_disturbances) == before:
+    with watching() as watch:
+        value = compute()
+    if not watch.was_cut_short:
         try:
             _write(path, value)
         except Exception as error:
@@ -48,9 +64,31 @@ def cached(key: str, compute: Callable[[], T]) -> T:
     return value
 
 
-def keep_nothing_in_progress() -> None:
-    """Say that load on the machine cut a step short, so that its weaker result is not kept."""
-    _disturbances.append(None)
+@contextmanager
+def watching() -> Iterator[Watch]:
+    """Learn whether a stall, an exception or an outer budget cuts short a step inside."""
+    token = _watches.set((*_watches.get(), watch := Watch()))
+    try:
+        yield watch
+    finally:
+        _watches.reset(token)
+
+
+def open_watches() -> tuple[Watch, ...]:
+    """Return the watches on what this thread is computing."""
+    return _watches.get()
+
+
+def keep_nothing_in_progress(but: Collection[Watch] = ()) -> None:
+    """Say that a step was cut short, so that nothing that is being made from it is kept."""
+    for watch in _watches.get():
+        watch.was_cut_short |= watch not in but
+
+
+def _own_folder() -> Path:
+    from platformdirs import user_cache_dir
+
+    return Path(user_cache_dir("hazardforge", appauthor=False))
 
 
 def _private_folder() -> Path | None:
@@ -58,12 +96,8 @@ def _private_folder() -> Path | None:
     if chosen.lower() == "off":
         return None
     try:
-        if not chosen:
-            from platformdirs import user_cache_dir
-
-            chosen = user_cache_dir("hazardforge", appauthor=False)
         # A folder of its own inside the chosen one, which may hold other things and be shared.
-        folder = Path(chosen).expanduser() / "entries"
+        folder = (Path(chosen).expanduser() if chosen else _own_folder()) / "entries"
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         return folder if _is_private(folder.lstat()) else None
     except (OSError, ValueError, RuntimeError):
@@ -71,7 +105,7 @@ def _private_folder() -> Path | None:
 
 
 def _is_private(status: os.stat_result) -> bool:
-    if not hasattr(os, "getuid"):  # on Windows the user's own folder has its own access list
+    if not hasattr(os, "getuid"):  # no owner to go by, so entries are signed instead
         return True
     return status.st_uid == os.getuid() and not status.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
 
@@ -92,7 +126,20 @@ def _versions() -> str:
 
 
 def _checksum(path: Path, body: bytes) -> bytes:
-    return hashlib.sha256(path.name.encode() + body).digest()
+    secret = b"" if hasattr(os, "getuid") else _secret(_own_folder())
+    return hmac.digest(secret, path.name.encode() + body, "sha256")
+
+
+@cache
+def _secret(folder: Path) -> bytes:
+    """A key in the user's profile, which Windows lets no other user read or write."""
+    path = folder / "key"
+    with suppress(FileNotFoundError):
+        if len(secret := path.read_bytes()) == _SECRET_BYTES:
+            return secret
+    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    _replace(path, secret := os.urandom(_SECRET_BYTES))
+    return secret
 
 
 def _read(path: Path) -> Any:
@@ -104,7 +151,7 @@ def _read(path: Path) -> Any:
             file.read(32),
             file.read(),
         )
-    if not is_private or checksum != _checksum(path, body):
+    if not is_private or not hmac.compare_digest(checksum, _checksum(path, body)):
         raise ValueError("the entry is not one that this user wrote whole")
     with suppress(OSError):
         os.utime(path)
@@ -137,14 +184,18 @@ def _write(path: Path, value: object) -> None:
     stream = io.BytesIO()
     _Pickler(stream).dump(value)
     body = stream.getvalue()
+    _replace(path, _checksum(path, body) + body)
+    _prune(path.parent)
+
+
+def _replace(path: Path, content: bytes) -> None:
     draft = path.with_name(f"{uuid.uuid4().hex}.draft")
     try:
         with open(draft, "xb", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
-            file.write(_checksum(path, body) + body)
+            file.write(content)
         os.replace(draft, path)
     finally:
         draft.unlink(missing_ok=True)
-    _prune(path.parent)
 
 
 @cache

@@ -114,17 +114,45 @@ def test_the_entries_used_longest_ago_make_room(folder, monkeypatch):
     assert [len(cache.cached(key, str)) for key in "abc"] == [0, 1000, 1000]
 
 
-@posix_only
-def test_a_step_that_the_clock_cut_short_is_not_kept(folder):
-    assert cache.cached("key", lambda: worker.attempt(time.sleep, 9, seconds=0.05)) is None
+def spin(seconds=0.02):
+    return worker.attempt(exec, "while True: pass", seconds=seconds)
+
+
+@pytest.mark.parametrize("call", [(time.sleep, 9), (int, "no number"), (os._exit, 9)])
+def test_a_stall_an_exception_or_a_crash_is_not_kept(folder, call):
+    assert cache.cached("key", lambda: worker.attempt(*call, seconds=0.02)) is None
     assert cache.cached("key", lambda: "whole") == "whole"
+
+
+def test_what_a_limit_shaped_is_kept_only_for_that_patience(folder, monkeypatch):
+    assert [cache.cached("key", compute) for compute in (spin, str)] == [None, None]
+    monkeypatch.setenv("HAZARDFORGE_PATIENCE", "10")
+    assert cache.cached("key", lambda: "whole") == "whole"
+
+
+def test_what_an_outer_budget_cut_short_is_not_kept(folder):
+    def with_its_own_budget():
+        with worker.search_budget(0.02):
+            return [cache.cached(key, lambda: spin(60)) for key in ("cut", "never begun")]
+
+    assert cache.cached("own", with_its_own_budget) == [None, None]
+    again = [cache.cached(key, lambda: "whole") for key in ("own", "cut", "never begun")]
+    assert again == [[None, None], "whole", "whole"]
+
+
+def test_without_owners_only_entries_signed_by_this_user_are_read(folder, monkeypatch):
+    monkeypatch.delattr(os, "getuid", raising=False)
+    monkeypatch.setattr(cache, "_own_folder", lambda: folder.parent / "another user")
+    assert [cache.cached("key", lambda v=v: v) for v in ("theirs", "no")] == ["theirs", "theirs"]
+    monkeypatch.setattr(cache, "_own_folder", lambda: folder.parent / "this user")
+    assert cache.cached("key", lambda: "mine") == "mine"
 
 
 def test_a_second_process_fits_without_deriving_and_gets_the_same(folder):
     arguments = ["fit", "h = a + b*t^2", "davis_bus_fifth", "--json"]
     run = "from hazardforge.cli.main import main; import sys; main(sys.argv[1:])"
     barred = (
-        "import hazardforge.symbolic.worker as w, hazardforge.codegen.jets as j;"
+        "import hazardforge.symbolic.processes as w, hazardforge.codegen.jets as j;"
         "w._take_worker = j.Jets.outputs = None;"
     )
     first, second = (

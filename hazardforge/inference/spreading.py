@@ -38,16 +38,21 @@ def spread(
         return map(job, tasks)
     parcel = pickle.dumps(job)
     jobs = workers and min(workers, len(tasks))
-    return Parallel(jobs, return_as="generator", batch_size=1)(
-        delayed(_run)(parcel, task) for task in tasks
-    )
+    # The multiprocessing backend gives its results only all at once.
+    form = "generator" if getattr(_backend(), "supports_return_generator", False) else "list"
+    run = Parallel(jobs, return_as=form, batch_size=1)
+    return iter(run(delayed(_run)(parcel, task) for task in tasks))
+
+
+def _backend() -> object:
+    from joblib.parallel import get_active_backend
+
+    return get_active_backend()[0]
 
 
 def _is_on_dask() -> bool:
     """A cluster's one worker is still another machine."""
-    from joblib.parallel import get_active_backend
-
-    return "Dask" in type(get_active_backend()[0]).__name__
+    return "Dask" in type(_backend()).__name__
 
 
 def _run(parcel: bytes, task: Any) -> Any:

@@ -17,7 +17,7 @@ from hazardforge.symbolic.samples import Sample
 from hazardforge.symbolic.shape import Shape, shape_of
 from hazardforge.symbolic.tails import Tails
 from hazardforge.symbolic.transforms import S, Transforms
-from hazardforge.symbolic.worker import attempt
+from hazardforge.symbolic.worker import insist
 
 
 class Theory:
@@ -55,7 +55,8 @@ class Theory:
 
     @derived_once
     def redundant(self) -> list[str]:
-        return attempt(redundant_parameters, self.lifetime, seconds=5) or []
+        what = "looking for redundant parameters"
+        return insist(redundant_parameters, self.lifetime, seconds=20, what=what)
 
     def mean_residual_life(self, age: sp.Expr) -> sp.Expr:
         space, inside = self.lifetime.space, self.moments.residual_life().xreplace({AGE: age})

@@ -1,72 +1,94 @@
-"""Time limits for symbolic steps, which run in a process that can be ended.
+"""Time limits for symbolic steps, which run in a process that can be ended."""
 
-Signals do not work in threads or on Windows, and `multiprocessing` would run an unguarded script
-again, so the worker is a plain subprocess that is spoken to through pipes.
-"""
-
-import atexit
 import contextlib
-import faulthandler
 import gc
 import importlib
 import logging
 import os
 import pickle
 import queue
-import signal
-import subprocess
-import sys
 import threading
-import traceback
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from typing import IO, Any, TypeVar
+from contextvars import ContextVar
+from dataclasses import dataclass
+from typing import Any, TypeVar
 
-from hazardforge.cache import keep_nothing_in_progress
-from hazardforge.errors import DerivationError
+from hazardforge.cache import Watch, keep_nothing_in_progress, open_watches
+from hazardforge.deadlines import out_of_time, patience
+from hazardforge.errors import DerivationError, HazardForgeError
+from hazardforge.symbolic.processes import MAX_WORKERS, ask
+from hazardforge.symbolic.serving import Ending, Reply, Request
 
 T = TypeVar("T")
 
-_BOOTSTRAP = (
-    "import pickle, sys; sys.path[:] = pickle.load(sys.stdin.buffer); "
-    "from hazardforge.symbolic.worker import serve; serve()"
-)
-_MAX_WORKERS = 4
-_NO_LIMIT = 86_400.0
-# Limits count processor time, so that load on the machine seldom changes the form of a result.
-# By the clock, a step may take this many times as long.
-_PATIENCE = 4
+_NO_LIMIT = 864_000.0  # near the most that Windows can wait
 _log = logging.getLogger("hazardforge")
-_places = threading.Semaphore(_MAX_WORKERS)
-_idle: list["_Worker"] = []
 _warming: list[threading.Thread] = []
-_running: set["_Worker"] = set()
+
+
+@dataclass
+class _Budget:
+    left: float
+    around: tuple[Watch, ...]  # for these, the budget is a part of their own full time
+
+
+_budgets: ContextVar[tuple[_Budget, ...]] = ContextVar("budgets", default=())
+
+
+@contextlib.contextmanager
+def search_budget(seconds: float) -> Iterator[None]:
+    """Let every `attempt` inside share this much processor time.
+
+    Where that cuts a step short, a `cache.watching` that began inside the budget is told.
+    """
+    token = _budgets.set((*_budgets.get(), _Budget(seconds * patience(), open_watches())))
+    try:
+        yield
+    finally:
+        _budgets.reset(token)
 
 
 def attempt(step: Callable[..., T], *arguments: Any, seconds: float) -> T | None:
-    """Return `step(*arguments)`, or None if it raises or computes for more than `seconds`."""
-    with _places:
-        return _attempt(step, arguments, seconds)
+    """Return `step(*arguments)`, or None if it raises or computes for more than `seconds`.
+
+    None says nothing about the answer, so this is for steps that only find a better form.
+    """
+    own = _Budget(seconds * patience(), open_watches())
+    tightest = min((own, *_budgets.get()), key=lambda budget: budget.left)
+    reply = _run(step, arguments, tightest.left) if tightest.left > 0 else Reply(Ending.LATE, 0)
+    if reply.ending is Ending.DONE:
+        return pickle.loads(reply.body)
+    keep_nothing_in_progress(but=tightest.around if reply.ending is Ending.LATE else ())
+    _log.debug("%s: %s after %.2f s\n%s", step, reply.ending.name, reply.seconds, reply.trace)
+    return None
 
 
-def _attempt(step: Callable[..., T], arguments: tuple[Any, ...], seconds: float) -> T | None:
-    request = pickle.dumps((step, arguments))
-    worker = _take_worker()
-    try:
-        succeeded, answer = worker.ask(seconds, request)
-    except (EOFError, OSError, pickle.UnpicklingError):
-        if not worker.has_used_its_time():
-            keep_nothing_in_progress()
-        worker.stop()
-        _log.debug("%s ran past %s s", step.__name__, seconds)
-        return None
-    except BaseException:
-        worker.stop()
-        raise
-    _idle.append(worker)
-    if not succeeded:
-        _log.debug("%s raised:\n%s", step.__name__, answer)
-    return pickle.loads(answer) if succeeded else None
+def insist(step: Callable[..., T], *arguments: Any, seconds: float, what: str) -> T:
+    """Return `step(*arguments)`, or raise its exception, or a `TimeLimitError` that names `what`.
+
+    There is no other way to its answer, so it draws on a `search_budget` but is not cut by one.
+    """
+    seconds *= patience()
+    reply = _run(step, arguments, seconds)
+    if reply.ending is Ending.DONE:
+        return pickle.loads(reply.body)
+    keep_nothing_in_progress()  # should a caller catch the error and go on
+    if reply.ending is Ending.RAISED:
+        error = pickle.loads(reply.body)
+        raise error from RuntimeError(f"in the worker:\n{reply.trace}")
+    if reply.ending is Ending.DIED:
+        raise DerivationError(f"{what} ended the process that ran it. Memory may have run out.")
+    raise out_of_time(what, seconds)
+
+
+def _run(step: Callable[..., Any], arguments: tuple[Any, ...], seconds: float) -> Reply:
+    reply = ask(Request(pickle.dumps((step, arguments)), min(seconds, _NO_LIMIT), patience()))
+    for budget in _budgets.get():
+        budget.left -= reply.seconds
+    if reply.was_cut_short:
+        keep_nothing_in_progress()
+    return reply
 
 
 def warm_up(module: str) -> None:
@@ -77,7 +99,7 @@ def warm_up(module: str) -> None:
 
 
 def _warm(module: str) -> None:
-    with contextlib.suppress(DerivationError):
+    with contextlib.suppress(HazardForgeError):
         attempt(_load, module, seconds=60)
 
 
@@ -115,7 +137,7 @@ def spread(step: Callable[..., T], tasks: Sequence[tuple[Any, ...]]) -> Iterator
                 if answer is None:  # the caller does it again, and sees why it failed
                     return
 
-    for _ in range(min(_cores(), _MAX_WORKERS) - 1):
+    for _ in range(min(_cores(), MAX_WORKERS) - 1):
         threading.Thread(target=help_out, daemon=True).start()
     try:
         for _ in tasks:
@@ -126,129 +148,3 @@ def spread(step: Callable[..., T], tasks: Sequence[tuple[Any, ...]]) -> Iterator
             yield index, step(*tasks[index]) if answer is None else answer
     finally:
         waiting.clear()
-
-
-class _Worker:
-    def __init__(self) -> None:
-        # A fixed hash seed makes SymPy's choices, and so the form of a result, repeatable.
-        settings = {"PYTHONHASHSEED": "0", "OPENBLAS_NUM_THREADS": "1"}
-        try:
-            self.process = subprocess.Popen(
-                [sys.executable, "-P", "-c", _BOOTSTRAP],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=subprocess.DEVNULL,
-                env=os.environ | settings,
-            )
-            _running.add(self)
-            self._exchange(sys.path)
-        except (OSError, EOFError, pickle.UnpicklingError) as error:
-            raise DerivationError(
-                f"cannot start {sys.executable!r} to run SymPy under a time limit ({error!r}). "
-                "Check that this Python can import hazardforge."
-            ) from None
-
-    def ask(self, seconds: float, request: bytes) -> tuple[bool, Any]:
-        return self._exchange((seconds, request))
-
-    def has_used_its_time(self) -> bool:
-        """Whether it ended at its limit of processor time, as it would on any other run."""
-        with contextlib.suppress(subprocess.TimeoutExpired):
-            self.process.wait(1)
-        return not hasattr(signal, "SIGPROF") or self.process.returncode == -signal.SIGPROF
-
-    def stop(self) -> None:
-        _running.discard(self)
-        self.process.kill()
-        self.process.wait()
-        for pipe in self._pipes():
-            with contextlib.suppress(OSError):
-                pipe.close()
-
-    def _pipes(self) -> list[IO[bytes]]:
-        return [pipe for pipe in (self.process.stdin, self.process.stdout) if pipe]
-
-    def _exchange(self, message: object) -> Any:
-        to_worker, from_worker = self._pipes()
-        pickle.dump(message, to_worker)
-        to_worker.flush()
-        return pickle.load(from_worker)
-
-
-def _take_worker() -> _Worker:
-    while True:
-        try:
-            worker = _idle.pop()
-        except IndexError:
-            return _Worker()
-        if worker.process.poll() is None:
-            return worker
-        worker.stop()
-
-
-@atexit.register
-def _stop_all() -> None:
-    for worker in list(_running):
-        worker.process.kill()
-        worker.process.wait()
-    while _idle:
-        _idle.pop().stop()
-
-
-def _disown_after_fork() -> None:
-    global _places
-    _places = threading.Semaphore(_MAX_WORKERS)
-    for worker in _running:
-        worker.process.returncode = 0  # it is the parent's to end
-    _idle.clear()
-    _running.clear()
-
-
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_disown_after_fork)
-
-
-def serve() -> None:
-    """Answer requests until the parent closes the pipe or dies."""
-    replies = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)
-    requests: queue.SimpleQueue[tuple[float, bytes]] = queue.SimpleQueue()
-
-    def listen() -> None:
-        try:
-            while True:
-                requests.put(pickle.load(sys.stdin.buffer))
-        finally:
-            os._exit(0)
-
-    # On Windows, loading NumPy's libraries blocks while another thread reads standard input.
-    import hazardforge.numeric.arrays  # noqa: F401
-
-    threading.Thread(target=listen, daemon=True).start()
-    reply: tuple[bool, Any] = (True, None)
-    while True:
-        pickle.dump(reply, replies)
-        replies.flush()
-        seconds, request = requests.get()
-        try:
-            with _ended_after(seconds):
-                step, arguments = pickle.loads(request)
-                reply = (True, pickle.dumps(step(*arguments)))
-        except Exception:
-            reply = (False, traceback.format_exc())
-
-
-@contextlib.contextmanager
-def _ended_after(seconds: float) -> Iterator[None]:
-    """End this process at the limit. Neither timer needs the interpreter, which may be stuck."""
-    counts_work = hasattr(signal, "setitimer")
-    faulthandler.dump_traceback_later(seconds * (_PATIENCE if counts_work else 1), exit=True)
-    if counts_work:
-        signal.signal(signal.SIGPROF, signal.SIG_DFL)
-        signal.setitimer(signal.ITIMER_PROF, seconds)
-    try:
-        yield
-    finally:
-        faulthandler.cancel_dump_traceback_later()
-        if counts_work:
-            signal.setitimer(signal.ITIMER_PROF, 0)
