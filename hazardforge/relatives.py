@@ -58,7 +58,7 @@ def _is_worth_deriving(entry: Entry, lifetime: Lifetime) -> bool:
     """Integrals and special functions are slow, so the formula as written is looked at first."""
     written = declare(entry.text, Kind(entry.kind), entry.params, entry.variable)
     if written.kind in (Kind.HAZARD, Kind.DENSITY):
-        return bool(attempt(may_be_related, lifetime, written, seconds=2))
+        return attempt(may_be_related, lifetime, written, seconds=2) is not False
     ours = lifetime.formulas[Kind.CDF]
     return not written.expr.has(*_SPECIAL) or ours.has(*_SPECIAL, sp.Integral)
 

@@ -1,60 +1,99 @@
 """Parameters that no data can tell apart, such as a and b in a*b*t."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Iterator, Mapping
+from itertools import islice, pairwise
 
+import numpy as np
 import sympy as sp
 
+from hazardforge.deadlines import check_time, time_limit
 from hazardforge.numeric.landmarks import switches
-from hazardforge.numeric.precise import context, evaluate
+from hazardforge.numeric.precise import Number, context, evaluate, real_value
 from hazardforge.symbolic.lifetime import Lifetime
-from hazardforge.symbolic.space import Point
+from hazardforge.symbolic.space import Point, Space
 
-_DIGITS = 60
+STEP = "looking for redundant parameters"
+_DIGITS, _DIGITS_OF_INTEGRALS = 100, 30
+_MOST_CHANGES = 4  # of one switch, which may be periodic
 
 
 def redundant_parameters(lifetime: Lifetime, held: Mapping[str, float] | None = None) -> list[str]:
-    """Return the parameters that can change together without changing the declared function.
+    """Return the parameters that can change together without changing the distribution.
 
     They are the ones in the null space of its Jacobian, at each of several generic points.
     """
     space, held = lifetime.space, held or {}
-    formula = lifetime.formulas[lifetime.declaration.kind]
-    # A parameter that moves an end or a change point shows itself there, with no derivative.
-    visible = {edge for edge in (space.start, space.end) if edge.is_Symbol}
-    visible |= {
-        s for switch in switches(formula) if switch.has(space.time) for s in switch.free_symbols
-    }
-    free = [s for s in space.symbols if s.name not in held and s not in visible]
-    if not free or formula.has(sp.Integral):
-        return []
-    found = set(free)
-    for values in lifetime.points[: 8 if switches(formula) else 3]:
-        point = space.point(values) | {s: held[s.name] for s in space.symbols if s.name in held}
-        found &= _in_null_space(formula, free, point, lifetime)
-        if not found:
-            break
-    return [symbol.name for symbol in free if symbol in found]
+    # Any of the five functions decides the distribution.
+    forms = (lifetime.formulas[lifetime.declaration.kind], *lifetime.formulas.values())
+    formula = min(forms, key=lambda form: form.has(sp.Integral))
+    free = [s for s in space.symbols if s.name not in held]
+    fixed = {s: held[s.name] for s in space.symbols if s.name in held}
+    points = (space.point(values) | fixed for values in lifetime.points[:12] if free)
+    spaces = (_in_null_space(formula, free, point, space) for point in points)
+    tries = 2 if formula.has(sp.Integral) else 8 if switches(formula) else 3
+    found: set[sp.Symbol] | None = None
+    with time_limit(STEP):
+        for loose in islice((s for s in spaces if s is not None), tries):
+            if not (found := loose if found is None else found & loose):
+                break
+    return [symbol.name for symbol in free if symbol in (found or ())]
 
 
 def _in_null_space(
-    formula: sp.Expr, free: list[sp.Symbol], point: Point, lifetime: Lifetime
-) -> set[sp.Symbol]:
-    mp, space = context(), lifetime.space
-    count = 4 * len(free) + (24 if switches(formula) else 0)
-    times = space.times(point, [0.02 * 400 ** (i / count) for i in range(count)])
-    step = sp.Rational(1, 10**40)
-    with mp.workdps(_DIGITS + 50):
-        rows = []
-        for time in times:
-            at = point | {space.time: time}
-            moved = [at | {s: sp.Rational(point[s]) + step} for s in free]
-            base, *others = (evaluate(formula, p, _DIGITS + 40) for p in (at, *moved))
-            row = [(other - base) * step.q for other in others]
-            size = mp.norm(row)
-            if size and mp.isfinite(size) and not any(value.imag for value in row):
-                rows.append([value / size for value in row])
+    formula: sp.Expr, free: list[sp.Symbol], point: Point, space: Space
+) -> set[sp.Symbol] | None:
+    """None where too little of the formula can be resolved to say."""
+    mp = context()
+    digits = _DIGITS_OF_INTEGRALS if formula.has(sp.Integral) else _DIGITS
+    with mp.workdps(digits + 10):
+        changes = [
+            (switch, time)
+            for switch in switches(formula)
+            if switch.free_symbols <= {space.time, *point} and switch.has(space.time)
+            for time in islice(_zeros(switch, point, space), _MOST_CHANGES)
+        ]
+        count = len(free) + 2 if formula.has(sp.Integral) else 4 * len(free)
+        times = space.times(point, [0.02 * 400 ** (i / count) for i in range(count)])
+        if changes:
+            edges = sorted({*space.ends(point), *(float(time) for _, time in changes)})
+            for start, end in pairwise(edges):
+                times += list(np.linspace(start, min(end, 4 * start or end), len(free) + 3)[1:-1])
+        # A parameter that moves an end or a jump shows itself there, and in no derivative.
+        ends = [(end, 1.0) for end in (space.start, space.end) if end.free_symbols]
+        observed = [*changes, *ends, *((formula, float(time)) for time in times)]
+        slopes = (_slopes(expr, free, point | {space.time: t}, digits) for expr, t in observed)
+        rows = [row for row in slopes if row]
         if len(rows) < len(free):
-            return set()
+            return None
         _, sizes, axes = mp.svd_r(mp.matrix(rows))
-        null = [i for i in range(len(free)) if sizes[i] < 1e-32]
-        return {s for j, s in enumerate(free) if any(abs(axes[i, j]) > 1e-15 for i in null)}
+        null = [i for i in range(len(free)) if sizes[i] < 10 ** (-0.32 * digits)]
+        least = 10 ** (-0.15 * digits)
+        return {s for j, s in enumerate(free) if any(abs(axes[i, j]) > least for i in null)}
+
+
+def _slopes(expr: sp.Expr, free: list[sp.Symbol], at: Point, digits: int) -> list[Number]:
+    """The direction of the gradient, or nothing where it cannot be resolved."""
+    check_time()
+    mp, step = context(), sp.Rational(1, 10 ** int(0.4 * digits))
+    moved = [at | {s: sp.Rational(at[s]) + step} for s in free]
+    base, *others = (evaluate(expr, point, digits) for point in (at, *moved))
+    row = [(other - base) * step.q for other in others]
+    size = mp.norm(row)
+    # Where F has all but reached 1, the differences are rounding, which would pass for rank.
+    is_resolved = mp.isfinite(size) and size > abs(base) * 10 ** (-0.2 * digits)
+    return [v / size for v in row] if is_resolved and not any(v.imag for v in row) else []
+
+
+def _zeros(switch: sp.Expr, point: Point, space: Space) -> Iterator[Number]:
+    """The times at which a switch changes sign, to the working precision."""
+    mp = context()
+
+    def value(time: Number) -> Number:
+        return evaluate(switch, point | {space.time: time}, mp.dps).real
+
+    times = space.times(point, [math.exp(i / 3 + 0.1) for i in range(-24, 25)])
+    values = ((time, real_value(switch, point | {space.time: time})) for time in times)
+    for (early, before), (late, after) in pairwise(values):
+        if before * after < 0:
+            yield mp.findroot(value, (early, late), solver="anderson", verify=False)

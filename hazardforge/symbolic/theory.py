@@ -12,7 +12,7 @@ from hazardforge.symbolic.estimators import estimators
 from hazardforge.symbolic.lifetime import Lifetime
 from hazardforge.symbolic.memo import derived_once
 from hazardforge.symbolic.moments import AGE, ORDER, Moments
-from hazardforge.symbolic.redundancy import redundant_parameters
+from hazardforge.symbolic.redundancy import STEP, redundant_parameters
 from hazardforge.symbolic.samples import Sample
 from hazardforge.symbolic.shape import Shape, shape_of
 from hazardforge.symbolic.tails import Tails
@@ -55,8 +55,7 @@ class Theory:
 
     @derived_once
     def redundant(self) -> list[str]:
-        what = "looking for redundant parameters"
-        return insist(redundant_parameters, self.lifetime, seconds=20, what=what)
+        return insist(redundant_parameters, self.lifetime, seconds=20, what=STEP)
 
     def mean_residual_life(self, age: sp.Expr) -> sp.Expr:
         space, inside = self.lifetime.space, self.moments.residual_life().xreplace({AGE: age})
