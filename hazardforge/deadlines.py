@@ -39,8 +39,8 @@ def patience() -> float:
 def out_of_time(step: str, seconds: float) -> TimeLimitError:
     """Return the error for a step that has used its time."""
     return TimeLimitError(
-        f"{step} did not finish in {seconds:g} s. To allow ten times as long, set the environment "
-        f"variable {VARIABLE}={10 * patience():g}."
+        f"{step} did not finish in {seconds:.3g} s. To allow ten times as long, set the "
+        f"environment variable {VARIABLE}={10 * patience():g}."
     )
 
 
@@ -53,6 +53,13 @@ def time_limit(step: str, seconds: float = _SECONDS) -> Iterator[None]:
         yield
     finally:
         _current.reset(token)
+
+
+def allow_more(seconds: float) -> None:
+    """Add to the limit of the step in progress, whose size has become known."""
+    if (deadline := _current.get()) is not None:
+        extra = seconds * patience()
+        _current.set(_Deadline(deadline.step, deadline.seconds + extra, deadline.at + extra))
 
 
 def check_time() -> None:

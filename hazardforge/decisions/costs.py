@@ -13,7 +13,7 @@ import numpy as np
 import scipy  # its optimize loads on first use, and would slow every command
 
 from hazardforge.errors import DerivationError, ParameterError, suggestion
-from hazardforge.numeric.limits import numeric_limits
+from hazardforge.formula.declaration import Kind
 from hazardforge.numeric.quadrature import running_integral
 from hazardforge.symbolic.curves import Curves
 from hazardforge.symbolic.expectations import raw_moment
@@ -217,18 +217,11 @@ class MinimalRepair(Costs):
         if curves.end < math.inf:
             return math.inf
         # H/t settles where a hazard that oscillates does not.
-        function = curves.functions.get("log_cumulative", of_log_age=True)
-        (log_rate,) = numeric_limits(function, 1, np.array([curves.values]), slope=-1.0)
-        log_rate = curves.log_hazard_limit(1) if math.isnan(log_rate) else log_rate
-        if math.isnan(log_rate):  # doubles cancel too soon, so this takes the slow, precise route
-            far = curves.log_age_at(np.zeros(1)) + np.array([25.0, 30.0])
-            earlier, log_rate = curves.at_log_age("log_cumulative", far) - far
-            if not abs(log_rate - earlier) < LEAST_SAVING / 10:
-                raise DerivationError(
-                    "the hazard at great ages cannot be computed at these values."
-                )
-        with np.errstate(over="ignore"):
-            return self.failure * float(np.exp(log_rate))
+        lifetime = curves.functions.lifetime
+        averages = (form / lifetime.space.time for form in lifetime.forms(Kind.CUMULATIVE_HAZARD))
+        if (rate := curves.approach(1).limit(*averages)) is None:
+            raise DerivationError("the hazard at great ages cannot be computed at these values.")
+        return self.failure * rate
 
     def cycle(self, ages: Floats) -> tuple[Floats, Floats]:
         return self._cost_and_margin(self.curves.cumulative(ages))[0], ages

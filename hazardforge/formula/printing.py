@@ -68,6 +68,11 @@ class _Readable(StrPrinter):
     def _print_beta(self, expr: sp.Expr) -> str:
         return f"({self._print(expr.rewrite(sp.gamma))})"
 
+    def _print_Max(self, expr: sp.Expr) -> str:
+        return f"{type(expr).__name__.lower()}({self.stringify(sorted(expr.args, key=str), ', ')})"
+
+    _print_Min = _print_Max
+
     def _print_Exp1(self, _: sp.Expr) -> str:
         return "exp(1)"
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hazardforge.deadlines import allow_more, time_limit
 from hazardforge.decisions.faces import Decisions
 from hazardforge.errors import FormulaError, ParameterError, suggestion
 from hazardforge.formula.names import canonical_name
@@ -22,6 +23,8 @@ from hazardforge.symbolic.trend import Trend, numeric_trend
 from hazardforge.views import DistributionViews
 
 Numbers = Any  # a float for a number, and an array for an array
+
+_SECONDS_A_VALUE = 0.002  # added to a time limit, so that a long array is not taken for a stall
 
 
 @dataclass(frozen=True)
@@ -110,21 +113,25 @@ class Distribution(Decisions, DistributionViews):
     def support(self) -> tuple[float, float]:
         return self._curves.start, self._curves.end
 
+    @time_limit("computing the hazard")
     def hazard(self, t: ArrayLike) -> Numbers:
         return _exp(self._curves.log_hazard(_array("t", t)))
 
+    @time_limit("computing the cumulative hazard")
     def cumulative_hazard(self, t: ArrayLike) -> Numbers:
         return self._curves.cumulative(_array("t", t))[()]
 
     def pdf(self, t: ArrayLike) -> Numbers:
         return _exp(self.logpdf(t))
 
+    @time_limit("computing the density")
     def logpdf(self, t: ArrayLike) -> Numbers:
         return self._curves.log_density(_array("t", t))[()]
 
     def cdf(self, t: ArrayLike) -> Numbers:
         return -np.expm1(-self.cumulative_hazard(t))
 
+    @time_limit("computing the cdf")
     def logcdf(self, t: ArrayLike) -> Numbers:
         with np.errstate(all="ignore"):
             return log_cdf(self._curves.log_cumulative(_array("t", t)))[()]
@@ -135,16 +142,19 @@ class Distribution(Decisions, DistributionViews):
     def logsf(self, t: ArrayLike) -> Numbers:
         return 0.0 - self.cumulative_hazard(t)
 
+    @time_limit("computing a quantile")
     def ppf(self, q: ArrayLike) -> Numbers:
         """Return the time by which the fraction q has failed; inf if so many never do."""
         with np.errstate(all="ignore"):
             return self._curves.time_at(np.log(-np.log1p(-_probability(q))))[()]
 
+    @time_limit("computing a quantile")
     def isf(self, q: ArrayLike) -> Numbers:
         """Return the time that the fraction q outlives."""
         with np.errstate(all="ignore"):
             return self._curves.time_at(np.log(-np.log(_probability(q))))[()]
 
+    @time_limit("computing a sample")
     def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Any = None) -> Numbers:
         """Draw lifetimes. A unit that never fails is drawn as inf."""
         try:
@@ -153,11 +163,12 @@ class Distribution(Decisions, DistributionViews):
             cumulative = np.asarray(generator.standard_exponential(size))
         except (TypeError, ValueError) as error:
             raise ParameterError(f"bad size or random_state: {error}.") from None
-        return self._curves.time_at(np.log(cumulative))[()]
+        return self._curves.time_at(np.log(_array("size", cumulative)))[()]
 
     def median(self) -> float:
         return float(self.ppf(0.5))
 
+    @time_limit("computing a moment")
     def moment(self, order: float) -> float:
         """Return E[T^order]; inf where it diverges."""
         return expectations.raw_moment(self._curves, as_number("order", order))
@@ -168,6 +179,7 @@ class Distribution(Decisions, DistributionViews):
     def var(self) -> float:
         return self.central_moment(2)
 
+    @time_limit("computing a moment")
     def central_moment(self, order: int) -> float:
         """Return E[(T - mean)^order], for a whole order from 2; inf where it diverges."""
         if not isinstance(order, int | np.integer) or order < 2:
@@ -177,6 +189,7 @@ class Distribution(Decisions, DistributionViews):
     def std(self) -> float:
         return math.sqrt(self.var())
 
+    @time_limit("computing the mean residual life")
     def mean_residual_life(self, t: ArrayLike) -> Numbers:
         """Return the expected further life of a unit that has survived to age t."""
         ages = _array("t", t)
@@ -184,12 +197,14 @@ class Distribution(Decisions, DistributionViews):
             raise ParameterError(f"no unit survives to age {self._curves.end:g}.")
         return _each(lambda age: expectations.residual_life(self._curves, age), ages)
 
+    @time_limit("computing the moment generating function")
     def mgf(self, s: ArrayLike) -> Numbers:
         """Return E[exp(s T)]; inf outside its region of convergence."""
         return _each(
             lambda rate: expectations.generating_function(self._curves, rate), _array("s", s)
         )
 
+    @time_limit("computing the hazard's shape")
     def shape(self) -> Trend:
         """Return how the hazard rises and falls, and where it turns, found numerically."""
         return numeric_trend(self._curves)
@@ -202,6 +217,7 @@ class Distribution(Decisions, DistributionViews):
 
 
 def _each(function: Callable[[float], float], values: Floats) -> Numbers:
+    allow_more(values.size * 0.5)  # each is a quadrature of its own
     results = [
         math.nan if math.isnan(value) else function(value) for value in values.ravel().tolist()
     ]
@@ -215,9 +231,11 @@ def _exp(values: Floats) -> Numbers:
 
 def _array(name: str, values: ArrayLike) -> Floats:
     try:
-        return np.asarray(values, float)
+        array = np.asarray(values, float)
     except (TypeError, ValueError):
         raise ParameterError(f"{name} must be a number or an array of numbers.") from None
+    allow_more(array.size * _SECONDS_A_VALUE)
+    return array
 
 
 def _probability(values: ArrayLike) -> Floats:

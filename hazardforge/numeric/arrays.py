@@ -1,6 +1,6 @@
 """Evaluating a stable form on arrays, with a running bound on the rounding error.
 
-Points whose bound is too wide are computed again in mpmath, so no value is silently inaccurate.
+Points whose bound is too wide are computed again in Arb, so no value is silently inaccurate.
 """
 
 import math

@@ -4,24 +4,27 @@ SymPy's quadrature misses narrow peaks and gives a divergent integral a finite v
 summation is slow on terms that are not hypergeometric.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
+from hazardforge.deadlines import time_limit
 from hazardforge.numeric import precise
 from hazardforge.numeric.arrays import ArrayFunction
 from hazardforge.numeric.landmarks import landmarks
 from hazardforge.numeric.stable import Stabiliser
+from hazardforge.numeric.table import unsupported_functions
+
+_STEP = "evaluating an integral or a series"
 
 
-def _evalf(expr: sp.Expr, bits: int) -> sp.Expr | None:
+def _evalf(expr: sp.Expr, bits: int, point: precise.Point) -> sp.Expr | None:
     """Return the value as a SymPy number, or None to leave the expression as it is."""
-    if expr.free_symbols:
-        return None
-    mp, value = precise.context(), precise.evaluate(expr, {}, max(15, int(bits / 3.33)))
+    with time_limit(_STEP):
+        mp, value = precise.context(), precise.evaluate(expr, point, max(15, int(bits / 3.33)))
     if mp.isnan(value):
         return None
     return (
@@ -50,21 +53,67 @@ def integral_in_doubles(integral: sp.Integral, point: precise.Point) -> tuple[fl
 
 
 class Integral(sp.Integral):
-    """An integral that evaluates accurately at any scale, and to infinity if it diverges."""
+    """An integral that evaluates accurately at any scale, and to infinity if it diverges.
+
+    SymPy rounds as it substitutes floats, so that (1 + a) - a is no longer 1, and a tail that
+    cancels no longer ends. This integral remembers the formula and the floats apart.
+    """
+
+    _unrounded: tuple[sp.Integral, dict[sp.Symbol, float]] | None = None
+
+    def _eval_subs(self, old: sp.Basic, new: sp.Basic) -> sp.Expr:
+        return self._remembering(super()._eval_subs(old, new), {old: new})
+
+    def _xreplace(self, rule: Mapping[Any, Any]) -> tuple[sp.Expr, bool]:
+        result, has_changed = super()._xreplace(rule)
+        return self._remembering(result, rule) if has_changed else result, has_changed
+
+    def _remembering(self, result: sp.Expr, rule: Mapping[Any, Any]) -> sp.Expr:
+        used = {old: sp.sympify(new) for old, new in rule.items() if self.has(old)}
+        floats = {number for new in used.values() for number in new.atoms(sp.Float)}
+        if not (isinstance(result, Integral) and (floats or self._unrounded)):
+            return result
+        if not used.keys() <= self.free_symbols:
+            return result
+        integral, values = self._unrounded or (self, {})
+        names = {n: sp.Dummy(positive=True) if n > 0 else sp.Dummy(real=True) for n in floats if n}
+        exact = {old: new.xreplace(names) for old, new in used.items()}
+        # SymPy shares equal expressions, so the one that is marked must be a new one.
+        marked = sp.Expr.__new__(type(result), *result.args)
+        marked.is_commutative = True
+        marked._unrounded = (
+            sp.Integral._xreplace(integral, exact)[0],
+            values | {name: float(n) if n._prec <= 53 else n for n, name in names.items()},
+        )
+        return marked
 
     def _eval_evalf(self, prec: int) -> sp.Expr | None:
-        if self.free_symbols or not self.function.has(sp.Integral, sp.I):
-            return _evalf(self, prec)
-        # A nested or oscillating integral would take minutes in mpmath, so it gets ten digits.
-        if self.function.has(sp.I):
-            (real, error), (imaginary, other) = (_wave_integral(self, w) for w in ("cos", "sin"))
-            found = sp.Float(real, 10) + sp.I * sp.Float(imaginary, 10)
-            return found if error + other < 1e-8 else None
-        value, error = integral_in_doubles(self, {})
-        return sp.Float(value, 10) if error <= 1e-8 * abs(value) or value == np.inf else None
+        if self.free_symbols:
+            return None
+        integral, point = self._unrounded or (self, {})
+        is_plain = not integral.function.has(sp.Integral, sp.I)
+        if is_plain and (found := _evalf(integral, prec, point)) is not None:
+            return found
+        # A nested or oscillating integral would take minutes in full, so it gets ten digits.
+        with time_limit(_STEP):
+            return _to_ten_digits(integral, point)
 
 
-def _wave_integral(integral: sp.Integral, wave: str) -> tuple[float, float]:
+def _to_ten_digits(integral: sp.Integral, point: precise.Point) -> sp.Expr | None:
+    if unsupported_functions(Stabiliser({}).value(integral.function.xreplace({sp.I: sp.S.One}))):
+        return None
+    if integral.function.has(sp.I):
+        parts = (_wave_integral(integral, wave, point) for wave in ("cos", "sin"))
+        (real, error), (imaginary, other) = parts
+        found = sp.Float(real, 10) + sp.I * sp.Float(imaginary, 10)
+        return found if error + other < 1e-8 else None
+    if infinity := precise.divergence(integral, point):
+        return sp.sympify(float(infinity))
+    value, error = integral_in_doubles(integral, point)
+    return sp.Float(value, 10) if error <= 1e-8 * abs(value) < np.inf else None
+
+
+def _wave_integral(integral: sp.Integral, wave: str, point: precise.Point) -> tuple[float, float]:
     """The cosine or sine part of the integral of g(u)*exp(i w u), and its error."""
     from scipy.integrate import quad
 
@@ -73,16 +122,16 @@ def _wave_integral(integral: sp.Integral, wave: str) -> tuple[float, float]:
     envelope = integral.function.xreplace({sp.I: sp.S.Zero})
     split = upper if upper is not sp.oo else lower + 100 / abs(rate)
     head = sp.Integral(envelope * getattr(sp, wave)(rate * variable), (variable, lower, split))
-    value, error = integral_in_doubles(head, {})
+    value, error = integral_in_doubles(head, point)
     if split == upper:
         return value, error
-    height = _in_doubles(envelope, variable, {})
+    height = _in_doubles(envelope, variable, point)
     tail, tail_error, *_ = quad(
         lambda u: float(height(u)[0]),
-        float(split),
+        precise.real_value(split, point),
         np.inf,
         weight=wave,
-        wvar=float(rate),
+        wvar=precise.real_value(rate, point),
         epsabs=1e-11,
         full_output=1,
     )
@@ -93,7 +142,7 @@ class Series(sp.Sum):
     """An infinite sum that is evaluated by adding its terms."""
 
     def _eval_evalf(self, prec: int) -> sp.Expr | None:
-        return _evalf(self, prec)
+        return None if self.free_symbols else _evalf(self, prec, {})
 
 
 class TimeBelow(Integral):
@@ -107,7 +156,8 @@ class TimeBelow(Integral):
         )
 
     def _eval_evalf(self, prec: int) -> sp.Expr | None:
-        return _evalf(self, prec)
+        integral, point = self._unrounded or (self, {})
+        return None if self.free_symbols else _evalf(integral, prec, point)
 
     def precise_value(self, point: precise.Point, digits: int) -> precise.Number:
         mp = precise.context()
@@ -145,7 +195,9 @@ def _root(mp: Any, gap: Any, low: Any, high: Any, tolerance: Any) -> Any:
         halve = step % 4 == 3 or high - low > 0.5 or not mp.isfinite(above)
         middle = (low + high) / 2 if halve else (low * above - high * below) / (above - below)
         middle = min(max(middle, low + tolerance / 3), high - tolerance / 3)
-        if (value := gap(middle)) < 0:
+        if mp.isnan(value := gap(middle)):
+            break
+        if value < 0:
             low, below, above = middle, value, above / (1 if halve else 1 + value / below)
         else:
             high, above, below = middle, value, below / (1 if halve else 1 + value / above)
@@ -156,7 +208,7 @@ class ArgMax(sp.Function):
     """ArgMax(Lambda(t, f), start, end): the first time at which f is greatest, to 8 digits."""
 
     def _eval_evalf(self, prec: int) -> sp.Expr | None:
-        value = _evalf(self, prec)
+        value = None if self.free_symbols else _evalf(self, prec, {})
         return value if value is None or value.is_infinite else sp.Float(value, 8)
 
     def precise_value(self, point: precise.Point, digits: int) -> precise.Number:

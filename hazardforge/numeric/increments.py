@@ -12,6 +12,8 @@ from hazardforge.numeric.primitives import Expm1, Log1p
 
 _NOT_FINITE = (sp.nan, sp.zoo, sp.oo, -sp.oo)
 _GAUSS_NODES = [sp.S.Half + side * sp.sqrt(3) / 6 for side in (-1, 1)]
+_SMALL = sp.Rational(1, 10**5)  # above this, a difference of logs keeps 11 digits
+_SHORT_STEP = sp.Rational(1, 500)  # over which two Gauss nodes are right to 13 digits
 
 
 class _Unsupported(Exception):
@@ -20,10 +22,10 @@ class _Unsupported(Exception):
 
 def small_increment(
     expr: sp.Expr, time: sp.Symbol, value: Callable[[sp.Expr], sp.Expr]
-) -> sp.Expr | None:
+) -> tuple[sp.Expr, sp.Expr] | None:
     """Return a form of `expr` for early times, if it starts at 0 by the cancelling of logs.
 
-    `value` gives the stable form of a part.
+    It comes with a test, and holds only where that is negative. `value` gives a stable form.
     """
     logs = [call.args[0] for call in expr.atoms(sp.log) if call.has(time)]
     if not logs or expr.has(sp.Piecewise, sp.Integral, sp.Min, sp.Max):
@@ -32,7 +34,7 @@ def small_increment(
         moves = _Increments(time, value)
         if moves.initial(expr) != 0 or all(map(moves.is_one_plus_small, logs)):
             return None
-        return moves.of(expr)
+        return moves.of(expr), (value(expr) / _SMALL) ** 2 + sp.Add(*moves.strides) - 1
     except _Unsupported:
         return None
 
@@ -40,6 +42,7 @@ def small_increment(
 class _Increments:
     def __init__(self, time: sp.Symbol, value: Callable[[sp.Expr], sp.Expr]) -> None:
         self._time, self._value = time, value
+        self.strides: list[sp.Expr] = []  # each is below 1 while its rule of quadrature is exact
 
     def initial(self, expr: sp.Expr) -> sp.Expr:
         start = expr.xreplace({self._time: sp.S.Zero})
@@ -69,6 +72,7 @@ class _Increments:
         if isinstance(expr, sp.erf | sp.erfc | sp.atan | sp.cosh | sp.tanh):
             (inner,), x = expr.args, sp.Dummy()
             slope, start, step = expr.func(x).diff(x), self._at_start(inner), self.of(inner)
+            self.strides.append(step**2 * (1 + start**2) / _SHORT_STEP**2)
             heights = (slope.xreplace({x: start + node * step}) for node in _GAUSS_NODES)
             return step * sp.Add(*map(self._value, heights)) / 2
         raise _Unsupported

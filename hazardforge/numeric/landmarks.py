@@ -1,8 +1,15 @@
 """The times at which a formula may jump, peak, vanish or end, read off its structure."""
 
+from collections.abc import Iterator
+from functools import lru_cache
+
 import sympy as sp
 
 from hazardforge.numeric.primitives import Exp, Log
+
+_NOT_REAL = (sp.zoo, sp.nan, sp.oo, -sp.oo, sp.I)
+# Of the endless roots of a periodic function, those of the first few turns are listed.
+_TURNS = range(3)
 
 
 def isolate(expr: sp.Expr, unknown: sp.Symbol, target: sp.Expr) -> sp.Expr | None:
@@ -10,28 +17,67 @@ def isolate(expr: sp.Expr, unknown: sp.Symbol, target: sp.Expr) -> sp.Expr | Non
 
     Principal branches are taken, so the caller must check the result.
     """
-    while expr != unknown:
-        inside = [argument for argument in expr.args if argument.has(unknown)]
-        if len(inside) != 1 or target.has(sp.zoo, sp.nan, sp.oo, -sp.oo, sp.I):
-            return None
-        part = inside[0]
-        if expr.is_Add:
-            target = target - (expr - part)
-        elif expr.is_Mul:
-            target = target / (expr / part)
-        elif expr.is_Pow and part == expr.base:
-            target = target ** (1 / expr.exp) if target != 0 else target
-        elif expr.is_Pow:
-            target = sp.log(target) / sp.log(expr.base)
-        elif expr.func in _INVERSES:
-            target = _INVERSES[expr.func](target)
-        else:
-            return None
-        expr = part
-    return None if target.has(sp.zoo, sp.nan, sp.oo, -sp.oo, sp.I) else target
+    return next(solutions(expr, unknown, target), None)
+
+
+def sole_root(expr: sp.Expr, unknown: sp.Symbol) -> sp.Expr | None:
+    """Return the root of an expression that can have no other, and so changes sign only there.
+
+    >>> t = sp.Symbol("t", positive=True)
+    >>> sole_root(t**2 - 4, t), sole_root((t - 2) ** 2 - 1, t), sole_root(sp.sin(t), t)
+    (2, None, None)
+    """
+    poles = (p for p in expr.atoms(sp.Pow) if p.has(unknown) and not p.exp.is_nonnegative)
+    if any(p.base.has(unknown) and not p.base.is_positive and p.exp.is_integer for p in poles):
+        return None
+    found = set(_zeros(expr, unknown))
+    return found.pop() if len(found) == 1 else None
+
+
+def solutions(expr: sp.Expr, unknown: sp.Symbol, target: sp.Expr) -> Iterator[sp.Expr]:
+    """Yield what `isolate` gives, and then the candidates on the other branches."""
+    if target.has(*_NOT_REAL):
+        return
+    if expr == unknown:
+        yield target
+        return
+    inside = [argument for argument in expr.args if argument.has(unknown)]
+    for inner in _undone(expr, inside[0], target) if len(inside) == 1 else ():
+        yield from solutions(inside[0], unknown, inner)
+
+
+def _undone(expr: sp.Expr, part: sp.Expr, target: sp.Expr) -> list[sp.Expr]:
+    """The values of `part` at which its parent has the target's value."""
+    if expr.is_Add or expr.is_Mul:
+        # Dividing by the part would not do: SymPy leaves exp(1 - x)/exp(1 - x) as it is.
+        rest = expr.func(*(argument for argument in expr.args if argument != part))
+        return [target - rest if expr.is_Add else target / rest]
+    if expr.is_Pow and part != expr.base:
+        return [sp.log(target) / sp.log(expr.base)]
+    if expr.is_Pow:
+        first = target ** (1 / expr.exp) if target != 0 else target
+    elif expr.func in _INVERSES:
+        first = _INVERSES[expr.func](target)
+    else:
+        return []
+    if isinstance(expr, sp.sin | sp.cos | sp.tan):
+        other = {sp.sin: sp.pi - first, sp.cos: -first, sp.tan: first + sp.pi}[expr.func]
+        return [angle + 2 * sp.pi * turn for turn in _TURNS for angle in (first, other)]
+    is_even = expr.exp.is_even if expr.is_Pow else isinstance(expr, sp.cosh | sp.Abs)
+    return [first, -first] if is_even and not part.is_nonnegative else [first]
+
+
+def _zeros(expr: sp.Expr, unknown: sp.Symbol) -> Iterator[sp.Expr]:
+    """Two terms that both hold the unknown, as in a*t - b*t^k, cancel where their ratio is -1."""
+    if expr.is_Add and len(expr.args) == 2 and all(term.has(unknown) for term in expr.args):
+        ratio = sp.powsimp(sp.expand_power_base(-expr.args[0] / expr.args[1]), combine="exp")
+        if ratio.is_positive:
+            return solutions(ratio, unknown, sp.S.One)
+    return solutions(expr, unknown, sp.S.Zero)
 
 
 _INVERSES = {
+    sp.Abs: lambda size: size,
     sp.exp: sp.log,
     Exp: sp.log,
     sp.log: sp.exp,
@@ -71,12 +117,20 @@ def landmarks(expr: sp.Expr, time: sp.Symbol) -> list[sp.Expr]:
     >>> landmarks(sp.exp(-((t - 2) ** 2)) + sp.Abs(sp.log(t / c)), t)
     [c, 2]
     """
-    parts = [p for p in sp.preorder_traversal(expr) if p.is_Add or isinstance(p, sp.log)]
-    roots = (isolate(p, time, sp.S.Zero) for p in switches(expr) + parts if p.has(time))
-    usable = (root for root in roots if root is not None and not _is_unusable(root))
-    return list(dict.fromkeys(usable))
+    return list(_landmarks(expr, time))
+
+
+@lru_cache(maxsize=256)
+def _landmarks(expr: sp.Expr, time: sp.Symbol) -> tuple[sp.Expr, ...]:
+    parts = (p for p in sp.preorder_traversal(expr) if p.is_Add or isinstance(p, sp.log))
+    roots = [root for s in switches(expr) if s.has(time) for root in _zeros(s, time)]
+    roots += filter(
+        None, (isolate(p, time, sp.S.Zero) for p in dict.fromkeys(parts) if p.has(time))
+    )
+    return tuple(root for root in dict.fromkeys(roots) if not _is_unusable(root))
 
 
 def _is_unusable(root: sp.Expr) -> bool:
     negative_base = any(p.base.is_negative and not p.exp.is_integer for p in root.atoms(sp.Pow))
-    return bool(root.is_nonpositive or negative_base or root.has(sp.erfinv, sp.erfcinv))
+    unreal = root.is_number and not root.is_real
+    return bool(root.is_nonpositive or negative_base or unreal or root.has(sp.erfinv, sp.erfcinv))

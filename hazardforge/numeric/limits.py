@@ -1,39 +1,188 @@
-"""Limits of the log of a function, read from its values as far out as rounding errors allow."""
+"""What a formula does at an end of a range, from the leading terms of its expansion there.
 
-import numpy as np
+This is the evidence for every infinity: numbers alone cannot tell a tail that never ends from one
+that is merely long, or from a rounding error.
+"""
 
-from hazardforge.numeric.arrays import ArrayFunction, Floats
+import math
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any, TypeVar
 
-_DISTANCES = 2 * 1.3 ** np.arange(100)
+import sympy as sp
+from flint import arb
+
+from hazardforge.numeric import expansions
+from hazardforge.numeric.balls import approximate, precision
+from hazardforge.numeric.periods import by_periods
+from hazardforge.numeric.scales import Growths
+from hazardforge.numeric.series import Series, Size, Term, is_sharp, times
+from hazardforge.numeric.walk import Infinite, Point, Undefined, Unresolved, Unsupported, Value
+
+T = TypeVar("T")
+
+_ROUNDING_BITS = 50  # of a float that SymPy has computed with
+_QUADRATURE_BITS = 42
 
 
-def numeric_limits(
-    function: ArrayFunction, side: int, points: Floats, slope: float = 0.0
-) -> Floats:
-    """Return the limit of function(x, *point) + slope*x at side*infinity; NaN if unclear."""
-    x = side * _DISTANCES
-    values, errors = function.bounded(x[None], *points.T[:, :, None])
-    with np.errstate(all="ignore"):
-        rows = zip(values + slope * x, errors + abs(slope * x) * 2e-16, strict=True)
-        return np.array([_limit(*row) for row in rows] * (1 if points.shape[1] else len(points)))
+@dataclass(frozen=True)
+class Approach:
+    """A variable nearing `edge` from above (side -1) or from below (side 1), at a point.
+
+    Each answer is None where the expansion does not decide it.
+
+    >>> from hazardforge.numeric.precise import real_value
+    >>> t, a = sp.symbols("t a", positive=True)
+    >>> far = Approach(t, sp.oo, 1, {a: 0.5}, real_value)
+    >>> far.limit(t * (1 - sp.exp(-a / t))), far.area(1 / (t * sp.log(t) ** a))
+    (0.5, 1)
+    """
+
+    variable: sp.Symbol
+    edge: sp.Expr
+    side: int
+    point: Point
+    integrate: Callable[[sp.Expr, Point], float]  # for an integral that is a constant
+
+    def limit(self, *forms: sp.Expr) -> float | None:
+        """Return the limit, which may be infinite, from the first of equal forms that shows it."""
+        return self._first(forms, _limit)
+
+    def area(self, *forms: sp.Expr) -> int | None:
+        """Return 0 if the integral up to the edge converges, and else the sign of its infinity."""
+        return self._first(forms, _Asymptotic.divergence)
+
+    def _first(
+        self, forms: tuple[sp.Expr, ...], question: Callable[["_Asymptotic", Series], T]
+    ) -> T | None:
+        answers = (self._ask(form, question) for form in forms)
+        return next((answer for answer in answers if answer is not None), None)
+
+    def _ask(self, expr: sp.Expr, question: Callable[["_Asymptotic", Series], T]) -> T | None:
+        with precision(expansions.BITS):
+            point = {symbol: _as_meant(value) for symbol, value in self.point.items()}
+            for length in expansions.LENGTHS:
+                try:
+                    walk = _Asymptotic(point, Growths(length), self)
+                    series = walk.of(expr)
+                    return None if type(series) is Infinite else question(walk, series)
+                except Unresolved:
+                    continue
+                except (Undefined, Unsupported):
+                    break
+        return None
 
 
-def _limit(values: Floats, errors: Floats) -> float:
-    if np.isinf(values[-1]) and errors[-1] < np.inf:
-        return float(values[-1])
-    usable = np.flatnonzero(np.isfinite(values) & (errors < 1e-4 * np.maximum(1, abs(values))))
-    overflows = np.isinf(values[-1]) and (len(usable) == 0 or usable[-1] < len(values) - 1)
-    if len(usable) < 4:
-        return float(values[-1]) if overflows else np.nan
-    values, errors = values[usable], errors[usable]
-    steps, noise = np.diff(values), errors[1:] + errors[:-1]
-    if abs(steps[-1]) > 3 * noise[-1] + 1e-9:
-        growing = (steps[-3:] * steps[-1] > 0).all() and abs(steps[-1]) > 0.9 * abs(steps[-2])
-        if growing:
-            return float(np.copysign(np.inf, steps[-1]))
-        if abs(steps[-1]) > min(1e-4, abs(steps[-2]) / 3):
-            return np.nan
-    # Of the values that have settled, take the one with the least rounding error and drift.
-    settled = abs(values[1:] - values[-1]) <= errors[1:] + errors[-1] + abs(steps[-1])
-    settled = np.logical_and.accumulate(settled[::-1])[::-1]
-    return float(values[1:][np.argmin(np.where(settled, abs(steps) + errors[1:], np.inf))])
+def _as_meant(value: Any) -> Any:
+    """0.6 is meant as 3/5 and 5/3 as itself, so that their product is on a boundary at 1."""
+    if not isinstance(value, float) or not math.isfinite(value):
+        return value
+    simple = Fraction(value).limit_denominator(1000)
+    exact = simple if float(simple) == value else Fraction(repr(float(value)))
+    return arb(exact.numerator) / exact.denominator
+
+
+def _limit(walk: "_Asymptotic", series: Series) -> float:
+    if series.bound is None or walk.scale.order(series.bound) < 0:
+        return 0.0
+    if walk.scale.order(series.bound) > 0:
+        return walk.sign(series) * math.inf
+    if not is_sharp(value := series.leading().coefficient):
+        raise Unresolved
+    # A limit that is beyond the range of floats is still neither 0 nor infinite.
+    size = min(max(abs(float(value)), sys.float_info.min), sys.float_info.max)
+    return size if value > 0 else -size
+
+
+class _Asymptotic(expansions.Expansions):
+    """The variable is T, or is 1/T from a finite edge, and T tends to infinity."""
+
+    scale: Growths
+
+    def __init__(self, point: Point, scale: Growths, approach: Approach) -> None:
+        super().__init__(point, scale)
+        self._approach = approach
+        edge = self.of(approach.edge)
+        if type(edge) is Infinite:
+            self._time, self._pace = scale.variable, scale.constant(1)
+        else:
+            gap = scale.variable.power(arb(-1))
+            self._time, self._pace = edge - gap * approach.side, gap * gap
+        self.point = {**point, approach.variable: self._time}
+
+    def number(self, given: Any) -> Value:
+        is_rounded = isinstance(given, sp.Float)
+        return super().number(approximate(given, _ROUNDING_BITS) if is_rounded else given)
+
+    def divergence(self, integrand: Series) -> int:
+        rate = integrand * self._pace
+        if rate.bound is None or self._is_integrable(rate.bound):
+            return 0
+        return self.sign(rate)
+
+    def compound(self, expr: Any) -> Value:
+        if not isinstance(expr, sp.Integral) or hasattr(expr, "precise_value"):
+            raise Unsupported
+        # Bounds on a periodic term decide most things, and need no quadrature.
+        if self.scale.length > expansions.LENGTHS[0] and (turns := by_periods(expr)) is not None:
+            return self.of(turns)
+        (inner, lower, upper), time = expr.limits[-1], self._approach.variable
+        if not expr.has(time):
+            found = self._approach.integrate(expr, self._approach.point)
+            return self.number(approximate(found, _QUADRATURE_BITS))
+        if len(expr.limits) > 1 or expr.function.has(time):
+            raise Unsupported
+        if time not in (lower, upper):
+            return self._over_bounded_range(expr)
+        walk = _Asymptotic(self.point, self.scale, self._approach)
+        walk.point = {**self.point, inner: self._time}
+        area = self._antiderivative(walk.of(expr.function) * self._pace) * self._approach.side
+        area, other = (area, lower) if upper == time else (-area, upper)
+        # From the edge itself there is no constant to add; from anywhere else it is not known.
+        edge = self._approach.edge
+        is_from_edge = other == edge or self.of(other) == self.of(edge) == Infinite(1)
+        return area if is_from_edge else area + Series(self.scale, (), {})
+
+    def _over_bounded_range(self, expr: sp.Integral) -> Series:
+        """What is left of an integral after its whole periods."""
+        _, lower, upper = expr.limits[0]
+        width = self.of(upper - lower)
+        if type(width) is Infinite or width.bound != {} or not width.terms:
+            raise Unsupported
+        return Series(self.scale, (), {})
+
+    def _is_integrable(self, size: Size) -> bool:
+        return self.scale.order(times(size, self.scale.barely_divergent(), -1)) < 0
+
+    def _antiderivative(self, rate: Series) -> Series:
+        """Integrate in T by parts, one leading term at a time."""
+        scale, total = self.scale, self.scale.constant(0)
+        for _ in range(scale.length):
+            if not rate.terms:
+                break
+            term = self._leading_antiderivative(rate.terms[0])
+            total += Series(scale, (term,), None)
+            if not is_sharp(term.coefficient):
+                just_below = times(scale.barely_divergent(5), scale.barely_divergent(), -1)
+                return total + Series(scale, (), times(term.size, just_below))
+            rate -= scale.slope(term)
+        if rate.bound is None:
+            return total
+        return total + Series(
+            scale, (), self._leading_antiderivative(Term(arb(1), rate.bound)).size
+        )
+
+    def _leading_antiderivative(self, term: Term) -> Term:
+        scale = self.scale
+        for depth in range(1, 5):
+            trial = times(term.size, scale.barely_divergent(depth), -1)
+            if trial:
+                size = times(
+                    times(trial, term.size), scale.slope(Term(arb(1), trial)).leading().size, -1
+                )
+                slope = scale.slope(Term(arb(1), size))
+                if slope.terms and not times(slope.terms[0].size, term.size, -1):
+                    return Term(term.coefficient / slope.terms[0].coefficient, size)
+        raise Unsupported

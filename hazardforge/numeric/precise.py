@@ -1,93 +1,83 @@
-"""Evaluating an expression in mpmath, at whatever precision its cancellations need."""
+"""Evaluating an expression to a given accuracy, at whatever precision its cancellations need."""
 
-import operator
-import threading
-from collections.abc import Callable, Mapping
+from functools import lru_cache
 from typing import Any
 
 import mpmath
 import sympy as sp
+from flint import acb, arb, ctx
 
-from hazardforge.numeric import primitives as p
+from hazardforge.deadlines import check_time
+from hazardforge.numeric import expansions
+from hazardforge.numeric.balls import Balls, approximate, ball, context, midpoint, precision
 from hazardforge.numeric.landmarks import landmarks
+from hazardforge.numeric.limits import Approach
+from hazardforge.numeric.periods import by_periods
 from hazardforge.numeric.precise_quadrature import integrate
+from hazardforge.numeric.scales import Magnitudes
+from hazardforge.numeric.walk import (
+    RELATIONS,
+    Infinite,
+    Point,
+    Undefined,
+    Unresolved,
+    Unsupported,
+    Value,
+)
+
+__all__ = [
+    "RELATIONS",
+    "Number",
+    "Point",
+    "context",
+    "divergence",
+    "evaluate",
+    "frequency",
+    "holds",
+    "real_value",
+]
 
 Number = Any  # an mpmath real or complex number
-Point = Mapping[sp.Symbol, Any]
 
-RELATIONS: dict[str, Callable[[Any, Any], Any]] = {
-    "<": operator.lt,
-    "<=": operator.le,
-    ">": operator.gt,
-    ">=": operator.ge,
-    "==": operator.eq,
-    "!=": operator.ne,
-}
-_MAX_BITS = 5000
-_SPARE_BITS_FOR_INTEGRALS = 200
+_BITS_A_DIGIT = 3.33
+# Spare bits on each try. Quadrature is dear, so it gets fewer.
+_SPARE = (60, 300, 1400)
+_SPARE_FOR_INTEGRALS = (30, 100, 230)
 _MAX_TERMS = 20_000
-# Past this argument exp() would take hours, and no use is made of anything so large.
-_HUGE = 1e18
-_AS_FAST_AS_EXP = (
-    *(sp.sinh, sp.cosh, sp.tanh, sp.coth, sp.sech, sp.csch, sp.erf, sp.erfc, sp.erfi, sp.Ei),
-    *(sp.gamma, sp.sin, sp.cos, sp.tan, sp.cot, sp.sec, sp.csc),
-)
-_MPMATH_NAMES = {"Abs": "fabs", "Ei": "ei", "LambertW": "lambertw", "Si": "si", "Ci": "ci"}
+_BELOW_EVERY_FLOAT = arb((1, -1100))
 _FAILURES = (
-    ArithmeticError,
+    Undefined,
+    ZeroDivisionError,
+    OverflowError,
     ValueError,
     TypeError,
     NotImplementedError,
     mpmath.libmp.NoConvergence,
 )
-
-_local = threading.local()
-
-
-def context() -> Any:
-    """Return this thread's mpmath context: the global one's precision is shared by all threads."""
-    if not hasattr(_local, "context"):
-        _local.context = mpmath.mp.clone()
-    return _local.context
+_DISTANCE = sp.Dummy("distance", positive=True)
 
 
-def evaluate(expr: sp.Expr, point: Point, digits: int = 20) -> Number:
-    """Return the value to about `digits` digits, or NaN where it is undefined.
+def evaluate(expr: sp.Expr, point: Point, digits: int = 20, negligible: Any = 0) -> Number:
+    """Return the value to `digits` digits, or NaN where it is undefined or cannot be found.
+
+    A value that is shown to be smaller than `negligible` may be given as 0.
 
     >>> t = sp.Symbol("t")
     >>> float(evaluate(1 - sp.exp(-t), {t: 1e-200}))
     1e-200
+    >>> float(evaluate(sp.log(1 - (1 - sp.exp(-t)) ** 2), {t: 1e9}))
+    -999999999.3068528
     """
-    value, resolved = _evaluate(expr, point, digits)
-    # A difference that vanishes at every precision is taken as 0, but its log is not taken as -inf.
-    return value if resolved or not context().isinf(value) else context().nan
-
-
-def _evaluate(expr: sp.Expr, point: Point, digits: int) -> tuple[Number, bool]:
-    """Return the value, and whether the precision was enough for its cancellations."""
-    mp = context()
-    wanted = int(digits * 3.33)
-    bits = wanted + 30
-    most = wanted + _SPARE_BITS_FOR_INTEGRALS if expr.has(sp.Integral) else _MAX_BITS
-    while True:
-        walk = _Walk(mp, point, wanted)
-        with mp.workprec(bits):
-            try:
-                value = walk.value(expr)
-            except _FAILURES:
-                value = mp.nan
-        resolved = bits - walk.lost_bits >= wanted
-        if resolved or bits >= most:
-            break
-        bits = min(most, max(2 * bits, wanted + walk.lost_bits + 30))
-    if isinstance(value, mp.mpc) and abs(value.imag) <= abs(value.real) * mp.ldexp(1, -wanted):
-        return value.real, resolved
-    return value, resolved
+    check_time()
+    try:
+        return _evaluate(expr, point, int(digits * _BITS_A_DIGIT), negligible)
+    except _FAILURES:
+        return context().nan
 
 
 def real_value(expr: sp.Expr, point: Point) -> float:
     """Return the value as a float, or NaN where it is undefined or complex."""
-    value = evaluate(expr, point)
+    value = evaluate(expr, point, 17, _BELOW_EVERY_FLOAT)
     return float("nan") if isinstance(value, context().mpc) else float(value)
 
 
@@ -103,222 +93,151 @@ def frequency(integrand: sp.Expr, variable: sp.Symbol) -> sp.Expr:
     return sp.Add(*(term for term in terms if not term.has(sp.I, variable)))
 
 
-class _Walk:
-    """One evaluation at one precision, counting the bits that it loses."""
+def divergence(integral: sp.Integral, point: Point) -> Number:
+    """Return the infinity that an integral is shown to have, or else 0."""
+    variable, lower, upper = integral.limits[-1]
+    ends = ((lower, -1), (upper, 1)) if len(integral.limits) == 1 else ()
+    areas = (Approach(variable, *end, point, real_value).area(integral.function) for end in ends)
+    return sum(area * context().inf for area in areas if area)
 
-    def __init__(self, mp: Any, point: Point, wanted: int) -> None:
-        self._mp = mp
-        self._point = point
-        self._wanted = wanted
-        self._values: dict[sp.Basic, Number] = {}
-        self._losses: dict[sp.Basic, int] = {}
-        self.lost_bits = 0
 
-    def value(self, expr: sp.Basic) -> Number:
-        if expr not in self._values:
-            outer, self.lost_bits = self.lost_bits, 0
+def _evaluate(expr: sp.Expr, point: Point, wanted: int, negligible: Any) -> Number:
+    spares, value = _SPARE_FOR_INTEGRALS if _has_integral(expr) else _SPARE, None
+    for spare in spares:
+        with precision(wanted + spare):
+            walk = _Precise(point, wanted + spare - spares[0])
+            walk.allows_ties = spare == spares[-1] and _has_integral(expr)
             try:
-                self._values[expr] = self._compute(expr)
-                self._losses[expr] = self.lost_bits
-            finally:
-                self.lost_bits = max(outer, self.lost_bits)
-        self.lost_bits = max(self.lost_bits, self._losses[expr])
-        return self._values[expr]
+                value = walk.of(expr)
+            except Unresolved:
+                continue
+            except Unsupported:
+                break
+            if type(value) is Infinite or value.rel_accuracy_bits() >= wanted:
+                return midpoint(_real_if_it_seems(value, wanted))
+            if abs(value) < negligible:
+                return context().zero
+    if (found := _by_magnitudes(expr, point, wanted)) is not None:
+        return midpoint(found)
+    with precision(wanted + spares[-1]):
+        if not _has_integral(expr):
+            walk = _Precise(point, wanted)
+            walk.allows_ties = True
+            try:
+                value = walk.of(expr)
+            except (Unresolved, Unsupported):
+                raise Undefined from None
+            if type(value) is not Infinite and value.rel_accuracy_bits() >= wanted:
+                return midpoint(_real_if_it_seems(value, wanted))
+        if type(value) in (arb, acb) and abs(value) < _BELOW_EVERY_FLOAT:
+            return context().zero
+    raise Undefined
 
-    def _compute(self, expr: Any) -> Number:
-        mp = self._mp
+
+def _real_if_it_seems(value: Value, wanted: int) -> Value:
+    is_real = type(value) is acb and abs(value.imag) <= abs(value.real) * arb((1, -wanted))
+    return value.real if is_real else value
+
+
+def _by_magnitudes(expr: sp.Expr, point: Point, wanted: int) -> Value | None:
+    """Where parts cancel to thousands of digits, or wholly, keep each magnitude apart."""
+    with precision(expansions.BITS):
+        for length in expansions.LENGTHS:
+            scale = Magnitudes(length)
+            try:
+                series = expansions.Expansions(point, scale).of(expr)
+            except Unresolved:
+                continue
+            except Unsupported:
+                return None
+            if type(series) is Infinite:
+                return series
+            value = scale.number(series)
+            if series.error is not None:
+                value += scale.moderate(series.error) * arb(0, 1e9)
+            if value.rel_accuracy_bits() >= wanted:
+                return value
+    return None
+
+
+@lru_cache(maxsize=1024)
+def _has_integral(expr: sp.Expr) -> bool:
+    return bool(expr.has(sp.Integral))
+
+
+class _Precise(Balls):
+    """Balls, and what is computed by adding up: sums, and integrals to `wanted` bits."""
+
+    def __init__(self, point: Point, wanted: int) -> None:
+        super().__init__(point)
+        self._wanted = wanted
+
+    def compound(self, expr: Any) -> Value:
+        mp, digits = context(), int(self._wanted / _BITS_A_DIGIT) + 3
         if hasattr(expr, "precise_value"):
-            return expr.precise_value(self._point, int(self._wanted / 3.33))
+            with mp.workprec(ctx.prec):
+                return approximate(expr.precise_value(self.point, digits), self._wanted + 20)
         if isinstance(expr, sp.Indexed):
-            return mp.convert(self._point[expr.base][int(self.value(expr.indices[0])) - 1])
-        if expr.is_Symbol:
-            given = self._point[expr]
-            return self.value(given) if isinstance(given, sp.Basic) else mp.convert(given)
-        if expr.is_Rational:
-            return mp.mpf(expr.p) / expr.q
-        if expr is sp.I:
-            return mp.j
-        if expr.is_Atom:
-            return mp.make_mpf(expr._as_mpf_val(mp.prec)) if expr is not sp.zoo else mp.nan
-        if expr.is_Piecewise:
-            return next((self.value(v) for v, when in expr.args if self._holds(when)), mp.nan)
-        if isinstance(expr, p.IfNegative):
-            return self.value(expr.args[1 if self.value(expr.args[0]) < 0 else 2])
-        if isinstance(expr, sp.Integral):
-            return self._integral(expr)
+            return ball(self.point[expr.base][int(float(self.of(expr.indices[0]))) - 1])
+        if isinstance(expr, sp.hyper):
+            upper, lower = ([acb(self.of(order)) for order in part] for part in expr.args[:2])
+            return acb(self.of(expr.argument)).hypgeom(upper, lower)
         if isinstance(expr, sp.Sum):
             return self._series(expr)
-        if isinstance(expr, sp.Tuple):
-            return [self.value(item) for item in expr]
-        if expr.is_Add and expr.has(sp.erfc):
-            # SymPy writes erfc(-x) as 2 - erfc(x), which cancels without end in the tail.
-            constant, rest = expr.as_coeff_Add()
-            factor, call = rest.as_coeff_Mul()
-            if isinstance(call, sp.erfc) and constant == -2 * factor:
-                return -self.value(factor) * self._call(sp.erfc, [-self.value(call.args[0])])
-        arguments = [self.value(argument) for argument in expr.args]
-        if expr.func in (sp.log, p.Log) and self._point.get(expr.args[0]) == 1:
-            return mp.zero  # exactly, where a computed 1 might have lost all its digits
-        if expr.is_Add:
-            return self._sum(expr, arguments)
-        if expr.is_Mul:
-            return mp.fprod(arguments)
-        if expr.is_Pow:
-            return self._power(*arguments)
-        return self._call(expr.func, arguments)
+        if not isinstance(expr, sp.Integral):
+            raise Unsupported
+        if (turns := by_periods(expr)) is not None:
+            return self.of(turns)
+        return approximate(self._integral(expr, digits), self._wanted + 20)
 
-    def _holds(self, condition: Any) -> bool:
-        if condition.is_Relational:
-            left, right = map(self.value, condition.args)
-            self._lose(left, left - right)
-            return RELATIONS[condition.rel_op](left, right)
-        if isinstance(condition, sp.ITE | sp.Not):
-            return self._holds(condition.to_nnf(simplify=False))
-        if isinstance(condition, sp.And | sp.Or):
-            return (all if isinstance(condition, sp.And) else any)(map(self._holds, condition.args))
-        return bool(condition)
-
-    def _lose(self, scale: Number, result: Number) -> None:
-        mp = self._mp
-        if scale and mp.isfinite(scale) and mp.isfinite(result):
-            self.lost_bits += max(0, mp.mag(scale) - mp.mag(result)) if result else mp.prec
-
-    def _sum(self, expr: sp.Add, terms: list[Number]) -> Number:
-        total = self._mp.fsum(terms)
-        if abs(total) < 256 * self._mp.eps * max(map(abs, terms)):
-            total = self._mp.zero  # nothing is left but rounding errors
-        if total or not all(term.is_Atom for term in expr.args):
-            self._lose(max(map(abs, terms)), total)
-        return total
-
-    def _power(self, base: Number, exponent: Number) -> Number:
-        mp = self._mp
-        if base == 0 and exponent != 0:
-            return mp.zero if mp.re(exponent) > 0 else mp.inf
-        if abs(exponent) > _HUGE:
-            return self._exp(exponent * mp.log(base))
-        self._lose(exponent, mp.one)
-        return base**exponent
-
-    def _exp(self, x: Number) -> Number:
-        mp = self._mp
-        if abs(x) > _HUGE:
-            return mp.inf if mp.re(x) > 0 else mp.zero
-        self._lose(x, mp.one)
-        return mp.exp(x)
-
-    def _log_cdf(self, y: Number) -> Number:
-        mp, z = self._mp, self._exp(y)
-        return y if not z else mp.log(-mp.expm1(-z)) if z < 1 else mp.log1p(-self._exp(-z))
-
-    def _log_gamma_tail(self, shape: Number, log_x: Number, side: int, order: int) -> Number:
-        mp, x = self._mp, self._exp(log_x)
-        if order:
-            return mp.nan
-        if x > _HUGE * (1 + shape):
-            return (shape - 1) * log_x - x - mp.loggamma(shape) if side > 0 else mp.zero
-        direct = 1 if x > shape else -1
-        tail = mp.gammainc(shape, *((x, mp.inf) if direct > 0 else (0, x)), regularized=True)
-        return mp.log(tail) if side == direct else mp.log1p(-tail)
-
-    def _log_beta_tail(self, a: Number, b: Number, log_odds: Number, *orders: int) -> Number:
-        mp = self._mp
-        if any(orders):
-            return mp.nan
-        if log_odds > mp.log(a / b):
-            return mp.log1p(-self._exp(self._log_beta_tail(b, a, -log_odds)))
-        return mp.log(mp.betainc(a, b, 0, 1 / (1 + self._exp(-log_odds)), regularized=True))
-
-    def _log_phi(self, z: Number) -> Number:
-        mp = self._mp
-        if abs(z) > _HUGE:
-            return -z * z / 2 - mp.log(-z * mp.sqrt(2 * mp.pi)) if z < 0 else mp.zero
-        return mp.log(mp.ncdf(z)) if z < 0 else mp.log1p(-mp.ncdf(-z))
-
-    def _call(self, function: type, arguments: list[Number]) -> Number:
-        mp, x = self._mp, arguments[0]
-        if function in (sp.log, p.Log):
-            result = mp.log(x)
-            if function is p.Log and isinstance(result, mp.mpc):
-                return mp.nan
-            self._lose(mp.one, result)
-            return result
-        if function is p.Log1p and x < 0:
-            self._lose(mp.one, 1 + x)
-        if function in (sp.atanh, sp.acos, sp.acosh, sp.erfinv):
-            self._lose(mp.one, 1 - abs(x))
-        if function in (sp.exp, p.Exp):
-            return self._exp(x)
-        if function in (sp.Min, sp.Max):
-            return (min if function is sp.Min else max)(arguments)
-        if function is p.LogAddExp:
-            return max(arguments) + mp.log1p(self._exp(min(arguments) - max(arguments)))
-        if function is p.Expm1:
-            return mp.expm1(x) if abs(x) < 1 else self._exp(x) - 1
-        if function is p.Expit:
-            return 1 / (1 + self._exp(-x))
-        if function is sp.lowergamma:
-            return mp.gammainc(x, 0, arguments[1] if arguments[1] < _HUGE else mp.inf)
-        if function is sp.uppergamma:
-            return mp.gammainc(x, arguments[1]) if abs(arguments[1]) < _HUGE else mp.zero
-        if function is sp.erfcinv:
-            self._lose(mp.one, x)
-            return mp.erfinv(1 - x)
-        own = {
-            p.Log1p: mp.log1p,
-            p.LogCdf: self._log_cdf,
-            p.LogFailing: lambda d: self._log_cdf(mp.log(d)),
-            p.LogPhi: self._log_phi,
-            p.LogGamma: mp.loggamma,
-            p.LogGammaTail: self._log_gamma_tail,
-            p.LogBetaTail: self._log_beta_tail,
-            sp.betainc_regularized: lambda *values: mp.betainc(*values, regularized=True),
-        }
-        if function in own:
-            return own[function](*arguments)
-        name = _MPMATH_NAMES.get(function.__name__, function.__name__)
-        if not hasattr(mp, name):
-            raise NotImplementedError(name)
-        if function in _AS_FAST_AS_EXP and _HUGE < abs(x) < mp.inf:
-            x *= mp.inf
-        return getattr(mp, name)(x, *arguments[1:])
-
-    def _series(self, expr: sp.Sum) -> Number:
+    def _series(self, expr: sp.Sum) -> Value:
         """Add a finite sum, or an infinite one until its terms have died away."""
-        mp = self._mp
         index, first, last = expr.limits[-1]
         term = sp.Sum(expr.function, *expr.limits[:-1]) if expr.limits[:-1] else expr.function
-        start, stop = int(self.value(first)), self.value(last)
-        total, largest, small_in_a_row = mp.zero, mp.zero, 0
-        for k in range(start, start + _MAX_TERMS):
-            if k > stop or (mp.isinf(stop) and largest and small_in_a_row > 8):
-                self._lose(largest, total)
+        start, stop = (midpoint(self.of(limit)) for limit in (first, last))
+        total, largest, small_in_a_row = arb(0), arb(0), 0
+        for k in range(int(start), int(start) + _MAX_TERMS):
+            check_time()
+            if k > stop or (stop == context().inf and largest > 0 and small_in_a_row > 8):
                 return total
-            walk = _Walk(mp, {**self._point, index: k}, self._wanted)
-            value = walk.value(term)
-            self.lost_bits = max(self.lost_bits, walk.lost_bits)
-            total, largest = total + value, max(largest, abs(value))
-            small_in_a_row = small_in_a_row + 1 if abs(value) <= mp.eps * largest else 0
-        return mp.nan
+            walk = _Precise({**self.point, index: k}, self._wanted)
+            walk.allows_ties = self.allows_ties
+            value = walk.of(term)
+            if type(value) is Infinite or not value.is_finite():
+                return value
+            total, largest = total + value, largest.max(value.abs_upper())
+            is_small = value.abs_upper() <= largest * arb((1, -ctx.prec))
+            small_in_a_row = small_in_a_row + 1 if is_small else 0
+        raise Undefined
 
-    def _integral(self, expr: sp.Integral) -> Number:
-        mp, digits = self._mp, int(self._wanted / 3.33)
-        variable, *limits = expr.limits[-1]
+    def _integral(self, expr: sp.Integral, digits: int) -> Number:
+        mp = context()
+        variable, lower, upper = expr.limits[-1]
         inner = sp.Integral(expr.function, *expr.limits[:-1]) if expr.limits[:-1] else expr.function
-        lower, upper = map(self.value, limits)
-        marks = [evaluate(mark, self._point) for mark in landmarks(inner, variable)]
-
-        def integrand(time: Number) -> Number:
-            value, resolved = _evaluate(inner, {**self._point, variable: time}, digits)
-            # So far out, even what is lost beyond the last bit may add up to infinity.
-            return value if resolved or mp.mag(time) < _MAX_BITS // 2 else mp.nan
-
-        with mp.workprec(self._wanted):
+        width = midpoint(self.subtract(self.of(upper), self.of(lower)))
+        if width <= 0:
+            return (
+                -self._integral(sp.Integral(inner, (variable, upper, lower)), digits)
+                if width
+                else 0
+            )
+        if infinity := divergence(expr, self.point):
+            return infinity
+        marks = [evaluate(mark - lower, self.point) for mark in landmarks(inner, variable)]
+        # Counted from the nearer limit, a time keeps its digits where the integrand is singular.
+        forms = {1: _moved(inner, variable, lower + _DISTANCE)}
+        if width < mp.inf:
+            forms[-1] = _moved(inner, variable, upper - _DISTANCE)
+        with mp.workprec(self._wanted + 10):
             return integrate(
                 mp,
-                integrand,
-                lower,
-                upper,
+                lambda side, gap: evaluate(forms[side], {**self.point, _DISTANCE: gap}, digits),
+                width,
                 [mark for mark in marks if isinstance(mark, mp.mpf)],
-                frequency=abs(evaluate(frequency(inner, variable), self._point)),
+                frequency=abs(evaluate(frequency(inner, variable), self.point)),
             )
+
+
+@lru_cache(maxsize=256)
+def _moved(integrand: sp.Expr, variable: sp.Symbol, time: sp.Expr) -> sp.Expr:
+    return integrand.xreplace({variable: time})

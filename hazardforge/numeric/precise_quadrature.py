@@ -4,45 +4,43 @@ from collections.abc import Callable
 from itertools import pairwise
 from typing import Any
 
+from hazardforge.deadlines import check_time
+
 Number = Any
+# Takes 1 and a distance from the lower limit, or -1 and a distance from the upper one.
+Integrand = Callable[[int, Number], Number]
 
 _FARTHEST = 1e9
 _MAX_PANELS = 300
 
 
 def integrate(
-    mp: Any,
-    f: Callable[[Number], Number],
-    lower: Number,
-    upper: Number,
-    marks: list[Number],
-    frequency: Number = 0,
+    mp: Any, f: Integrand, width: Number, marks: list[Number], frequency: Number = 0
 ) -> Number:
-    """Integrate to the context's precision; inf if it diverges, and NaN if that fails.
+    """Integrate over a range of this width, to the context's precision; NaN if that fails.
 
-    `marks` are times to cut at, and `frequency` is that of any oscillating factor.
+    `marks` are distances from the lower limit to cut at, and `frequency` is that of any
+    oscillating factor.
     """
-    if frequency and mp.isinf(upper):
-        split = max([lower, *marks]) + 20 * mp.pi / frequency
+    if frequency and mp.isinf(width):
+        split = max([0, *marks]) + 20 * mp.pi / frequency
         # Only a tail that outlasts many turns needs the slow method.
-        if max(abs(f(split * far)) * split * far for far in (3, 10, 1e3, 1e6)) > mp.eps:
-            tail = mp.quadosc(lambda u: f(split + u), [0, mp.inf], omega=frequency)
-            return integrate(mp, f, lower, split, marks) + tail
-    if upper <= lower:
-        return mp.zero if upper == lower else -integrate(mp, f, upper, lower, marks)
-    width = mp.fsub(upper, lower, exact=True)
+        if max(abs(f(1, split * far)) * split * far for far in (3, 10, 1e3, 1e6)) > mp.eps:
+            tail = mp.quadosc(lambda u: f(1, split + u), [0, mp.inf], omega=frequency)
+            head = integrate(mp, lambda side, u: f(1, u if side > 0 else split - u), split, marks)
+            return head + tail
 
     def integrand(x: Number) -> Number:
+        check_time()
         # A finite range is mapped so that a singularity at either end becomes a decay.
         step = mp.exp(x)
-        if mp.isinf(upper):
-            return step * f(mp.fadd(lower, step, prec=4000))
+        if mp.isinf(width):
+            return step * f(1, step)
         share = width / (1 + (step if x > 0 else 1 / step))
-        time = mp.fsub(upper, share, prec=4000) if x > 0 else mp.fadd(lower, share, prec=4000)
-        return width * step / (1 + step) ** 2 * f(time) if lower < time < upper else mp.zero
+        return width * step / (1 + step) ** 2 * f(-1 if x > 0 else 1, share)
 
-    inside = [mark for mark in marks if lower < mark < upper]
-    places = [mp.log((m - lower) / (1 if mp.isinf(upper) else upper - m)) for m in inside]
+    inside = [mark for mark in marks if 0 < mark < width]
+    places = [mp.log(mark / (1 if mp.isinf(width) else width - mark)) for mark in inside]
     cuts = sorted(
         {mp.mpf(-3), mp.zero, mp.mpf(3)}
         | {cut for x in places for cut in _cuts_around(x, integrand)}
@@ -53,12 +51,9 @@ def integrate(
         reach = 5.0
         while True:
             cuts.insert(len(cuts) if side else 0, cuts[side] + (reach if side else -reach))
-            height = integrand(cuts[side])
-            size = abs(height)
-            if not mp.isfinite(size):
-                return height
-            if reach > _FARTHEST and size:
-                return mp.sign(height) * mp.inf if size * reach > scale else mp.nan
+            size = abs(integrand(cuts[side]))
+            if not mp.isfinite(size) or (reach > _FARTHEST and size):
+                return mp.nan
             scale = max(scale, size)
             if (scale and size * reach <= tolerance * scale / 100) or reach > _FARTHEST:
                 break

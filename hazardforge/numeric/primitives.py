@@ -107,6 +107,13 @@ class IfNegative(Primitive):
     """The second argument where the first is negative, and otherwise the third."""
 
 
+class Floor(Primitive):
+    """floor(x), whose jumps are made up for by what it is added to."""
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        return sp.S.Zero
+
+
 class LogPhi(Primitive):
     """The log of the standard normal cdf."""
 

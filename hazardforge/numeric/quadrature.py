@@ -16,7 +16,11 @@ Integrand = Callable[[Floats, NDArray[np.intp]], Floats]
 # Beyond this log time exp() overflows; an integrand that is NaN there is taken as 0.
 FAR_LOG_TIME = 300.0
 
-_COARSE, _FINE = (np.polynomial.legendre.leggauss(order) for order in (8, 13))
+# Lobatto's rule reaches to the ends of a panel, where Gauss's alone would miss a jump or a kink.
+_LEGENDRE = np.polynomial.Legendre.basis(8)
+_LOBATTO = np.r_[-1, _LEGENDRE.deriv().roots(), 1]
+_COARSE = np.clip(_LOBATTO, 1e-11 - 1, 1 - 1e-11), 2 / (72 * _LEGENDRE(_LOBATTO) ** 2)
+_FINE = np.polynomial.legendre.leggauss(13)
 _PANEL_NODES = np.concatenate([_COARSE[0], _FINE[0]])
 
 _PANEL_TOLERANCE = 1e-11
@@ -150,4 +154,4 @@ def _apply_rules(
     coarse, fine = (
         half[:, 0] * np.concatenate(parts, axis=-1) for parts in zip(*sums, strict=True)
     )
-    return fine, abs(fine[0] - coarse)
+    return fine, abs(fine[0] - np.where(np.isfinite(coarse), coarse, 0.0))

@@ -11,6 +11,7 @@ from hazardforge.numeric.bounds import BoundedFunction, Floats
 _FAR_AGES = np.concatenate([np.arange(42.0, 100, 2), 100 * 1.5 ** np.arange(57)])
 _GRID = np.concatenate([-_FAR_AGES[::-1], np.arange(-40, 40.1, 0.125), _FAR_AGES])
 _NEAR_A_LANDMARK = np.array([-1e-2, -1e-5, -1e-9, 1e-9, 1e-5, 1e-2])
+_EARLY_AGES = np.array([[-1e12, -600.0, -300.0]])
 _DIPS_FOLLOWED = 5
 _ZOOM = np.linspace(0, 1, 17)
 
@@ -47,21 +48,21 @@ class ValidRegion:
         """Return where H tends to 0 at the start of the support."""
         if not self.vanishing:
             return np.ones(len(points), bool)
-        ages = np.array([[-1e12, -600.0, -300.0]])
-        (value, error), (log, log_error) = (
-            f.bounded(ages, *points.T[:, :, None]) for f in self.vanishing
-        )
-        # A constant that is too small for a double, such as Phi(-40), is still not 0.
-        with np.errstate(invalid="ignore"):
-            constant = (log_error.max(axis=1) < 1e-9 * abs(log[:, 0])) & (
-                np.ptp(log, axis=1) < 1e-9
-            )
+        value, error = self.vanishing[0].bounded(_EARLY_AGES, *points.T[:, :, None])
         error = np.where(value == 0, 0.0, error)  # exp(-inf) is 0, though its bound is NaN
         size = np.broadcast_to(
             np.where(np.isinf(value), np.inf, abs(value) - 4 * error), (len(points), 3)
         )
         falling = ~(size[:, 1] >= size[:, 2] * (1 - 1e-6)) | (size[:, 1] <= 1e-300)
-        return np.where(np.isnan(size[:, 0]), falling, size[:, 0] <= 1e-300) & ~constant
+        return np.where(np.isnan(size[:, 0]), falling, size[:, 0] <= 1e-300) & ~self.is_stuck(
+            points
+        )
+
+    def is_stuck(self, points: Floats) -> NDArray[np.bool_]:
+        """Return where H tends to a constant, even one too small for a double, as Phi(-40) is."""
+        log, error = self.vanishing[1].bounded(_EARLY_AGES, *points.T[:, :, None])
+        with np.errstate(invalid="ignore"):
+            return (error.max(axis=1) < 1e-9 * abs(log[:, 0])) & (np.ptp(log, axis=1) < 1e-9)
 
     def lowest(self, points: Floats) -> Lowest:
         """Search the whole support for the lowest margin."""

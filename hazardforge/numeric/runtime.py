@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from hazardforge.deadlines import check_time
 from hazardforge.numeric import bounds, incomplete_gamma, quadrature, special
 from hazardforge.numeric.table import ARRAY_FUNCTIONS
 
@@ -40,8 +41,16 @@ def define(name: str, arguments: Sequence[str], body: Sequence[str]) -> str:
     return f"def {name}({typed}) -> Any:\n" + indent("\n".join(body), "    ")
 
 
+def _integral_within_the_limit(integrand: Callable[..., Any], *arguments: Any) -> bounds.Bounded:
+    def watched(*values: Any) -> Any:
+        check_time()
+        return integrand(*values)
+
+    return bounds.bounded_integral(watched, *arguments)
+
+
 def load(source: str) -> Callable[..., Any]:
     """Return the function named `generated` that the source defines."""
-    namespace = NAMESPACE | {"Any": Any}
+    namespace = NAMESPACE | {"Any": Any, "bounded_integral": _integral_within_the_limit}
     exec(compile(source, "<hazardforge generated>", "exec"), namespace)
     return namespace["generated"]

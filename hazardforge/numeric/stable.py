@@ -10,6 +10,7 @@ from functools import cache, reduce
 import sympy as sp
 
 from hazardforge.numeric.increments import small_increment
+from hazardforge.numeric.periods import by_periods
 from hazardforge.numeric.primitives import (
     Exp,
     Expit,
@@ -48,7 +49,6 @@ _RECIPROCALS = {
 }
 # Below this log-probability, log(1 - q) is -q to double precision.
 _TINY = -40
-_SMALL = sp.Rational(1, 10**5)
 
 
 class Stabiliser:
@@ -115,6 +115,8 @@ class Stabiliser:
         )
 
     def _integral(self, expr: sp.Integral) -> sp.Expr:
+        if (turns := by_periods(expr)) is not None:
+            return self.value(turns)
         variable, lower, upper = expr.limits[-1]
         inside = Stabiliser(self._known, variable).value(expr.function)
         return sp.Integral(inside, (variable, self.value(lower), self.value(upper)))
@@ -163,9 +165,7 @@ class Stabiliser:
     def _early_or(self, expr: sp.Expr, plain: sp.Expr) -> sp.Expr:
         """Where logs cancel at time 0, take the log of the increment while that is small."""
         early = small_increment(expr, self._times[0], self.value) if len(self._times) == 1 else None
-        if early is None:
-            return plain
-        return IfNegative(self.value(expr) ** 2 - _SMALL**2, Log(early), plain)
+        return plain if early is None else IfNegative(early[1], Log(early[0]), plain)
 
     def _log_by_structure(self, expr: sp.Expr) -> sp.Expr:
         if expr is sp.E:

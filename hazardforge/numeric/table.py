@@ -20,6 +20,7 @@ ARRAY_FUNCTIONS: dict[type, Callable[..., Any]] = {
     primitives.SurvivalOdds: special.survival_odds,
     primitives.LogCdf: special.log_cdf,
     primitives.LogCdfSlope: special.log_cdf_slope,
+    primitives.Floor: np.floor,
     primitives.LogPhi: scipy_special.log_ndtr,
     primitives.NormalHazard: special.normal_hazard,
     primitives.LogGamma: special.log_gamma,

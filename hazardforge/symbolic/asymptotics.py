@@ -1,12 +1,12 @@
 """Limits at the ends of the support, as functions of the parameters.
 
-Numbers at many points say where a limit is 0, finite or infinite; a simple condition that sorts
+Expansions at many points say where a limit is 0, finite or infinite; a simple condition that sorts
 those points is looked for; and a formula for the finite part must match every one of them.
 """
 
 import contextlib
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
 
@@ -14,38 +14,33 @@ import numpy as np
 import sympy as sp
 
 from hazardforge.numeric.landmarks import isolate
-from hazardforge.numeric.limits import numeric_limits
+from hazardforge.numeric.limits import Approach
 from hazardforge.numeric.precise import holds, real_value
 from hazardforge.symbolic.integration import NOT_FINITE, move_to
 from hazardforge.symbolic.lifetime import Lifetime, generic
-from hazardforge.symbolic.margins import LOG_AGE, in_log_age
 from hazardforge.symbolic.powers import split_powers
 from hazardforge.symbolic.space import Floats, Space
 from hazardforge.symbolic.worker import attempt
 
 Cases = list[tuple[sp.Expr, sp.Basic]]  # (value, condition); the conditions exclude each other
 
-_POINTS = 120
+_POINTS = 48  # moderate ones, and as many again that are spread widely
+_SHARE_DECIDED = 0.8  # with fewer points decided, the others might hide another kind of limit
+_MOST_OPERATIONS_FOR_SYMPY = 30  # on a larger formula its `limit` seldom ends
 
 
 def limit_cases(
-    lifetime: Lifetime, expr: sp.Expr, side: int, times_age: bool = False
+    lifetime: Lifetime, forms: Sequence[sp.Expr], side: int, model: sp.Expr
 ) -> Cases | None:
     """Return the limit of a positive function at the start (side -1) or at infinity (side 1).
 
-    With `times_age`, it is multiplied by the time since the start. None means undecided. Where
-    the support has an end, the limit at infinity is taken to be infinite.
+    `forms` are equal forms of it, and the formula of a finite limit is looked for in `model`.
+    None means undecided. Where the support has an end, the limit at infinity is infinite.
     """
     space, region = lifetime.space, lifetime.validity.region
-    points = np.vstack(
-        [lifetime.points[:4], space.sample(_POINTS, 1.5), space.sample(_POINTS, 3.0, 1)]
-    )
+    points = np.vstack([lifetime.points, space.sample(_POINTS, 1.5), space.sample(_POINTS, 3.0, 1)])
     points = points[region.contains(points)] if space.parameters else points[:1]
-    problem = _Problem(expr, space, side, float(times_age))
-    # The second try does without SymPy's `limit`, which may be what ran out of time.
-    return attempt(_cases, problem, points, True, seconds=3) or attempt(
-        _cases, problem, points, False, seconds=3
-    )
+    return attempt(_cases, _Problem(tuple(forms), model, space, side), points, seconds=3)
 
 
 def as_expression(cases: Cases) -> sp.Expr:
@@ -63,75 +58,61 @@ def where(cases: Cases, test: Callable[[sp.Expr], sp.Basic]) -> sp.Basic:
 
 @dataclass(frozen=True)
 class _Problem:
+    forms: tuple[sp.Expr, ...]
     expr: sp.Expr
     space: Space
     side: int
-    slope: float
 
     def at(self, symbol: sp.Symbol, value: sp.Expr) -> "_Problem":
-        start, end = (edge.xreplace({symbol: value}) for edge in (self.space.start, self.space.end))
-        return replace(
-            self,
-            expr=self.expr.xreplace({symbol: value}),
-            space=replace(self.space, start=start, end=end),
+        start, end, expr, *forms = (
+            part.xreplace({symbol: value})
+            for part in (self.space.start, self.space.end, self.expr, *self.forms)
         )
+        return _Problem((*forms,), expr, replace(self.space, start=start, end=end), self.side)
 
-    def numbers(self, points: Floats) -> Floats:
-        space = self.space
-        function = space.function(in_log_age(space.stable.log(self.expr), space), LOG_AGE)
-        logs = numeric_limits(function, self.side, points, self.slope)
-        if self.side > 0 and space.end is not sp.oo:
-            logs[[space.ends(space.point(values))[1] < math.inf for values in points]] = np.inf
-        return logs
+    def log_limits(self, points: Floats) -> Floats:
+        """NaN where a limit is undecided."""
+        space, limits = self.space, []
+        for point in map(space.point, points):
+            has_end = self.side > 0 and space.ends(point)[1] < math.inf
+            limits.append(
+                math.inf if has_end else space.approach(self.side, point).limit(*self.forms)
+            )
+            if len(limits) == 8 and limits.count(None) > 4:
+                return np.full(len(points), np.nan)
+        with np.errstate(all="ignore"):
+            return np.log(np.array(limits, float))
 
 
-def _cases(problem: _Problem, points: Floats, ask_sympy: bool, depth: int = 0) -> Cases | None:
+def _cases(
+    problem: _Problem, points: Floats, depth: int = 0, logs: Floats | None = None
+) -> Cases | None:
     space = problem.space
     for parameter in space.parameters if depth == 0 else ():
         domain, symbol = parameter.domain, parameter.symbol
-        for edge, included in (
-            (domain.lower, domain.includes_lower),
-            (domain.upper, domain.includes_upper),
-        ):
-            if included and problem.expr.has(symbol):
-                opened = replace(
-                    parameter,
-                    domain=replace(
-                        domain,
-                        **{f"includes_{'lower' if edge == domain.lower else 'upper'}": False},
-                    ),
-                )
-                inside = replace(
-                    space,
-                    parameters=tuple(opened if p is parameter else p for p in space.parameters),
-                )
-                special = _cases(
-                    replace(problem, space=inside).at(symbol, edge),
-                    move_to(symbol, edge, space, points),
-                    ask_sympy,
-                )
-                general = _cases(replace(problem, space=inside), points, ask_sympy)
+        for edge, end in ((domain.lower, "includes_lower"), (domain.upper, "includes_upper")):
+            if getattr(domain, end) and problem.expr.has(symbol):
+                opened = replace(parameter, domain=replace(domain, **{end: False}))
+                parameters = tuple(opened if p is parameter else p for p in space.parameters)
+                inside = replace(problem, space=replace(space, parameters=parameters))
+                special = _cases(inside.at(symbol, edge), move_to(symbol, edge, space, points))
+                general = special and _cases(inside, points)
                 return _joined([(special, sp.Eq(symbol, edge)), (general, sp.Ne(symbol, edge))])
-    logs = problem.numbers(points)
+    logs = problem.log_limits(points) if logs is None else logs
     known = ~np.isnan(logs)
-    if known.sum() < 0.6 * len(points):
+    if not known.sum() > _SHARE_DECIDED * len(points):
         return None
     points, logs = points[known], logs[known]
     kinds = np.where(np.isfinite(logs), 0.0, np.sign(logs))
     if (kinds == kinds[0]).all():
-        value = (
-            _finite_value(problem, points, logs, ask_sympy)
-            if kinds[0] == 0
-            else sp.oo
-            if kinds[0] > 0
-            else sp.S.Zero
-        )
+        extreme = sp.oo if kinds[0] > 0 else sp.S.Zero
+        value = _finite_value(problem, points, logs) if kinds[0] == 0 else extreme
         return None if value is None else [(value, sp.true)]
-    return _split(problem, points, kinds, ask_sympy, depth) if depth < 2 else None
+    return _split(problem, points, logs, kinds, depth) if depth < 2 else None
 
 
 def _split(
-    problem: _Problem, points: Floats, kinds: Floats, ask_sympy: bool, depth: int
+    problem: _Problem, points: Floats, logs: Floats, kinds: Floats, depth: int
 ) -> Cases | None:
     """Find a comparison on one side of which the limit is of one kind, and go on from there."""
     space, best = problem.space, None
@@ -151,15 +132,16 @@ def _split(
     root = isolate(left - right, symbol, sp.S.Zero)
     if root is None:
         return None
+    on_border = move_to(symbol, root, space, points[::2])
     branches = [
-        (problem, points[~above], left < right),
-        (problem.at(symbol, root), move_to(symbol, root, space, points), sp.Eq(left, right)),
-        (problem, points[above], left > right),
+        (problem, points[~above], logs[~above], left < right),
+        (problem.at(symbol, root), on_border, None, sp.Eq(left, right)),
+        (problem, points[above], logs[above], left > right),
     ]
     return _joined(
         [
-            (_cases(part, rows, ask_sympy, depth + 1), when)
-            for part, rows, when in branches
+            (_cases(part, rows, depth + 1, its), when)
+            for part, rows, its, when in branches
             if len(rows)
         ]
     )
@@ -197,27 +179,26 @@ def _comparisons(problem: _Problem) -> Iterator[tuple[sp.Expr, sp.Expr]]:
             yield from ((power.exp, sp.Integer(cut)) for cut in (0, -1))
 
 
-def _finite_value(
-    problem: _Problem, points: Floats, logs: Floats, ask_sympy: bool
-) -> sp.Expr | None:
+def _finite_value(problem: _Problem, points: Floats, logs: Floats) -> sp.Expr | None:
     space = problem.space
-    for guess in _guesses(problem, points, logs, ask_sympy):
-        if guess.has(*NOT_FINITE, sp.Limit, space.time) or any(
+    for guess in _guesses(problem, points, logs):
+        if guess.has(*NOT_FINITE, sp.Limit, sp.Integral, space.time) or any(
             p.base == 0 for p in guess.atoms(sp.Pow)
         ):
             continue
-        values = np.array([real_value(guess, space.point(row)) for row in points[:40]])
-        with np.errstate(all="ignore"):
-            close = abs(np.log(values) - logs[:40]) < 2e-4
-        if close.all():
+        values = (real_value(guess, space.point(row)) for row in points)
+        if all(
+            abs(log) > 700 or math.isclose(value, math.exp(log), rel_tol=1e-9)
+            for value, log in zip(values, logs, strict=True)
+        ):
             return guess
     return None
 
 
-def _guesses(problem: _Problem, points: Floats, logs: Floats, ask_sympy: bool) -> Iterator[sp.Expr]:
-    space, time = problem.space, problem.space.time
-    expr = generic(problem.expr) * (time - space.start) ** int(problem.slope)
+def _guesses(problem: _Problem, points: Floats, logs: Floats) -> Iterator[sp.Expr]:
+    space, time, expr = problem.space, problem.space.time, generic(problem.expr)
     edge = sp.oo if problem.side > 0 else space.start
+    yield _by_parts(expr, space.approach(problem.side, space.point(points[0])))
     if expr.has(sp.Piecewise):
         far = space.point(points[0]) | {
             time: sp.Integer(10) ** 30 if problem.side > 0 else edge + sp.Rational(1, 10**30)
@@ -234,11 +215,23 @@ def _guesses(problem: _Problem, points: Floats, logs: Floats, ask_sympy: bool) -
     yield from _monomial(space, points, logs)
     # On one side of a comparison, the limit is often what is left when a term dies away.
     yield expr.as_independent(time, as_Add=True)[0]
-    if ask_sympy and not expr.has(sp.Integral):
+    if sp.count_ops(expr) <= _MOST_OPERATIONS_FOR_SYMPY and not expr.has(sp.Integral):
         age = sp.Dummy(positive=True)
         moved = age if problem.side > 0 else space.start + 1 / age
         with contextlib.suppress(NotImplementedError, ValueError, TypeError, sp.PoleError):
             yield sp.simplify(sp.limit(split_powers(expr.xreplace({time: moved})), age, sp.oo))
+
+
+def _by_parts(expr: sp.Expr, approach: Approach) -> sp.Expr:
+    """Put each part's limit in its place; that is right wherever no infinity meets a zero."""
+    if not expr.has(approach.variable) or isinstance(expr, sp.Piecewise | sp.Integral):
+        return expr
+    if (limit := approach.limit(expr)) in (0, math.inf, -math.inf):
+        return sp.S.Zero if limit == 0 else sp.sympify(limit)
+    parts = [_by_parts(part, approach) for part in expr.args]
+    if any(part.has(sp.nan, sp.zoo, sp.I) for part in parts):
+        return sp.nan
+    return expr.func(*parts) if parts else approach.edge
 
 
 def _monomial(space: Space, points: Floats, logs: Floats) -> Iterator[sp.Expr]:

@@ -2,28 +2,32 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import sympy as sp
 from numpy.typing import ArrayLike
 
+from hazardforge.deadlines import check_time
 from hazardforge.errors import DerivationError
+from hazardforge.formula.declaration import Kind
 from hazardforge.numeric.arrays import ArrayFunction
 from hazardforge.numeric.landmarks import landmarks
-from hazardforge.numeric.limits import numeric_limits
+from hazardforge.numeric.limits import Approach
 from hazardforge.numeric.precise import real_value
 from hazardforge.symbolic.lifetime import Lifetime
 from hazardforge.symbolic.margins import LOG_AGE, in_log_age
 from hazardforge.symbolic.space import Floats
+
+TIME, ARGUMENT = sp.Symbol("any time", positive=True), sp.Symbol("any argument", real=True)
 
 _LADDER = np.concatenate(
     [np.arange(0.0, 48, 1.5), 48 * 1.6 ** np.arange(6), [700.0], 1e3 * 10.0 ** np.arange(13)]
 )
 _LADDER = np.concatenate([-_LADDER[:0:-1], _LADDER])
 _RUNGS_FAR_BELOW = (-1e4, -700, -48, -24)
-# An H that passes 1,000 and then cannot be followed in doubles is taken to have no limit.
+# Once H has passed 1,000, the fraction that may never fail is 0 as a float.
 _LOG_ENDLESS = math.log(1000)
 _ENORMOUS = 1e5
 
@@ -34,6 +38,7 @@ class Functions:
     def __init__(self, lifetime: Lifetime) -> None:
         self.lifetime = lifetime
         self._built: dict[tuple[str, bool], ArrayFunction] = {}
+        self._weighted: dict[tuple[sp.Expr, int], list[sp.Expr]] = {}
 
     def get(self, name: str, of_log_age: bool = False) -> ArrayFunction:
         if (name, of_log_age) not in self._built:
@@ -43,6 +48,14 @@ class Functions:
                 in_log_age(form, space) if of_log_age else form, *leading
             )
         return self._built[name, of_log_age]
+
+    def weighted(self, weight: sp.Expr, side: int) -> list[sp.Expr]:
+        """Return the forms of weight*R (side 1) or of weight*F (side -1)."""
+        if (weight, side) not in self._weighted:
+            factor = weight.xreplace({TIME: self.lifetime.space.time})
+            tails = self.lifetime.forms(Kind.RELIABILITY if side > 0 else Kind.CDF)
+            self._weighted[weight, side] = [sp.Mul(factor, tail, evaluate=False) for tail in tails]
+        return self._weighted[weight, side]
 
     def _stable_form(self, name: str) -> sp.Expr:
         lifetime, space = self.lifetime, self.lifetime.space
@@ -73,10 +86,32 @@ class Curves:
         """The limit of H: finite if some units never fail."""
         if self.end < math.inf:
             return math.inf
+        if np.nanmax(self._rungs[1]) > _LOG_ENDLESS:
+            return math.inf
+        lifetime, far = self.functions.lifetime, self.approach(1)
+        if (total := far.limit(*lifetime.forms(Kind.CUMULATIVE_HAZARD))) is not None:
+            return total
+        if far.area(*lifetime.forms(Kind.HAZARD)):
+            return math.inf
         _, log_cumulative = self._table(0.0, _LOG_ENDLESS)
-        with np.errstate(all="ignore"):
-            earlier, last = np.exp(log_cumulative[-2:])
-        return float(last) if math.isclose(earlier, last, rel_tol=1e-10) else math.inf
+        if log_cumulative[-1] > _LOG_ENDLESS:
+            return math.inf
+        if not math.isclose(*log_cumulative[-2:], abs_tol=1e-10):
+            raise DerivationError("it is undecided whether every unit fails at these values.")
+        return math.exp(log_cumulative[-1])
+
+    def approach(self, side: int) -> Approach:
+        space = self.functions.lifetime.space
+        return space.approach(side, space.point(self.values))
+
+    def diverges(self, weight: sp.Expr, argument: float, side: int = 1) -> bool:
+        """Whether the area under weight*R (side 1), or weight*F (-1), is shown to be infinite.
+
+        The weight is a formula in `TIME` and `ARGUMENT`.
+        """
+        near = self.approach(side)
+        near = replace(near, point={**near.point, ARGUMENT: float(argument)})
+        return bool(near.area(*self.functions.weighted(weight, side)))
 
     def cumulative(self, time: ArrayLike) -> Floats:
         return self._over_time("cumulative", time, (0.0, 0.0), lambda: self.total_hazard)
@@ -97,8 +132,8 @@ class Curves:
 
     def log_hazard_limit(self, side: int) -> float:
         """Return the limit of log h at the start of the support (side -1) or at infinity (1)."""
-        function = self.functions.get("log_hazard", of_log_age=True)
-        return float(numeric_limits(function, side, np.array([self.values]))[0])
+        limit = self.approach(side).limit(*self.functions.lifetime.forms(Kind.HAZARD))
+        return math.nan if limit is None else math.log(limit) if limit else -math.inf
 
     def at_log_age(self, name: str, log_age: Floats) -> Floats:
         """Return a function at the start of the support plus exp(log_age)."""
@@ -169,6 +204,7 @@ class Curves:
             for _ in range(200):
                 if not active.size:
                     return result.reshape(targets.shape)
+                check_time()
                 height, slope = self._height_and_slope(guess, wanted)
                 low, high = (
                     np.where(height < wanted, guess, low),
@@ -197,6 +233,8 @@ class Curves:
         )
         doubtful = ~harmless & (to_end > 1e-12)
         heights[doubtful] = self.at_log_age("log_cumulative", log_ages[doubtful])
+        if np.isnan(heights[doubtful]).any():
+            raise DerivationError("the quantile cannot be computed at these parameter values.")
         heights[~harmless & ~doubtful] = np.inf
         return heights, np.exp(log_rates + log_ages - heights)
 
@@ -224,7 +262,7 @@ class Curves:
     def _table(self, lowest: float, highest: float) -> tuple[Floats, Floats]:
         """Rungs at which log H is known, and never falls, reaching past two heights if it can.
 
-        Far out, mpmath may take seconds for a rung, so it is asked for no more than are needed.
+        A rung that doubles cannot give is dear, so no more are computed than are needed.
         """
         ages, heights = self._rungs[0], self._rungs[1].copy()
         function = self.functions.get("log_cumulative", of_log_age=True)

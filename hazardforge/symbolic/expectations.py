@@ -1,14 +1,16 @@
-"""Expectations as numbers, by quadrature over log time; inf where they diverge."""
+"""Expectations as numbers, by quadrature over log time; inf where shown to diverge."""
 
 import math
 from collections.abc import Callable
 
 import numpy as np
+import sympy as sp
 
+from hazardforge.deadlines import check_time
 from hazardforge.errors import DerivationError
 from hazardforge.numeric.quadrature import running_integral
 from hazardforge.numeric.special import log_add_exp, log_cdf
-from hazardforge.symbolic.curves import Curves
+from hazardforge.symbolic.curves import ARGUMENT, TIME, Curves
 from hazardforge.symbolic.space import Floats
 
 # A log weight as a function of log time.
@@ -18,12 +20,15 @@ _MESH_HEIGHTS = np.array([-30, -20, -12, -7, -4, -2, -1, 0, 0.7, 1.4, 2, 2.6, 3.
 _OUTWARDS = np.concatenate([2.0 ** np.arange(0, 14), 4.0 ** np.arange(7, 19)])
 _NEGLIGIBLE = 45.0
 _LONGEST_PHASE = 3000.0
+_POWER, _GROWTH = TIME ** (ARGUMENT - 1), sp.exp(ARGUMENT * TIME)
 
 
 def raw_moment(curves: Curves, order: float) -> float:
     """Return E[T^order], for any real order."""
     if order == 0:
         return 1.0
+    if curves.diverges(_POWER, order, 1 if order > 0 else -1):
+        return math.inf
     if order < 0:
         tail = weighted_tail(curves, lambda x: (order - 1) * x, curves.end, side=-1, exact=True)
         return -order * tail + curves.end**order
@@ -34,8 +39,7 @@ def raw_moment(curves: Curves, order: float) -> float:
 
 def central_moment(curves: Curves, order: int) -> float:
     """Return E[(T - mean)^order], computed about the mean so that nothing cancels."""
-    mean = raw_moment(curves, 1)
-    if math.isinf(mean):
+    if curves.diverges(_POWER, order) or math.isinf(mean := raw_moment(curves, 1)):
         return math.inf
     log_mean = math.log(mean)
 
@@ -49,6 +53,8 @@ def central_moment(curves: Curves, order: int) -> float:
 
 def residual_life(curves: Curves, age: float) -> float:
     """Return E[T - age | T > age]."""
+    if curves.diverges(_POWER, 1):
+        return math.inf
     edge = max(age, curves.start)
     return (
         edge
@@ -61,6 +67,8 @@ def generating_function(curves: Curves, s: float) -> float:
     """Return E[exp(s T)]."""
     if s == 0:
         return 1.0
+    if s > 0 and curves.diverges(_GROWTH, s):
+        return math.inf
     with np.errstate(all="ignore"):
         edge, side = (curves.start, 1) if s > 0 else (curves.end, -1)
         tail = weighted_tail(curves, lambda x: s * np.exp(x), edge, side)
@@ -115,10 +123,10 @@ def weighted_tail(
             h for h, end in ((heights[1::-1], low), (heights[-2:], high)) if math.isinf(end)
         ]
         alive = [pair for pair in outwards if pair[-1] > peak - _NEGLIGIBLE / 2]
-        if peak > 760 or any(pair[-1] > pair[0] - 0.05 for pair in alive):
+        if peak > 760:  # beyond the largest float, whether or not it converges
             return math.inf
         if alive:
-            raise DerivationError("the integral converges too slowly to compute, if at all.")
+            raise DerivationError("undecided: the integral converges too slowly, if at all.")
         first, *_, last = np.flatnonzero(np.repeat(heights > peak - _NEGLIGIBLE, 2)) // 2
         low = mesh[first - 1] if first > 0 else low
         high = mesh[last + 1] if last + 1 < len(mesh) else high
@@ -142,6 +150,7 @@ def _log_integrand(
     log_start = np.log(curves.start)
 
     def integrand(x: Floats) -> Floats:
+        check_time()
         log_cumulative = curves.log_cumulative_roughly(x, negligible, offset)
         log_tail = -np.exp(log_cumulative) if side > 0 else log_cdf(log_cumulative)
         weight = log_weight(log_add_exp(x, log_start))

@@ -8,7 +8,7 @@ import numpy as np
 import sympy as sp
 
 from hazardforge.numeric.evaluable import Integral
-from hazardforge.numeric.landmarks import isolate, switches
+from hazardforge.numeric.landmarks import isolate, landmarks, sole_root, switches
 from hazardforge.numeric.precise import evaluate, holds, real_value
 from hazardforge.numeric.table import unsupported_functions
 from hazardforge.symbolic.antiderivative import Integrator
@@ -107,12 +107,15 @@ def antiderivative_from_start(
 ) -> sp.Expr | None:
     """Return an unchecked integral of f from the start of the support."""
     time = space.time
+    if len(parts := _switching_apart(f, time)) > 1:
+        found = [antiderivative_from_start(part, space, point, ask_sympy) for part in parts]
+        return None if None in found else sp.Add(*found)
     pieces = split_into_pieces(f, space, point)
     if pieces is None:
         return None
     branches, so_far, lower = [], sp.S.Zero, space.start
     inclusive = {relation.gts for relation in f.atoms(sp.Le, sp.Ge) if relation.lts == time}
-    changes = [isolate(switch, time, sp.S.Zero) for switch in switches(f) if switch.has(time)]
+    changes = [sole_root(switch, time) for switch in switches(f) if switch.has(time)]
     for value, upper in pieces:
         times = replace(space, start=lower, end=upper).times(point)
         probes = [point | {time: t} for t in (times if times[0] < times[1] else space.times(point))]
@@ -133,14 +136,21 @@ def antiderivative_from_start(
     return sp.Piecewise(*branches)
 
 
+def _switching_apart(f: sp.Expr, time: sp.Symbol) -> list[sp.Expr]:
+    """Split a sum whose terms change at different times, which may come in either order."""
+    groups: dict[frozenset[sp.Expr], sp.Expr] = {}
+    for term in sp.Add.make_args(f):
+        changes = frozenset(switch for switch in switches(term) if switch.has(time))
+        groups[changes] = groups.get(changes, sp.S.Zero) + term
+    return list(groups.values()) if sum(map(bool, groups)) > 1 else [f]
+
+
 def split_into_pieces(
     f: sp.Expr, space: Space, point: Point
 ) -> list[tuple[sp.Expr, sp.Expr]] | None:
     """Split f at its change points into (value, upper end) pairs."""
     time = space.time
-    roots: list[sp.Expr] = [
-        isolate(switch, time, sp.S.Zero) for switch in switches(f) if switch.has(time)
-    ]
+    roots: list[sp.Expr] = [sole_root(switch, time) for switch in switches(f) if switch.has(time)]
     if None in roots:
         return None
     roots = [
@@ -171,7 +181,7 @@ def split_into_pieces(
 
 def _from(primitive: sp.Expr, time: sp.Symbol, lower: sp.Expr, space: Space) -> sp.Expr | None:
     """Subtract the value at the lower limit, term by term so that each difference stays visible."""
-    if lower != 0 and primitive.is_polynomial(time):
+    if primitive == 0 or (lower != 0 and primitive.is_polynomial(time)):
         step = sp.Dummy(positive=True)
         shifted = sp.Poly(primitive.xreplace({time: lower + step}), step)
         return sp.Add(*(c * (time - lower) ** n for (n,), c in shifted.terms() if n))
@@ -230,7 +240,7 @@ def _limit_from_above(expr: sp.Expr, time: sp.Symbol, lower: sp.Expr) -> sp.Expr
 
 
 def _is_integral_of(closed: sp.Expr, f: sp.Expr, space: Space, points: Floats) -> bool:
-    """Check by differentiation and by two quadratures, one of them in mpmath."""
+    """Check by differentiation and by two quadratures, one of them in high precision."""
     time, slope, integral = space.time, closed.diff(space.time), unevaluated(f, space)
     quadrature = space.function(space.stable.value(integral), time)
     compared = 0
@@ -242,11 +252,7 @@ def _is_integral_of(closed: sp.Expr, f: sp.Expr, space: Space, points: Floats) -
             at = point | {time: t}
             if not (1e-200 < expected < 1e200 and bound < 1e-9 * expected):
                 continue
-            # Far in a tail only the stable form keeps any digits, even in mpmath.
-            forms = (space.stable.value(closed), closed)
-            if not any(
-                math.isclose(real_value(form, at), expected, rel_tol=1e-8) for form in forms
-            ):
+            if not math.isclose(real_value(closed, at), expected, rel_tol=1e-8):
                 return False
             if expected < 300 and agree(slope, f, at) is False:
                 return False
@@ -260,8 +266,8 @@ def _is_integral_of(closed: sp.Expr, f: sp.Expr, space: Space, points: Floats) -
 def _test_times(f: sp.Expr, space: Space, point: Point) -> list[float]:
     """Some times in the support, with one on each side of every change point."""
     start, end = space.ends(point)
-    roots = (isolate(s, space.time, sp.S.Zero) for s in switches(f) if s.has(space.time))
-    near = [real_value(root, point) * side for root in roots if root for side in (0.93, 1.07)]
+    roots = landmarks(f, space.time) if switches(f) else []
+    near = [real_value(root, point) * side for root in roots for side in (0.93, 1.07)]
     return [t for t in near if start < t < end] + space.times(point, (0.02, 9.0, 1.3))
 
 

@@ -1,23 +1,26 @@
 """From one declared function to all five: h, H, R, F and f."""
 
-import math
+import logging
 from dataclasses import dataclass
+from functools import lru_cache
 
-import numpy as np
 import sympy as sp
 
-from hazardforge.errors import ModelError
+from hazardforge.errors import DerivationError, ModelError
 from hazardforge.formula.declaration import Declaration, Kind
 from hazardforge.formula.printing import readable
-from hazardforge.numeric.landmarks import isolate, switches
-from hazardforge.numeric.precise import real_value
 from hazardforge.numeric.table import unsupported_functions
 from hazardforge.symbolic.checks import same_function, tidy
+from hazardforge.symbolic.faithfulness import is_faithful
 from hazardforge.symbolic.integration import integrate_from_start, unevaluated
-from hazardforge.symbolic.space import Floats, Space, describe_point
-from hazardforge.symbolic.support import find_support, mirrored, restrict, total_mass
+from hazardforge.symbolic.refusals import refuse_unless_lifetime
+from hazardforge.symbolic.space import Floats, Space
+from hazardforge.symbolic.support import counted_from, find_support, restrict
 from hazardforge.symbolic.validity import Subject, Validity, establish
-from hazardforge.symbolic.worker import attempt
+from hazardforge.symbolic.worker import attempt, search_budget
+
+_SEARCH_SECONDS = 5  # for all the searches for closed forms and short forms together
+_log = logging.getLogger("hazardforge")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,11 +54,35 @@ class Lifetime:
             notes.append(f"Everything has failed by {space.time} = {readable(space.end)}.")
         return tuple(notes)
 
+    def forms(self, kind: Kind) -> tuple[sp.Expr, ...]:
+        """Return a function by its definition from the user's formula, and as it was derived."""
+        declared = _by_definition(self.declaration, self.space)[kind]
+        return tuple(dict.fromkeys((declared, self.formulas[kind])))
+
     def everywhere(self, kind: Kind) -> sp.Expr:
         """Return a formula that holds outside the support too."""
         before = int(kind is Kind.RELIABILITY)
         after = {Kind.RELIABILITY: 0, Kind.CDF: 1, Kind.DENSITY: 0}.get(kind, sp.oo)
         return extend(self.formulas[kind], self.space, before, after)
+
+
+@lru_cache(maxsize=64)
+def _by_definition(declaration: Declaration, space: Space) -> dict[Kind, sp.Expr]:
+    """The five functions, with the user's formula left whole inside each."""
+    kind, formula = declaration.kind, declaration.expr
+    if kind in (Kind.HAZARD, Kind.CUMULATIVE_HAZARD):
+        cumulative = unevaluated(formula, space) if kind is Kind.HAZARD else formula
+        hazard = formula if kind is Kind.HAZARD else derivative(formula, space.time)
+        reliability = sp.exp(-cumulative, evaluate=False)
+        return _five(hazard, cumulative, reliability, hazard * reliability)
+    if kind is Kind.DENSITY:
+        density, cdf = formula, unevaluated(formula, space)
+        reliability = unevaluated(formula, space, onwards=True)
+    else:
+        cdf, reliability = (formula, 1 - formula)[:: 1 if kind is Kind.CDF else -1]
+        density = derivative(cdf, space.time)
+    cumulative = -sp.log(reliability, evaluate=False)
+    return _five(density / reliability, cumulative, reliability, density) | {Kind.CDF: cdf}
 
 
 def extend(inside: sp.Expr, space: Space, before: sp.Expr, after: sp.Expr) -> sp.Expr:
@@ -77,10 +104,40 @@ def derive_lifetime(declaration: Declaration) -> Lifetime:
             "Write it with the functions of the formula language."
         )
     space = find_support(kind, declaration.expr, space, declaration.support)
-    formula = restrict(declaration.expr, space)
+    with search_budget(_SEARCH_SECONDS):
+        lifetime = _derived(declaration, restrict(declaration.expr, space), space)
+    if _is_faithful(lifetime):
+        return lifetime
+    _log.debug("a rewrite of %s is wrong, so it is used as it was written", declaration.expr)
+    validity = establish(_subject(kind, declaration.expr, space), space)
+    formulas = _by_definition(declaration, validity.region.space)
+    lifetime = Lifetime(
+        declaration=declaration,
+        validity=validity,
+        formulas=formulas,
+        hazard=formulas[Kind.HAZARD],
+        cumulative=formulas[Kind.CUMULATIVE_HAZARD],
+    )
+    if not _is_faithful(lifetime):
+        raise DerivationError(
+            f"the functions derived from {readable(declaration.expr)} do not agree with it. This "
+            "is a fault of hazardforge. Declaring the model by another function may avoid it."
+        )
+    return lifetime
+
+
+def _is_faithful(lifetime: Lifetime) -> bool:
+    computed = {Kind.HAZARD: lifetime.hazard, Kind.CUMULATIVE_HAZARD: lifetime.cumulative}
+    return is_faithful(
+        lifetime.declaration, lifetime.formulas, computed, lifetime.space, lifetime.points
+    )
+
+
+def _derived(declaration: Declaration, formula: sp.Expr, space: Space) -> Lifetime:
+    kind = declaration.kind
     validity = establish(_subject(kind, formula, space), space)
     space, points = validity.region.space, validity.points
-    _refuse_if_nothing_fails(validity)
+    refuse_unless_lifetime(validity, declaration.support is not None)
     if kind is Kind.HAZARD:
         integral = integrate_from_start(formula, space, points)
         formulas = _from_cumulative(formula, integral.shown)
@@ -90,7 +147,6 @@ def derive_lifetime(declaration: Declaration) -> Lifetime:
     elif kind is Kind.DENSITY:
         formulas, hazard, cumulative = _from_density(formula, space, points)
     else:
-        _refuse_jumps(validity)
         formulas = _by_differentiation(kind, formula, space, points)
         hazard, cumulative = formulas[Kind.HAZARD], formulas[Kind.CUMULATIVE_HAZARD]
     return Lifetime(
@@ -211,7 +267,6 @@ def _with_neat_exponent(power: sp.Pow) -> sp.Expr:
 def _from_density(
     density: sp.Expr, space: Space, points: Floats
 ) -> tuple[dict[Kind, sp.Expr], sp.Expr, sp.Expr]:
-    _refuse_unless_normalised(density, space, points)
     integral = integrate_from_start(density, space, points)
     if isinstance(integral.shown, sp.Integral):
         reliability = unevaluated(density, space, onwards=True)
@@ -225,51 +280,14 @@ def _from_density(
         return formulas, hazard, formulas[Kind.CUMULATIVE_HAZARD]
     # Each tail is accurate only as an integral of its own.
     cdf = integral.computed
+    if space.start != 0 and not space.start.is_Piecewise:
+        (variable,) = cdf.variables
+        onwards = counted_from(density, space, -1).xreplace({space.time: variable})
+        cdf = sp.Integral(onwards, (variable, 0, space.time - space.start))
     tail = unevaluated(density, space, onwards=True)
     if space.end is not sp.oo:
         (variable,) = tail.variables
-        backwards = mirrored(density, space).xreplace({space.time: variable})
+        backwards = counted_from(density, space, 1).xreplace({space.time: variable})
         tail = sp.Integral(backwards, (variable, 0, space.end - space.time))
     log_reliability = sp.Piecewise((sp.log(1 - cdf), cdf < sp.S.Half), (sp.log(tail), True))
     return formulas, density * sp.exp(-log_reliability), -log_reliability
-
-
-def _refuse_unless_normalised(density: sp.Expr, space: Space, points: Floats) -> None:
-    masses, errors = total_mass(density, space, points)
-    for index, (values, mass, error) in enumerate(zip(points, masses, errors, strict=False)):
-        # At extreme parameter values the mass may lie where the quadrature does not look.
-        if (index < 4 and not abs(mass - 1) <= 1e-7 + error) or (mass > 1 + 1e-6 + error):
-            given = f" when {describe_point(space.point(values))}" if len(values) else ""
-            total = f"{mass:.6g}" if error < 1e-3 * mass < math.inf else "infinity"
-            raise ModelError(
-                f"the density {readable(density)} integrates to {total}{given}, not to 1.\nDivide "
-                "it by its integral, or give its range with piecewise(...). If some units never "
-                "fail, declare the cdf instead."
-            )
-
-
-def _refuse_if_nothing_fails(validity: Validity) -> None:
-    subject = validity.subject
-    if subject.rate == 0:
-        raise ModelError(
-            f"the {subject.kind.label} {readable(subject.formula)} means that nothing ever fails. "
-            "A hazard must be positive at some time."
-        )
-
-
-def _refuse_jumps(validity: Validity) -> None:
-    subject, space = validity.subject, validity.region.space
-    time, gap = space.time, sp.Rational(1, 10**40)
-    roots = (isolate(s, time, sp.S.Zero) for s in switches(subject.formula) if s.has(time))
-    for root in filter(None, roots):
-        for point in map(space.point, validity.points):
-            start, end = space.ends(point)
-            sides = [
-                real_value(subject.formula, point | {time: root * (1 + d)}) for d in (-gap, gap)
-            ]
-            if start < real_value(root, point) < end and abs(np.diff(sides)[0]) > 1e-9 * max(sides):
-                raise ModelError(
-                    f"the {subject.kind.label} jumps from {sides[0]:.6g} to {sides[1]:.6g} at "
-                    f"{time} = {readable(root)}, so it has no hazard there.\nMake the pieces meet, "
-                    "or declare the hazard in pieces instead."
-                )

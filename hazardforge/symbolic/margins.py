@@ -12,6 +12,7 @@ import sympy as sp
 from numpy.typing import NDArray
 
 from hazardforge.numeric.landmarks import landmarks
+from hazardforge.numeric.precise import evaluate
 from hazardforge.numeric.primitives import Exp, Log, LogAddExp, LogBetaTail, LogGammaTail, LogPhi
 from hazardforge.numeric.region import Lowest, ValidRegion
 from hazardforge.numeric.table import unsupported_functions
@@ -38,9 +39,12 @@ class Region:
     requirements: tuple[Requirement, ...]
     # In LOG_AGE: a quantity of the size of H, which must vanish at the start, and its log.
     vanishing: tuple[sp.Expr, sp.Expr] | None
+    # As written: a formula that must vanish at the start, or else a rate that must be integrable.
+    rising: sp.Expr | None = None
+    rate: sp.Expr | None = None
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
-        return Region, (self.space, self.requirements, self.vanishing)
+        return Region, (self.space, self.requirements, self.vanishing, self.rising, self.rate)
 
     @property
     def is_everything(self) -> bool:
@@ -49,16 +53,36 @@ class Region:
 
     def contains(self, points: Floats) -> NDArray[np.bool_]:
         """Return which of the points (count, parameters) are valid."""
-        return self.numbers.contains(points)
+        valid = self.has_support(points) & (self.lowest(points).margin >= 0)
+        valid[valid] = self.starts_well(points[valid])
+        return valid
 
     def has_support(self, points: Floats) -> NDArray[np.bool_]:
         return self.numbers.has_support(points)
 
     def starts_well(self, points: Floats) -> NDArray[np.bool_]:
-        return self.numbers.starts_well(points)
+        """Doubles cannot tell a slow fall to 0 from none, so an expansion confirms each fault."""
+        well = np.array(self.numbers.starts_well(points)) if len(points) else np.ones(0, bool)
+        for index in (
+            np.flatnonzero(~well & ~self.numbers.is_stuck(points)) if not well.all() else ()
+        ):
+            near = self.space.approach(-1, self.space.point(points[index]))
+            if self.rising is not None:
+                well[index] = near.limit(self.rising) == 0
+            elif self.rate is not None:
+                well[index] = near.area(self.rate) == 0
+        return well
 
     def lowest(self, points: Floats) -> Lowest:
-        return self.numbers.lowest(points)
+        """Return the lowest margins; a negative one has been confirmed in high precision."""
+        lowest, space = self.numbers.lowest(points), self.space
+        for index in np.flatnonzero(lowest.margin < 0):
+            subject = self.requirements[lowest.requirement[index]].subject
+            age = lowest.log_age[index] if subject.has(space.time) else 0.0
+            at = space.point(points[index]) | {LOG_AGE: age, space.time: space.start + Exp(LOG_AGE)}
+            if (value := evaluate(subject, at, 5)).imag == 0 and value >= 0:
+                lowest.margin[index] = 0.0
+        return lowest
 
     @property
     def _ends_may_cross(self) -> bool:

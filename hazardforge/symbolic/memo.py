@@ -9,9 +9,10 @@ from typing import Any, Concatenate, ParamSpec, TypeVar
 import numpy as np
 import sympy as sp
 
-from hazardforge.cache import cached
+from hazardforge.cache import cached, keep_nothing_in_progress, watching
 from hazardforge.formula.declaration import Declaration, Kind, declare
-from hazardforge.symbolic.lifetime import Lifetime, derive_lifetime
+from hazardforge.symbolic.lifetime import Lifetime
+from hazardforge.symbolic.remedies import derive_or_advise
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -27,8 +28,8 @@ def declaration_of(formula: object, kind: Kind | None, params: Any, variable: An
 
 
 def lifetime_of(declaration: Declaration) -> Lifetime:
-    """Return `derive_lifetime(declaration)`, from the disk cache if it is there."""
-    return cached(f"lifetime {_spelt(declaration)}", partial(derive_lifetime, declaration))
+    """Return what a declaration defines, from the disk cache if it is there."""
+    return cached(f"lifetime {_spelt(declaration)}", partial(derive_or_advise, declaration))
 
 
 def recalled(lifetime: Lifetime, question: object, derive: Callable[[], T]) -> T:
@@ -55,7 +56,10 @@ def derived_once(method: Callable[Concatenate[Owner, P], T]) -> Callable[Concate
             if len(entry) == 1:
                 derive = partial(method, owner, *arguments, **keywords)
                 lifetime = getattr(owner, "lifetime", None)
-                entry.append(recalled(lifetime, key, derive) if lifetime else derive())
+                with watching() as watch:
+                    entry += [recalled(lifetime, key, derive) if lifetime else derive(), watch]
+            elif entry[2].was_cut_short:
+                keep_nothing_in_progress()
         return entry[1]
 
     return remembered

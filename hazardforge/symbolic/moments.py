@@ -249,7 +249,7 @@ class Moments:
 
 
 def _area_beyond(curves: Curves, age: float) -> float:
-    return expectations.weighted_tail(curves, np.zeros_like, age)
+    return expectations.residual_life(curves, age) * math.exp(-float(curves.cumulative(age)))
 
 
 def _some_ages(curves: Curves) -> list[float]:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from hazardforge.formula.domains import Domain, Parameter
 from hazardforge.numeric.arrays import ArrayFunction
+from hazardforge.numeric.limits import Approach
 from hazardforge.numeric.precise import real_value
 from hazardforge.numeric.signs import Range, Signs
 from hazardforge.numeric.stable import Stabiliser
@@ -72,6 +73,10 @@ class Space:
 
     def ends(self, point: Point) -> tuple[float, float]:
         return real_value(self.start, point), real_value(self.end, point)
+
+    def approach(self, side: int, point: Point) -> Approach:
+        """Return time nearing the start of the support (side -1) or its end (side 1)."""
+        return Approach(self.time, self.end if side > 0 else self.start, side, point, real_value)
 
     def times(self, point: Point, offsets: Sequence[float] = (0.37, 1.3, 3.1)) -> list[float]:
         """Return some times inside the support."""

@@ -1,7 +1,7 @@
 """Recognising a threshold before which nothing fails, and an end by which everything has."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import combinations, product
 
@@ -9,16 +9,19 @@ import numpy as np
 import sympy as sp
 
 from hazardforge.formula.declaration import Kind
-from hazardforge.numeric.landmarks import isolate, landmarks, switches
+from hazardforge.numeric.landmarks import isolate, landmarks, sole_root, switches
+from hazardforge.numeric.limits import Approach
 from hazardforge.numeric.precise import evaluate, holds, real_value
 from hazardforge.numeric.table import unsupported_functions
+from hazardforge.symbolic.roots import roots
 from hazardforge.symbolic.space import Floats, Point, Space
 
 # Whether a time is an end of the support at one point; None if the formula is undefined there.
 Test = Callable[[sp.Expr, Point], bool | None]
 
-_CLOSE, _CLOSER = sp.Rational(1, 10**100), sp.Rational(1, 10**200)
 _MAX_CANDIDATES = 8
+_MOST_OPERATIONS_TO_SOLVE = 25
+_JUST_AFTER, _JUST_BEFORE = sp.Rational(1001, 1000), sp.Rational(999, 1000)
 
 
 def find_support(
@@ -27,20 +30,18 @@ def find_support(
     """Return the space with the support that was stated, or else that the formula implies."""
     if stated is not None:
         return _with_support(space, *stated)
-    candidates = _candidates(expr, space)
-    if kind is Kind.CDF:  # it ends where it reaches 1, which no part of it need show
-        candidates = list(dict.fromkeys([*candidates, *_candidates(1 - expr, space)]))
+    candidates = _candidates(kind, expr, space)
     points = [space.point(values) for values in space.sample(8)]
     if kind is Kind.DENSITY:
         return _support_of_density(expr, space, candidates, points)
     probe = _Probe(kind, expr, space.time)
     starts = (c for c in candidates if _always(probe.is_start, c, points))
+    start = max(starts, key=lambda c: _typical(c, points), default=sp.S.Zero)
     ends = (
         c
         for c in candidates
         if _may_be_an_end(c, space, points) and _always(probe.is_end, c, points)
     )
-    start = min(starts, key=lambda c: -_typical(c, points), default=sp.S.Zero)
     end = min(ends, key=lambda c: _typical(c, points), default=sp.oo)
     if end is sp.oo and 1 < len(candidates) <= _MAX_CANDIDATES:
         # A system of parts that each have an end has the first of them, or the last.
@@ -52,9 +53,9 @@ def find_support(
 
 def restrict(expr: sp.Expr, space: Space) -> sp.Expr:
     """Drop the pieces of a formula that lie outside the support."""
-    roots = {s: isolate(s, space.time, sp.S.Zero) for s in switches(expr) if s.has(space.time)}
-    edges = {_bare(space.start), _bare(space.end)}
-    settled = {switch for switch, root in roots.items() if root in edges}
+    changes = {s: sole_root(s, space.time) for s in switches(expr) if s.has(space.time)}
+    edges = {bare(space.start), bare(space.end)}
+    settled = {switch for switch, root in changes.items() if root in edges}
     inside = _inner_point(space) if settled else None
     if inside is None:
         return expr
@@ -76,38 +77,65 @@ def restrict(expr: sp.Expr, space: Space) -> sp.Expr:
     return expr.replace(switching, simplified)
 
 
-def mirrored(density: sp.Expr, space: Space) -> sp.Expr:
-    """Return the density with time counted back from the end, where it may be singular."""
-    backwards = density.xreplace({space.time: _bare(space.end) - space.time})
-    return backwards.replace(lambda part: part.is_Add, sp.expand_mul)
+def counted_from(expr: sp.Expr, space: Space, side: int) -> sp.Expr:
+    """Return a formula with time counted on from the start (side -1) or back from the end (1).
+
+    Written so, it keeps its digits beside that edge, where it may be singular.
+    """
+    time, edge = space.time, bare(space.end if side > 0 else space.start)
+    if edge == 0:
+        return expr
+    moved = edge - side * time
+
+    def neat(part: sp.Expr) -> sp.Expr:
+        if part.is_Add:
+            return sp.expand_mul(part, deep=False)
+        inner = part.args[0]
+        if not edge.is_positive or moved not in sp.Mul.make_args(inner):
+            return part
+        rest, share = inner / moved * edge, 1 - side * time / edge
+        if not rest.is_positive:
+            return part
+        return rest**part.exp * share**part.exp if part.is_Pow else sp.log(rest) + sp.log(share)
+
+    return expr.xreplace({time: moved}).replace(
+        lambda part: (part.is_Add or part.is_Pow or isinstance(part, sp.log)) and part.has(time),
+        neat,
+    )
 
 
 def total_mass(density: sp.Expr, space: Space, points: Floats) -> tuple[Floats, Floats]:
     """Return the integral of a density over the support, and its error, at each point."""
-    time, start, end = space.time, space.start, _bare(space.end)
-    if end is sp.oo:
-        middle = start + 1
-        upper_part = sp.Integral(density, (time, middle, sp.oo))
+    time, early = space.time, counted_from(density, space, -1)
+    if space.end is sp.oo:
+        reach, late = sp.S.One, sp.Integral(early, (time, 1, sp.oo))
     else:
-        middle = (start + end) / 2
-        upper_part = sp.Integral(mirrored(density, space), (time, 0, end - middle))
-    total = sp.Integral(density, (time, start, middle)) + upper_part
+        reach = (bare(space.end) - space.start) / 2
+        late = sp.Integral(counted_from(density, space, 1), (time, 0, reach))
+    total = sp.Integral(early, (time, 0, reach)) + late
     mass, error = space.function(space.stable.value(total)).bounded(*points.T)
     return np.atleast_1d(mass), np.atleast_1d(error)
 
 
-def _bare(edge: sp.Expr) -> sp.Expr:
+def bare(edge: sp.Expr) -> sp.Expr:
+    """Return an edge without the condition under which it is one."""
     return edge.args[0].expr if edge.is_Piecewise else edge
 
 
 def _with_support(space: Space, start: sp.Expr, end: sp.Expr) -> Space:
     """An end such as -sigma/xi is an end only for the parameters that make it positive."""
     end = min(end, sp.factor(end), key=sp.count_ops) if not end.has(sp.Min, sp.Max) else end
-    if space.signs.sign(end) <= 0:
+    if space.signs.sign(end) <= 0 and not _is_always_positive(end, space):
         end = sp.Piecewise((end, _is_positive(end, space)), (sp.oo, True))
     if space.signs.sign(start) <= 0:
         start = sp.Piecewise((start, _is_positive(start, space)), (0, True))
     return replace(space, start=start, end=end)
+
+
+def _is_always_positive(end: sp.Expr, space: Space) -> bool:
+    """The root of a quadratic is, though interval arithmetic cannot show it."""
+    has_root = any(p.exp is sp.S.Half and p.base.is_Add for p in end.atoms(sp.Pow))
+    return has_root and all(real_value(end, space.point(row)) > 0 for row in space.sample(60, 6.0))
 
 
 def _is_positive(expr: sp.Expr, space: Space) -> sp.Basic:
@@ -121,20 +149,41 @@ def _is_positive(expr: sp.Expr, space: Space) -> sp.Basic:
 
 def _inner_point(space: Space) -> Point | None:
     for point in map(space.point, space.sample(40)):
-        start, end = (real_value(_bare(edge), point) for edge in (space.start, space.end))
+        start, end = (real_value(bare(edge), point) for edge in (space.start, space.end))
         if 0 <= start < end:
             return point | {space.time: space.times(point)[1]}
     return None
 
 
-def _candidates(expr: sp.Expr, space: Space) -> list[sp.Expr]:
-    time = space.time
-    bases = (power.base for power in expr.atoms(sp.Pow) if not power.exp.has(time))
-    roots = [isolate(base, time, sp.S.One) for base in bases if base.has(time) and not base.is_Add]
-    roots += [isolate(call.args[0], time, sp.pi / 2) for call in expr.atoms(sp.tan, sp.sec)]
-    found = [*landmarks(expr, time), *sorted(filter(None, roots), key=sp.default_sort_key)]
-    usable = (c for c in found if not unsupported_functions(space.stable.value(c)))
-    return list(dict.fromkeys(usable))[: 4 * _MAX_CANDIDATES]
+def _candidates(kind: Kind, expr: sp.Expr, space: Space) -> list[sp.Expr]:
+    found = [*landmarks(expr, space.time), *_turning_places(kind, expr, space.time)]
+    usable = (
+        c
+        for c in dict.fromkeys(found)
+        if not c.is_nonpositive and not unsupported_functions(space.stable.value(c))
+    )
+    return list(usable)[: 4 * _MAX_CANDIDATES]
+
+
+def _turning_places(kind: Kind, expr: sp.Expr, time: sp.Symbol) -> Iterator[sp.Expr]:
+    """Where a base reaches 1, an angle a quarter turn, or the formula its last value."""
+    bases = {p.base for p in expr.atoms(sp.Pow) if p.base.has(time) and not p.exp.has(time)}
+    angles = {call.args[0] for call in expr.atoms(sp.tan, sp.sec, sp.sin, sp.cos)}
+    targets = [(base, sp.S.One) for base in sorted(bases, key=sp.default_sort_key)]
+    targets += [(a, turn) for a in sorted(angles, key=str) for turn in (sp.pi / 2, sp.pi)]
+    targets += [(call.args[0], sp.S.One) for call in sorted(expr.atoms(sp.asin, sp.acos), key=str)]
+    if kind in (Kind.CDF, Kind.RELIABILITY):
+        targets += [(expr, sp.S.Zero), (expr, sp.S.One)]
+    for part, target in targets:
+        if (root := isolate(part, time, target)) is not None:
+            yield root
+        elif part.is_polynomial(time) and sp.count_ops(part) <= _MOST_OPERATIONS_TO_SOLVE:
+            yield from (r for r in roots(part, target, time) if not r.has(sp.I, sp.nan, sp.zoo))
+    # A formula on the unit interval, or on (0, theta), need not show its end in any other way.
+    if kind is not Kind.DENSITY:
+        yield sp.S.One
+        divisors = (p.base for p in expr.atoms(sp.Pow) if p.base.is_Symbol and p.exp.is_negative)
+        yield from sorted(set(divisors) - {time}, key=str)
 
 
 def _may_be_an_end(candidate: sp.Expr, space: Space, points: list[Point]) -> bool:
@@ -173,32 +222,36 @@ class _Probe:
         self._expr = expr
 
     def is_start(self, edge: sp.Expr, point: Point) -> bool | None:
-        inside = self._at(edge * sp.Rational(1001, 1000), point)
+        inside = self.at(edge * _JUST_AFTER, point)
         if math.isnan(inside):
             return None
-        if math.isinf(inside):
+        if not 0 < abs(inside) < math.inf:
             return False
+        before = [self.at(edge * sp.Rational(n, 1000), point) for n in (999, 500, 1)]
         if self._is_hazard:
-            before = [self._at(edge * sp.Rational(n, 1000), point) for n in (999, 500, 1)]
-            return inside != 0 and all(value == 0 or math.isnan(value) for value in before)
-        return inside != 0 and abs(self._at(edge * (1 + _CLOSER), point)) <= 1e-5 * abs(inside)
+            return all(value == 0 or math.isnan(value) for value in before)
+        if before[-1] > 0 and self._near(sp.S.Zero, -1, point).limit(self._expr) == 0:
+            return False  # it has started at 0, and comes back here only after its end
+        return self._near(edge, -1, point).limit(self._expr) == 0
 
     def is_end(self, edge: sp.Expr, point: Point) -> bool | None:
-        near, nearer = (self._at(edge * (1 - gap), point) for gap in (_CLOSE, _CLOSER))
-        if math.isnan(near):
+        inside = self.at(edge * _JUST_BEFORE, point)
+        if math.isnan(inside):
             return None
-        if math.isinf(near) and self._at(edge * sp.Rational(99, 100), point) == near:
-            return False
+        near = self._near(edge, 1, point)
         if self._is_hazard:
-            return abs(nearer) >= 1e97 * abs(near) > 0
-        return abs(nearer) >= abs(near) + 1e-3
+            return bool(near.area(self._expr))
+        return inside < math.inf and near.limit(self._expr) in (math.inf, -math.inf)
 
-    def _at(self, time: sp.Expr, point: Point) -> float:
-        """The value, with sizes beyond the range of floats kept apart from 0."""
-        value = evaluate(self._expr, point | {self._time: time}, digits=15)
-        if value.imag:
-            return math.nan
-        return float(value) or (5e-324 if value else 0.0)
+    def at(self, time: sp.Expr, point: Point) -> float:
+        """The value, with sizes beyond the range of floats kept apart from 0 and infinity."""
+        value = evaluate(self._expr, point | {self._time: time}, digits=5)
+        if value.imag or not abs(value) < math.inf:
+            return math.nan if value.imag else float(value)
+        return math.copysign(min(max(abs(float(value)), 5e-324), 1e308), value) if value else 0.0
+
+    def _near(self, edge: sp.Expr, side: int, point: Point) -> Approach:
+        return Approach(self._time, edge, side, point, real_value)
 
 
 def _support_of_density(
@@ -206,40 +259,51 @@ def _support_of_density(
 ) -> Space:
     """Find the interval over which the density integrates to 1."""
     # A bare parameter is an end in such formulas as 1/theta and a*k^a/t^(a + 1).
-    edges = list(dict.fromkeys([*candidates, *space.symbols]))[:_MAX_CANDIDATES]
+    likely = [c for c in candidates if any(real_value(c, point) > 0 for point in points)]
+    edges = list(dict.fromkeys([*likely[:_MAX_CANDIDATES], sp.S.One, *space.symbols]))
     pairs = sorted(
         product([sp.S.Zero, *edges], [sp.oo, *edges]),
         key=lambda pair: (pair[0] != 0) + (pair[1] is not sp.oo),
     )
-    if stated := _stated_support(density, space, candidates, points):
+    if stated := _support_of_pieces(density, space, candidates, points):
         pairs.insert(0, stated)
     values = space.sample(12)
     for start, end in pairs:
-        ends = [(real_value(start, p), real_value(end, p)) for p in map(space.point, values)]
-        ordered = values[[0 <= low < high for low, high in ends]]
+        ordered = values[[_may_hold(density, space, start, end, row) for row in values]]
         if len(ordered):
             trial = _with_support(space, start, end)
-            mass, error = total_mass(restrict(density, trial), trial, ordered)
+            mass, error = total_mass(restrict(density, trial), trial, ordered[:6])
             if np.any((abs(mass - 1) < 1e-7 + error) & (error < 1e-4)):
                 return trial
     return space
 
 
-def _stated_support(
+def _may_hold(density: sp.Expr, space: Space, start: sp.Expr, end: sp.Expr, row: Floats) -> bool:
+    """A quick look, to spare a quadrature: the edges are in order, with a density between them."""
+    point, trial = space.point(row), replace(space, start=start, end=end)
+    low, high = trial.ends(point)
+    return 0 <= low < high and all(
+        evaluate(density, point | {space.time: time}, 5).imag == 0
+        and not real_value(density, point | {space.time: time}) < 0
+        for time in trial.times(point, (0.01, 1.0, 100.0))
+    )
+
+
+def _support_of_pieces(
     density: sp.Expr, space: Space, candidates: list[sp.Expr], points: list[Point]
 ) -> tuple[sp.Expr, sp.Expr] | None:
     """The support of a density whose pieces are 0 outside it."""
     if not switches(density):
         return None
-    inverted = _Probe(Kind.HAZARD, density, space.time)
-    mirrored = _Probe(Kind.HAZARD, density.xreplace({space.time: 1 / space.time}), space.time)
-    starts = (c for c in candidates if _always(_undecided_if_zero(inverted), c, points))
-    ends = (c for c in candidates if _always(_undecided_if_zero(mirrored), 1 / c, points))
+    forwards = _Probe(Kind.HAZARD, density, space.time)
+    backwards = _Probe(Kind.HAZARD, density.xreplace({space.time: 1 / space.time}), space.time)
+    starts = (c for c in candidates if _always(_undecided_if_zero(forwards), c, points))
+    ends = (c for c in candidates if _always(_undecided_if_zero(backwards), 1 / c, points))
     return next(starts, sp.S.Zero), next(ends, sp.oo)
 
 
 def _undecided_if_zero(probe: _Probe) -> Test:
     """Two edges may be drawn in the wrong order, which leaves the density 0 everywhere."""
     return lambda edge, point: (
-        probe.is_start(edge, point) if probe._at(edge * sp.Rational(1001, 1000), point) else None
+        probe.is_start(edge, point) if probe.at(edge * _JUST_AFTER, point) else None
     )

@@ -1,19 +1,14 @@
 """How a model behaves at the two ends of time, which decides what exists."""
 
-import math
 from dataclasses import dataclass, replace
 
-import numpy as np
 import sympy as sp
 
-from hazardforge.errors import DerivationError
 from hazardforge.formula.declaration import Kind
 from hazardforge.numeric.evaluable import Integral
-from hazardforge.numeric.precise import holds, real_value
+from hazardforge.numeric.precise import holds
 from hazardforge.symbolic.asymptotics import Cases, limit_cases, where
-from hazardforge.symbolic.curves import Curves, Functions
 from hazardforge.symbolic.definite import has_antiderivative
-from hazardforge.symbolic.expectations import raw_moment
 from hazardforge.symbolic.integration import bound_variable
 from hazardforge.symbolic.lifetime import Lifetime, generic
 from hazardforge.symbolic.memo import derived_once
@@ -27,18 +22,31 @@ class Tails:
 
     @derived_once
     def hazard_at_start(self) -> Cases | None:
-        return limit_cases(self.lifetime, self.lifetime.hazard, -1)
+        lifetime = self.lifetime
+        return limit_cases(lifetime, lifetime.forms(Kind.HAZARD), -1, lifetime.hazard)
 
     @derived_once
     def hazard_at_end(self) -> Cases | None:
-        """The limit of h, below which the moment generating function converges."""
-        return limit_cases(self.lifetime, self.lifetime.hazard, 1)
+        lifetime = self.lifetime
+        return limit_cases(lifetime, lifetime.forms(Kind.HAZARD), 1, lifetime.hazard)
+
+    @derived_once
+    def rate(self) -> Cases | None:
+        """The limit of H/t, below which the moment generating function converges."""
+        return self._growth_against(self.lifetime.space.time)
 
     @derived_once
     def index(self) -> Cases | None:
-        """The limit of t*h(t): R falls like that power of 1/t, and only lower moments exist."""
-        cases = limit_cases(self.lifetime, self.lifetime.hazard, 1, times_age=True)
+        """The limit of H/log(t): R falls like that power of 1/t, and only lower moments exist."""
+        cases = self._growth_against(sp.log(self.lifetime.space.time))
         return cases if cases and self._diverges_at_the_index(cases) else None
+
+    def _growth_against(self, yardstick: sp.Expr) -> Cases | None:
+        lifetime = self.lifetime
+        ratios = [form / yardstick for form in lifetime.forms(Kind.CUMULATIVE_HAZARD)]
+        return limit_cases(
+            lifetime, ratios, 1, lifetime.hazard / yardstick.diff(lifetime.space.time)
+        )
 
     @derived_once
     def never_failing(self) -> sp.Expr | None:
@@ -47,17 +55,11 @@ class Tails:
         index = self.index()
         if index and where(index, lambda value: sp.sympify(value == 0)) is sp.false:
             return None
-        if not lifetime.cumulative.has(sp.Integral) and (
-            cases := limit_cases(lifetime, lifetime.cumulative, 1)
-        ):
+        forms = lifetime.forms(Kind.CUMULATIVE_HAZARD)
+        if cases := limit_cases(lifetime, forms, 1, lifetime.formulas[Kind.CUMULATIVE_HAZARD]):
             *others, (last, _) = [(sp.exp(-total), when) for total, when in cases]
             fraction = sp.Piecewise(*others, (last, True))
             return None if fraction == 0 else fraction
-        functions = Functions(lifetime)
-        if all(
-            Curves(functions, tuple(row)).total_hazard == math.inf for row in lifetime.points[:12]
-        ):
-            return None
         u = bound_variable(space, lifetime.formulas[Kind.HAZARD])
         hazard = lifetime.formulas[Kind.HAZARD].xreplace({space.time: u})
         return sp.exp(-Integral(hazard, (u, space.start, sp.oo)))
@@ -97,18 +99,13 @@ class Tails:
 
     def _diverges_at_the_index(self, cases: Cases) -> bool:
         """A factor of log t in R can make the moment at the index itself finite."""
-        space, functions = self.lifetime.space, Functions(self.lifetime)
-        for value, when in cases:
-            rows = [row for row in self.lifetime.points[:10] if holds(when, space.point(row))]
-            for row in rows[:3] if value not in (0, sp.oo) else ():
-                try:
-                    if (
-                        raw_moment(
-                            Curves(functions, tuple(row)), real_value(value, space.point(row))
-                        )
-                        < np.inf
-                    ):
-                        return False
-                except DerivationError:
-                    return False
-        return True
+        lifetime, space = self.lifetime, self.lifetime.space
+        return all(
+            space.approach(1, point).area(
+                *(space.time ** (value - 1) * form for form in lifetime.forms(Kind.RELIABILITY))
+            )
+            for value, when in cases
+            if value not in (0, sp.oo)
+            for point in map(space.point, lifetime.points)
+            if holds(when, point)
+        )

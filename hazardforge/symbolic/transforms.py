@@ -32,7 +32,7 @@ class Transforms:
     @derived_once
     def generating(self) -> sp.Expr:
         """E[exp(S T)] is finite below the limit of the hazard, and infinite above it."""
-        bound, integral = self.moments.tails.hazard_at_end(), self._integral(S)
+        bound, integral = self.moments.tails.rate(), self._integral(S)
         may_survive = self.moments.tails.never_failing() is not None
         cases = [(sp.S.One, sp.Eq(S, 0))] if may_survive else []
         if bound is None:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from enum import Enum, auto
 from itertools import pairwise
 
 import numpy as np
@@ -21,6 +22,22 @@ from hazardforge.symbolic.worker import attempt
 
 _TRIALS = 240
 _POINTS_KEPT = 16
+
+
+class Fault(Enum):
+    EMPTY = auto()
+    UNDEFINED = auto()
+    NEGATIVE = auto()
+    START = auto()
+    MASS = auto()
+
+
+class Invalid(ModelError):
+    """A refusal for which a remedy may be found; `narrowed` is a domain that might do."""
+
+    def __init__(self, message: str, fault: Fault, narrowed: Parameter | None = None) -> None:
+        super().__init__(message)
+        self.fault, self.narrowed = fault, narrowed
 
 
 @dataclass(frozen=True)
@@ -43,7 +60,8 @@ class Subject:
         if self.kind in (Kind.RELIABILITY, Kind.CDF):
             survival = self.formula if self.kind is Kind.RELIABILITY else 1 - self.formula
             whole += (sp.log(survival, evaluate=False),)
-        return Region(space, requirements(self.rate, whole, space), (size, log_size))
+        needs = requirements(self.rate, whole, space)
+        return Region(space, needs, (size, log_size), self.cumulative, self.rate)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -181,11 +199,8 @@ def _narrow(
     narrowed = replace(parameter, domain=Domain(lower, upper, includes(lower), includes(upper)))
     if parameter.declared:
         outside = [value not in narrowed.domain for value in points[:, index]]
-        fault, _ = _fault(subject, region, _simplest(region, points[outside]))
-        raise ModelError(
-            f"{fault[:-1]}, inside your domain {parameter}.\nIt is valid only for {narrowed}: use "
-            f'--param "{narrowed}", or params={{"{narrowed.name}": "{narrowed.domain}"}}.'
-        )
+        text, fault = _fault(subject, region, _simplest(region, points[outside]))
+        raise Invalid(f"{text[:-1]}, inside your domain {parameter}.", fault, narrowed)
     return narrowed
 
 
@@ -199,14 +214,14 @@ def _simplest(region: Region, invalid: Floats) -> Floats:
     return invalid[0]
 
 
-def _valid_nowhere(subject: Subject, region: Region, points: Floats) -> ModelError:
-    fault, remedy = _fault(subject, region, _simplest(region, points))
-    scope = "No parameter values make it valid. " if region.space.parameters else ""
-    return ModelError(f"{fault}\n{scope}{remedy}")
+def _valid_nowhere(subject: Subject, region: Region, points: Floats) -> Invalid:
+    text, fault = _fault(subject, region, _simplest(region, points))
+    scope = " No parameter values make it valid." if region.space.parameters else ""
+    return Invalid(text + scope, fault)
 
 
-def _fault(subject: Subject, region: Region, values: Floats) -> tuple[str, str]:
-    """Return what is wrong at an invalid point, and a remedy."""
+def _fault(subject: Subject, region: Region, values: Floats) -> tuple[str, Fault]:
+    """Say what is wrong at an invalid point."""
     space, kind = region.space, subject.kind
     point, time = space.point(values), space.time
     name = f"the {kind.label} {readable(subject.formula)}"
@@ -214,7 +229,7 @@ def _fault(subject: Subject, region: Region, values: Floats) -> tuple[str, str]:
     lowest = region.lowest(values[None])
     if not region.has_support(values[None])[0]:
         ends = f"{readable(space.start)} to {readable(space.end)}"
-        return f"{name} runs from {ends}, which is empty{given}.", "Check the ends."
+        return f"{name} runs from {ends}, which is empty{given}.", Fault.EMPTY
     if lowest.margin[0] < 0:
         failed = region.requirements[lowest.requirement[0]]
         place = _place(region, failed.margin, values, lowest.log_age[0]) + given
@@ -226,25 +241,15 @@ def _fault(subject: Subject, region: Region, values: Floats) -> tuple[str, str]:
                 1 - subject.formula,
             ):
                 fault = f"{name} is not between 0 and 1{place}."
-            return (
-                fault,
-                "Check its signs, or give other times their own piece with piecewise(...).",
-            )
+            return fault, Fault.UNDEFINED
         wrong = {Kind.RELIABILITY: "rises", Kind.HAZARD: "is negative", Kind.DENSITY: "is negative"}
-        return (
-            f"{name} {wrong.get(kind, 'falls')}{place}.",
-            "A hazard cannot be negative: check the signs, or floor it with max(0, ...).",
-        )
+        return f"{name} {wrong.get(kind, 'falls')}{place}.", Fault.NEGATIVE
     start = f"{time} = {readable(space.start)}"
     if subject.cumulative is None:
-        return (
-            f"{name} diverges at {start}{given}: its integral from there is infinite.",
-            f"It must grow more slowly than 1/{time} there; try 1/({time} + c) for 1/{time}.",
-        )
-    return (
-        f"{name} does not start from {int(kind is Kind.RELIABILITY)} at {start}{given}.",
-        "Subtract H(0) from H or divide R by R(0), or declare the hazard instead.",
-    )
+        text = f"diverges at {start}{given}: its integral from there is infinite"
+    else:
+        text = f"does not start from {int(kind is Kind.RELIABILITY)} at {start}{given}"
+    return f"{name} {text}.", Fault.START
 
 
 def _place(region: Region, margin: sp.Expr, values: Floats, log_age: float) -> str:

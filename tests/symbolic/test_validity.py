@@ -54,7 +54,7 @@ def test_a_domain_is_narrowed_and_the_notes_say_so(formula, name, domain):
 @pytest.mark.parametrize(
     ("formula", "params", "message"),
     [
-        ("-a*t", None, r"negative at every time.*check the signs"),
+        ("-a*t", None, r"negative at every time.*use h = a.t"),
         ("a - b*t", None, r"negative at t = .*max\(0"),
         ("a + b*log(t)", None, "negative at t = "),
         ("a/t", None, "diverges at t = 0"),

@@ -1,0 +1,171 @@
+"""A few leading terms of a quantity, in falling order, with the size of what is left out."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from flint import arb
+
+from hazardforge.numeric.walk import Undefined, Unresolved
+
+if TYPE_CHECKING:
+    from hazardforge.numeric.scales import Scale
+
+Size = dict[Any, arb]
+
+# A coefficient that is wider than this stands for a bounded function, such as a sine.
+_SHARP_BITS = 36
+
+
+class Term(NamedTuple):
+    coefficient: arb
+    size: Size
+
+
+def is_sharp(number: arb) -> bool:
+    return number.rel_accuracy_bits() > _SHARP_BITS
+
+
+def times(a: Size, b: Size, power: arb | int = 1) -> Size:
+    """Return a * b^power."""
+    product = dict(a)
+    for unit, exponent in b.items():
+        product[unit] = total = product.get(unit, 0) + exponent * power
+        if 0 in total:
+            del product[unit]
+    return product
+
+
+@dataclass(frozen=True)
+class Series:
+    """With no terms and no error, it is exactly 0."""
+
+    scale: "Scale"
+    terms: tuple[Term, ...]
+    error: Size | None
+
+    @staticmethod
+    def of(scale: "Scale", terms: Iterable[Term], errors: Iterable[Size | None] = ()) -> "Series":
+        """Add up terms, and keep those that matter."""
+        kept: list[Term] = []
+        for term in terms:
+            if not term.coefficient.is_finite():
+                raise Unresolved
+            if not term.coefficient.is_zero():
+                _insert(scale, kept, scale.normal(term))
+        error = kept[scale.length].size if len(kept) > scale.length else None
+        for size in errors:
+            if size is not None and (error is None or scale.order(times(size, error, -1)) > 0):
+                error = size
+        while kept and error is not None and scale.order(times(kept[-1].size, error, -1)) <= 0:
+            kept.pop()
+        return Series(scale, tuple(kept), error)
+
+    def is_zero(self) -> bool:
+        return not self.terms and self.error is None
+
+    @property
+    def bound(self) -> Size | None:
+        """A size that the whole does not outgrow."""
+        return self.terms[0].size if self.terms else self.error
+
+    def leading(self) -> Term:
+        """Return the largest term, if it is known not to vanish."""
+        if not self.terms or 0 in self.terms[0].coefficient:
+            raise Unresolved
+        return self.terms[0]
+
+    def compare(self, other: "Series") -> int:
+        """Return 1, 0 or -1 as this outgrows the other, keeps pace with it, or falls behind."""
+        return self.scale.order(times(self.leading().size, other.leading().size, -1))
+
+    def __add__(self, other: "Series | arb | int") -> "Series":
+        other = other if isinstance(other, Series) else self.scale.constant(other)
+        return Series.of(self.scale, self.terms + other.terms, (self.error, other.error))
+
+    def __neg__(self) -> "Series":
+        return Series(self.scale, tuple(Term(-c, size) for c, size in self.terms), self.error)
+
+    def __sub__(self, other: "Series | arb | int") -> "Series":
+        return self + -other
+
+    def __mul__(self, other: "Series | arb | int") -> "Series":
+        other = other if isinstance(other, Series) else self.scale.constant(other)
+        products = (Term(a * b, times(m, n)) for a, m in self.terms for b, n in other.terms)
+        crossed = ((self.error, other.bound), (other.error, self.bound))
+        errors = (times(a, b) for a, b in crossed if a is not None and b is not None)
+        return Series.of(self.scale, products, errors)
+
+    def split(self) -> tuple["Series", arb, "Series"]:
+        """Return the large part, the constant and the small part."""
+        scale, constant, large, small = self.scale, arb(0), [], []
+        for term in self.terms:
+            if order := scale.order(term.size):
+                (large if order > 0 else small).append(term)
+            else:
+                constant += term.coefficient * scale.moderate(term.size)
+        is_small = self.error is None or scale.order(self.error) < 0
+        errors = (None, self.error) if is_small else (self.error, None)
+        return Series(scale, (*large,), errors[0]), constant, Series(scale, (*small,), errors[1])
+
+    def into(self, coefficients: Sequence[arb]) -> "Series":
+        """Put this small quantity into a power series, whose last coefficient gives the error."""
+        total, power = self.scale.constant(coefficients[0]), self.scale.constant(1)
+        if self.is_zero():
+            return total
+        for coefficient in coefficients[1:-1]:
+            power *= self
+            total += power * coefficient
+        return total + Series(self.scale, (), (power * self * (1 + abs(coefficients[-1]))).bound)
+
+    def factored(self) -> tuple[Term, "Series"]:
+        """Return the leading term, and the small x for which the whole is that times 1 + x."""
+        lead = self.leading()
+        inverse = Term(1 / lead.coefficient, times({}, lead.size, -1))
+        rest = Series(self.scale, self.terms[1:], self.error)
+        return lead, rest * Series(self.scale, (inverse,), None)
+
+    def exp(self) -> "Series":
+        large, constant, small = self.split()
+        front = Term(constant.exp(), {} if large.is_zero() else self.scale.exp(large))
+        coefficients = [1 / arb.fac_ui(n) for n in range(self.scale.length + 1)]
+        return Series.of(self.scale, [front]) * small.into(coefficients)
+
+    def log(self) -> "Series":
+        (coefficient, size), rest = self.factored()
+        if coefficient < 0:
+            raise Undefined
+        coefficients = [arb(0), *(arb(-1) ** n / (n + 1) for n in range(self.scale.length + 1))]
+        front = self.scale.log(size) + coefficient.log()
+        return front + rest.into(coefficients)
+
+    def power(self, exponent: arb) -> "Series":
+        whole = exponent.unique_fmpz() if is_sharp(exponent) else None
+        if whole is not None and 0 <= whole <= 2:
+            return self * self if whole == 2 else self if whole else self.scale.constant(1)
+        if not self.terms and self.error is not None and exponent > 0:
+            return Series(self.scale, (), times({}, self.error, exponent))
+        (coefficient, size), rest = self.factored()
+        if coefficient < 0 and whole is None:
+            raise Undefined
+        raised = coefficient ** (exponent if whole is None else int(whole))
+        coefficients = [exponent.bin(n) for n in range(self.scale.length + 1)]
+        front = Series.of(self.scale, [Term(raised, times({}, size, exponent))])
+        return front * rest.into(coefficients)
+
+
+def _insert(scale: "Scale", kept: list[Term], term: Term) -> None:
+    for index in range(len(kept) - 1, -1, -1):
+        ratio = times(term.size, kept[index].size, -1)
+        order = scale.order(ratio)
+        if order < 0:
+            kept.insert(index + 1, term)
+            return
+        if order == 0:
+            coefficient, size = kept.pop(index)
+            total = coefficient + term.coefficient * scale.moderate(ratio)
+            # Parts that agree to all of their hundreds of digits are taken to cancel.
+            if not (0 in total and is_sharp(coefficient) and is_sharp(term.coefficient)):
+                _insert(scale, kept, scale.normal(Term(total, size)))
+            return
+    kept.insert(0, term)

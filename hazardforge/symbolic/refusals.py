@@ -1,0 +1,101 @@
+"""What makes a formula no lifetime, though it is real and its hazard is never negative."""
+
+import math
+
+import numpy as np
+import sympy as sp
+
+from hazardforge.errors import DerivationError, ModelError
+from hazardforge.formula.declaration import Kind
+from hazardforge.formula.printing import readable
+from hazardforge.numeric.landmarks import landmarks, switches
+from hazardforge.numeric.precise import divergence, real_value
+from hazardforge.symbolic.space import Point, describe_point
+from hazardforge.symbolic.support import total_mass
+from hazardforge.symbolic.validity import Fault, Invalid, Validity
+
+_MASS_TOLERANCE = 1e-7
+_MODERATE_POINTS = 4  # at the others the mass may lie where a quadrature does not look
+
+
+def refuse_unless_lifetime(validity: Validity, is_support_stated: bool) -> None:
+    subject = validity.subject
+    if subject.rate == 0:
+        raise ModelError(
+            f"the {subject.kind.label} {readable(subject.formula)} means that nothing ever fails. "
+            "A hazard must be positive at some time."
+        )
+    if subject.kind is Kind.DENSITY:
+        _refuse_unless_normalised(validity)
+    elif is_support_stated:
+        _refuse_survivors_at_the_end(validity)
+    if subject.cumulative is not None:
+        _refuse_jumps(validity)
+
+
+def _given(point: Point) -> str:
+    return f" when {describe_point(point)}" if point else ""
+
+
+def _refuse_unless_normalised(validity: Validity) -> None:
+    density, space = validity.subject.formula, validity.region.space
+    whole = sp.Integral(density, (space.time, space.start, space.end))
+    masses, errors = total_mass(density, space, validity.points)
+    for index, (values, mass, error) in enumerate(
+        zip(validity.points, masses, errors, strict=False)
+    ):
+        is_one = abs(mass - 1) <= _MASS_TOLERANCE + error and error < 1e-4
+        if is_one or (index >= _MODERATE_POINTS and not mass > 1 + 1e-6 + error):
+            continue
+        point = space.point(values)
+        mass = float(divergence(whole, point)) or real_value(whole, point)
+        if math.isnan(mass) and index < _MODERATE_POINTS:
+            raise DerivationError(
+                f"it is undecided whether the density {readable(density)} integrates to 1"
+                f"{_given(point)}."
+            )
+        if abs(mass - 1) > _MASS_TOLERANCE:
+            total = f"{mass:.6g}" if mass < math.inf else "infinity"
+            raise Invalid(
+                f"the density {readable(density)} integrates to {total}{_given(point)}, not to 1, "
+                f"between {space.time} = {readable(space.start)} and {readable(space.end)}.",
+                Fault.MASS,
+            )
+
+
+def _refuse_survivors_at_the_end(validity: Validity) -> None:
+    subject, space = validity.subject, validity.region.space
+    for point in map(space.point, validity.points):
+        if space.ends(point)[1] == math.inf:
+            continue
+        near = space.approach(1, point)
+        if subject.cumulative is None:
+            has_survivors = near.area(subject.rate) == 0
+        elif subject.kind is Kind.CUMULATIVE_HAZARD:
+            has_survivors = near.limit(subject.cumulative) not in (None, math.inf)
+        else:
+            has_survivors = bool(near.limit(1 - subject.cumulative))
+        if has_survivors:
+            raise ModelError(
+                f"the support ends at {space.time} = {readable(space.end)}, but by the "
+                f"{subject.kind.label} {readable(subject.formula)} some units are still running "
+                f"there{_given(point)}."
+            )
+
+
+def _refuse_jumps(validity: Validity) -> None:
+    subject, space = validity.subject, validity.region.space
+    time, gap = space.time, sp.Rational(1, 10**40)
+    for root in landmarks(subject.formula, time) if switches(subject.formula) else ():
+        for point in map(space.point, validity.points):
+            start, end = space.ends(point)
+            if not start < real_value(root, point) < end:
+                continue
+            sides = [
+                real_value(subject.formula, point | {time: root * (1 + d)}) for d in (-gap, gap)
+            ]
+            if abs(np.diff(sides)[0]) > 1e-9 * max(sides):
+                raise ModelError(
+                    f"the {subject.kind.label} jumps from {sides[0]:.6g} to {sides[1]:.6g} at "
+                    f"{time} = {readable(root)}, so it has no hazard there. Its pieces must meet."
+                )
