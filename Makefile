@@ -3,8 +3,10 @@ VENV ?= .venv
 PEERS ?= .venv-bench
 SCRIPTS := $(if $(filter Windows_NT,$(OS)),Scripts,bin)
 BIN := $(VENV)/$(SCRIPTS)
+SEEDS ?= 0:500
+JOBS ?= 2
 
-.PHONY: demo test lint bench
+.PHONY: demo test stress lint bench
 
 demo: $(VENV)/installed
 	$(BIN)/hazardforge derive "h = k/s*(t/s)^(k-1)"
@@ -13,6 +15,9 @@ demo: $(VENV)/installed
 
 test: $(VENV)/installed-dev
 	$(BIN)/python -m pytest -n 2 --dist loadfile
+
+stress: $(VENV)/installed-dev
+	$(BIN)/python -m tests.composed --seeds $(SEEDS) --jobs $(JOBS)
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .

@@ -3,18 +3,25 @@
 import mpmath
 import sympy as sp
 
+_AS_IN_MPMATH = "exp log sqrt erf erfc gamma sin cos cosh atan tanh pi inf"
+_LANGUAGE = {name: getattr(mpmath, name) for name in _AS_IN_MPMATH.split()} | {
+    "ln": mpmath.log,
+    "Phi": mpmath.ncdf,
+    "uppergamma": mpmath.gammainc,
+    "lowergamma": lambda order, x: mpmath.gammainc(order, 0, x),
+    "piecewise": lambda *pieces: next(v for v, when in pieces if when),
+    "otherwise": True,
+}
 
-def in_mpmath(text):
-    """Turn a corpus formula into a function of named values, through Python's own parser."""
-    functions = {name: getattr(mpmath, name) for name in ("exp", "log", "sqrt", "erfc", "pi")}
-    functions |= {name: getattr(mpmath, name) for name in ("sin", "atan", "tanh")}
-    functions |= {"ln": mpmath.log, "Phi": mpmath.ncdf, "uppergamma": mpmath.gammainc}
-    functions |= {"piecewise": lambda *pieces: next(v for v, when in pieces if when)}
+
+def in_mpmath(text, **replacements):
+    """Turn a formula into a function of named values, through Python's own parser."""
+    functions = _LANGUAGE | replacements
     code = compile(text.replace("^", "**").replace("lambda", "lambda_"), "<formula>", "eval")
 
     def function(**values):
         numbers = {k.replace("lambda", "lambda_"): mpmath.mpf(v) for k, v in values.items()}
-        return eval(code, functions | {"otherwise": True} | numbers)
+        return eval(code, functions | numbers)
 
     return function
 

@@ -1,0 +1,133 @@
+"""A few composed models, and evidence that the oracle and the judge can find fault."""
+
+import math
+from dataclasses import replace
+from functools import partial
+
+import pytest
+
+from hazardforge.errors import ModelError, TimeLimitError
+from tests.composed.case import Case, Tail
+from tests.composed.composing import compose
+from tests.composed.judging import Question, examine, near
+from tests.composed.oracle import Oracle
+from tests.composed.outcomes import Outcome, Result, shortfalls
+from tests.composed.quadrature import Unsettled
+from tests.composed.runner import run
+from tests.composed.steps import Trial, steps_of
+
+SLICE = (1, 3, 9, 14, 21, 35)
+
+
+def lomax(time="t", a=3.0, cure="0"):
+    base = f"(1 + {time})"
+    texts = {
+        "h": f"a/{base}",
+        "H": f"a*ln{base}",
+        "R": f"{base}^(-a)" if cure == "0" else f"{cure} + (1 - {cure})*{base}^(-a)",
+        "F": f"1 - {base}^(-a)",
+        "f": f"a*{base}^(-a - 1)",
+    }
+    facts = {"form": "R", "other_forms": ("H",), "domains": {}, "tail": Tail(a, 0)}
+    return Case(name=1, recipe="lomax", texts=texts, values={"a": a}, **facts)
+
+
+def outcome_of(step, declared, truth):
+    trial = Trial(declared, Oracle(truth))
+    trial.declared()
+    return examine(declared, step, partial(trial.questions, step)).outcome
+
+
+def test_the_engine_is_right_on_a_slice():
+    results = list(run(map(compose, SLICE), Oracle))
+    assert [str(r) for r in results if r.outcome not in (Outcome.OK, Outcome.SLOW)] == []
+    assert len(results) == sum(len(steps_of(compose(seed))) for seed in SLICE)
+
+
+@pytest.mark.parametrize("step", steps_of(lomax()))
+def test_a_planted_wrong_value_is_reported(step):
+    planted = {
+        "declare": replace(lomax(), texts={"R": "t^(-a)"}),
+        "never_failing": lomax(cure="1/1000"),
+        "sampling": lomax("1.3*t"),
+    }.get(step, lomax("1.0001*t"))
+    assert outcome_of(step, lomax(), lomax()) is Outcome.OK
+    assert outcome_of(step, planted, lomax()) is Outcome.WRONG
+
+
+@pytest.mark.parametrize(("got", "expected"), [(1e300, math.inf), (math.inf, 1), (math.nan, 1)])
+def test_infinity_and_nan_are_near_nothing(got, expected):
+    questions = [Question("value", lambda: got, near(expected, 1e-6))]
+    assert examine(lomax(), "moments", lambda: questions).outcome is Outcome.WRONG
+
+
+@pytest.mark.parametrize(
+    ("error", "outcome"),
+    [
+        (KeyError, Outcome.TRACEBACK),
+        (ModelError, Outcome.REFUSED),
+        (TimeLimitError, Outcome.UNDECIDED),
+    ],
+)
+def test_an_error_is_classed_and_hides_no_wrong_value(error, outcome):
+    def fail():
+        raise error
+
+    questions = [Question("first", fail, near(1, 0)), Question("second", lambda: 2, near(1, 0))]
+    assert examine(lomax(), "moments", lambda: questions[:1]).outcome is outcome
+    assert examine(lomax(), "moments", lambda: questions).outcome is Outcome.WRONG
+
+
+class EndlessCase(Case):
+    def arguments(self, form=None):
+        while True:
+            pass
+
+
+def test_a_stuck_step_is_killed_and_the_run_goes_on():
+    stuck = EndlessCase(**vars(lomax()))
+    results = run([stuck, lomax()], Oracle, ["declare"], limit=3)
+    assert [result.outcome for result in results] == [Outcome.STUCK, Outcome.OK]
+
+
+def test_the_oracle_gives_known_values():
+    truth, heavy = Oracle(lomax()), Oracle(lomax(a=1.25)).expectations
+    found = truth.expectations.mean, truth.expectations.variance, truth.median, heavy.mean
+    assert found == pytest.approx((1 / 2, 3 / 4, 2 ** (1 / 3) - 1, 4), rel=1e-10)
+    assert heavy.variance == math.inf
+
+
+def test_the_oracle_integrates_a_periodic_hazard():
+    periodic = replace(lomax(), texts={"h": "exp(cos(t))"}, period="2*pi", tail=Tail(rate=1.266))
+    assert Oracle(periodic).expectations.mean == pytest.approx(0.4644408, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    "mistake",
+    [
+        {"tail": Tail(1.5, 0)},
+        {"tail": Tail()},
+        *({"texts": lomax().texts | {form: lomax("1.0001*t").texts[form]}} for form in "hHRFf"),
+    ],
+)
+def test_the_oracle_doubts_a_mistaken_case(mistake):
+    with pytest.raises(Unsettled):
+        _ = Oracle(replace(lomax(), **mistake)).expectations
+
+
+@pytest.mark.parametrize(
+    ("step", "outcome", "cpu", "count", "is_met"),
+    [
+        ("mgf", Outcome.WRONG, 0, 1, False),
+        ("mgf", Outcome.TRACEBACK, 0, 1, False),
+        ("mgf", Outcome.UNDECIDED, 11, 1, False),
+        ("mgf", Outcome.UNDECIDED, 9, 5, True),
+        ("fit", Outcome.UNDECIDED, 0, 1, True),
+        ("fit", Outcome.UNDECIDED, 0, 2, False),
+        ("forms:h", Outcome.REFUSED, 0, 2, False),
+    ],
+)
+def test_the_bar(step, outcome, cpu, count, is_met):
+    results = [Result(seed, "", "declare", Outcome.OK) for seed in range(100)]
+    results += [Result(seed, "", step, outcome, cpu=cpu) for seed in range(count)]
+    assert (not shortfalls(results)) == is_met
