@@ -74,6 +74,7 @@ def model_from_table(
         params=declared,
         covariates=table.get("covariates", ()),
         variable=table.get("variable"),
+        support=table.get("support"),
         name=table.get("name", default_name),
     )
     # What a file claims need not hold in other domains than its own.

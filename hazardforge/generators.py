@@ -10,6 +10,7 @@ from hazardforge.errors import ModelError, ParameterError
 from hazardforge.formula.declaration import Kind
 from hazardforge.formula.domains import Parameter, parse_domain
 from hazardforge.formula.names import canonical_name
+from hazardforge.formula.support import Ends
 from hazardforge.symbolic.systems import Parts
 
 if TYPE_CHECKING:
@@ -72,6 +73,7 @@ class Generators:
             "cure fraction",
             Kind.CDF,
             lambda of, cure: (1 - cure) * of(Kind.CDF, everywhere=True),
+            lambda start, _: (start, sp.oo),
             cure=(cure, "(0, 1)"),
         )
 
@@ -89,20 +91,27 @@ class Generators:
             reliability = of(Kind.RELIABILITY, everywhere=True).xreplace({time: 1 / time})
             return reliability.replace(lambda part: part.is_Relational, _turned_over)
 
-        return self._generated("inverse", Kind.CDF, cdf)
+        return self._generated(
+            "inverse",
+            Kind.CDF,
+            cdf,
+            lambda start, end: (1 / end, 1 / start if start != 0 else sp.oo),
+        )
 
     def _generated(
         self,
         label: str,
         kind: Kind,
         build: Callable[..., sp.Expr],
+        support: Callable[[sp.Expr, sp.Expr], Ends] = lambda start, end: (start, end),
         **settings: tuple[Setting, str],
     ) -> "Model":
         model = cast("Model", self)
         parts = Parts.of([model._lifetime])
         read = [_setting(parts, name, *setting) for name, setting in settings.items()]
         expr = sp.piecewise_fold(build(_Functions(parts), *(value for value, _ in read)))
-        declaration = parts.declaration(kind, expr, [p for _, new in read for p in new])
+        stated = parts.stated and support(*parts.stated)
+        declaration = parts.declaration(kind, expr, [p for _, new in read for p in new], stated)
         name = None if "=" in model.name else f"{label} {model.name}"
         return model._declared_as(declaration, name, model.covariates)
 

@@ -13,9 +13,8 @@ from hazardforge.data.files import catalog_files
 from hazardforge.data.inputs import as_life_data
 from hazardforge.decisions.faces import CostFormulas
 from hazardforge.errors import ModelError, ParameterError
-from hazardforge.formula.declaration import Declaration, Kind
+from hazardforge.formula.declaration import Declaration, Kind, declare
 from hazardforge.formula.names import canonical_name
-from hazardforge.formula.printing import readable
 from hazardforge.generators import Generators
 from hazardforge.inference.distribution import Distribution, Family
 from hazardforge.inference.fitter import Fitter
@@ -41,6 +40,7 @@ class Model(CostFormulas, Generators, Checks, Simulations, ModelViews):
     A bare `formula` is a hazard, unless it begins with `H =`, `R =`, `F =` or `f =`. Parameters
     are positive unless `params` says otherwise, as in `{"theta": "> 1", "mu": "real"}`. Names in
     `covariates` are not parameters: a fit takes their values from columns of the data.
+    `support` states the times between which units fail: `"(0, 1)"`, `"t > g"` or a pair of ends.
 
     >>> m = Model("ln(theta)")
     >>> m.reliability, m.params
@@ -61,6 +61,7 @@ class Model(CostFormulas, Generators, Checks, Simulations, ModelViews):
         params: Mapping[str, str] | None = None,
         covariates: Sequence[str] = (),
         variable: str | None = None,
+        support: str | Sequence[Formula] | None = None,
         name: str | None = None,
     ) -> None:
         forms = (formula, hazard, cumulative_hazard, reliability, cdf, density)
@@ -73,10 +74,14 @@ class Model(CostFormulas, Generators, Checks, Simulations, ModelViews):
                 f'entry, or "h = {formula}" for a constant hazard.'
             )
         ((kind, form),) = given
-        declaration = with_covariates(declaration_of(form, kind, params, variable), covariates)
-        self._derive(declaration, name, names_of(covariates))
+        if support is None:
+            declaration = declaration_of(form, kind, params, variable)
+        else:
+            declaration = declare(form, kind, params, variable, support)
+        self._derive(with_covariates(declaration, covariates), name, names_of(covariates))
         # Results are given in the caller's own symbols.
-        symbols = form.free_symbols if isinstance(form, sp.Expr) else ()
+        written = (*(support if isinstance(support, list | tuple) else ()), form)
+        symbols = [s for part in written if isinstance(part, sp.Expr) for s in part.free_symbols]
         self._callers_symbols = {canonical_name(symbol.name): symbol for symbol in symbols}
 
     @classmethod
@@ -93,8 +98,7 @@ class Model(CostFormulas, Generators, Checks, Simulations, ModelViews):
     ) -> None:
         declaration = covariates_last(declaration, covariates)
         self.covariates = tuple(p.name for p in declaration.parameters if p.name in covariates)
-        written = f"{declaration.kind.letter} = {readable(declaration.expr)}"
-        self._family = Family(name or written, lifetime_of(declaration))
+        self._family = Family(name or declaration.written, lifetime_of(declaration))
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in ("_family", "_callers_symbols", "covariates")}

@@ -56,8 +56,8 @@ def _matched(lifetime: Lifetime, known: list[Entry]) -> Iterator[Relative]:
 
 def _is_worth_deriving(entry: Entry, lifetime: Lifetime) -> bool:
     """Integrals and special functions are slow, so the formula as written is looked at first."""
-    written = declare(entry.text, Kind(entry.kind), entry.params, entry.variable)
-    if written.kind in (Kind.HAZARD, Kind.DENSITY):
+    written = declare(entry.text, Kind(entry.kind), entry.params, entry.variable, entry.support)
+    if written.kind in (Kind.HAZARD, Kind.DENSITY) and written.support is None:
         return bool(attempt(may_be_related, lifetime, written, seconds=2))
     ours = lifetime.formulas[Kind.CDF]
     return not written.expr.has(*_SPECIAL) or ours.has(*_SPECIAL, sp.Integral)
@@ -77,7 +77,7 @@ def _declared(entry: Entry, same: Equivalence, known: list[Entry]) -> Iterator[R
 
 def _case(outer: Entry, inner: Entry) -> Map:
     """The parameters of `outer` at which it is `inner`."""
-    declared = declare(inner.text, Kind(inner.kind), inner.params, inner.variable)
+    declared = declare(inner.text, Kind(inner.kind), inner.params, inner.variable, inner.support)
     symbols = {parameter.name: parameter.symbol for parameter in declared.parameters}
     texts = {name: name for name in outer.params} | outer.special_cases[inner.name]
     formulas = {name: Formula(text) for name, text in texts.items()}

@@ -23,7 +23,8 @@ from hazardforge.symbolic.memo import lifetime_of
 if TYPE_CHECKING:
     from hazardforge.regression.structure import Structure
 
-FORMAT = 2  # adds regressions; any other fit is still written as format 1
+# Format 2 adds regressions, and 3 a stated support. A fit takes the lowest that can hold it.
+FORMAT = 3
 _CONTENT = "hazardforge fit"
 _DEFAULTS = {"count": 1.0, "entry": 0.0, "cutoff": math.inf}
 _WORDS = ("inf", "-inf")
@@ -34,11 +35,12 @@ def save_fit(fit: Fit, path: str | os.PathLike[str]) -> None:
     given = [name for name, default in _DEFAULTS.items() if (getattr(data, name) != default).any()]
     structure = getattr(fit, "_structure", None)
     family = fit._family if structure is None else structure.regression._base
+    declaration = family.lifetime.declaration
     document = {
-        "format": 1 if structure is None else FORMAT,
+        "format": 3 if declaration.support else 1 if structure is None else 2,
         "content": _CONTENT,
         "hazardforge": __version__,
-        "model": {"name": family.name} | declaration_as_dict(family.lifetime.declaration),
+        "model": {"name": family.name} | declaration_as_dict(declaration),
         "status": str(fit.status),
         "params": fit.params,
         "se": fit.se,
@@ -106,10 +108,12 @@ def _fit(document: Any) -> Fit:
             "A higher number needs a newer hazardforge."
         )
     model, cov = document["model"], document["cov"]
+    if version == 3 and "support" not in model:
+        raise KeyError("support")
     family = Family(str(model["name"]), lifetime_of(declaration_from_dict(model)))
     data = _data(document["data"])
     kind: type[Fit]
-    if version == 1:
+    if version == 1 or (version == 3 and "regression" not in document):
         names, kind = list(family.lifetime.space.names), Fit
         own: dict[str, Any] = {
             "fixed": family.checked(document["fixed"]),

@@ -24,7 +24,7 @@ def run(arguments: Namespace) -> int:
     """The status is 1 if a property fails."""
     from hazardforge.report.text import as_json
 
-    model = options.load_model(arguments.model, arguments.param, arguments.variable)
+    model = options.model_of(arguments)
     if fixed := options.assignments(arguments.fix, "--fix"):
         model = model.substitute(None, **fixed)
     result = model.check(

@@ -35,6 +35,7 @@ def register(commands: options.Commands) -> None:
         metavar="NAME=VALUE",
         help="hold a parameter in every model that has it: shape=4/3",
     )
+    options.add_support(parser, "of every typed formula")
     add_groups(parser)
     plots.add_plot(parser, plots.COMPARISON_KINDS)
     options.add_output(parser, latex=False)
@@ -51,9 +52,10 @@ def add_groups(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    candidates = {text: _candidate(text, arguments.param) for text in arguments.models}
+    supports = _supports(arguments.models, arguments.support)
+    candidates = {text: _candidate(text, arguments.param, supports[text]) for text in supports}
     for declaration in arguments.param:
-        if not any(_declares(declaration, text) for text in candidates):
+        if not any(_declares(declaration, *model) for model in supports.items()):
             raise ParameterError(f"no formula given has the parameter of --param {declaration!r}.")
     if not candidates:
         from hazardforge.symbolic.worker import warm_up
@@ -83,14 +85,27 @@ def report(arguments: Namespace, candidates: "dict[str, Candidate] | None", crit
     return int(result.best is None)
 
 
-def _candidate(text: str, declarations: list[str]) -> "Candidate":
+def _supports(models: list[str], support: str | None) -> dict[str, str | None]:
+    """A catalog entry or a file keeps its own support."""
+    if support is None:
+        return dict.fromkeys(models)
+    from hazardforge.catalog import is_name
+
+    if all(map(is_name, models)):
+        raise ParameterError("--support goes with a formula, and none is given.")
+    return {text: None if is_name(text) else support for text in models}
+
+
+def _candidate(text: str, declarations: list[str], support: str | None) -> "Candidate":
     """Loading waits for the comparison, so that a bad formula costs only its own row."""
-    return lambda: options.load_model(text, [d for d in declarations if _declares(d, text)])
+    return lambda: options.load_model(
+        text, [d for d in declarations if _declares(d, text, support)], support=support
+    )
 
 
-def _declares(declaration: str, text: str) -> bool:
+def _declares(declaration: str, text: str, support: str | None) -> bool:
     from hazardforge.formula.domains import split_declaration
     from hazardforge.formula.names import canonical_name
 
-    names = map(canonical_name, re.findall(r"[^\W\d]\w*", text))
+    names = map(canonical_name, re.findall(r"[^\W\d]\w*", f"{text} {support or ''}"))
     return split_declaration(declaration)[0] in names

@@ -39,7 +39,7 @@ def load(arguments: Namespace) -> "Model | Regression":
     for text in (text for text in arguments.covariate if "~" in text):
         target, _, right = (part.strip() for part in text.partition("~"))
         terms[target] = f"{terms[target]} + {right}" if target in terms else right
-    model = options.load_model(arguments.model, arguments.param, arguments.variable, names)
+    model = options.model_of(arguments, names)
     found = model.regress(**terms) if terms else model
     if arguments.use and not found.covariates:
         raise ParameterError('--use goes with --covariate, such as --covariate "scale ~ temp".')

@@ -33,7 +33,7 @@ def run(arguments: Namespace) -> int:
     from hazardforge.report.text import as_json, latex_comment
 
     held = options.assignments(arguments.fix, "--fix")
-    model = options.load_model(arguments.model, arguments.param, arguments.variable)
+    model = options.model_of(arguments)
     model = model.substitute(**held) if held else model  # type: ignore[arg-type]
     wanted = [name for names in arguments.what for name in names.replace(",", " ").split()]
     results = sections(model, wanted, arguments.sample)

@@ -16,7 +16,7 @@ def register(commands: options.Commands) -> None:
 
 def run(arguments: Namespace) -> int:
     fixed = options.assignments(arguments.fix, "--fix")
-    model = options.load_model(arguments.model, arguments.param, arguments.variable)
+    model = options.model_of(arguments)
     model.export(arguments.output, fixed=fixed)
     if arguments.json:
         print(json.dumps({"model": model.name, "file": arguments.output}))

@@ -102,5 +102,5 @@ def _run_groups(arguments: Namespace) -> int:
         raise ParameterError(
             "--by and --at do not go with covariates. For a condition, give --use temp=130."
         )
-    model = options.load_model(arguments.model, arguments.param, arguments.variable)
+    model = options.model_of(arguments)
     return compare.report(arguments, {model.name: model}, "aic")

@@ -27,12 +27,19 @@ def add_model(parser: argparse.ArgumentParser) -> None:
         help='declare a domain: "theta > 1", "p in (0, 1)", "mu real"; the default is positive',
     )
     parser.add_argument("--variable", metavar="NAME", help="the name of time, if not t or x")
+    add_support(parser)
     parser.add_argument(
         "--fix",
         action="append",
         default=[],
         metavar="NAME=VALUE",
         help="hold a parameter: shape=4/3",
+    )
+
+
+def add_support(parser: Any, of: str = "of a formula") -> None:
+    parser.add_argument(
+        "--support", metavar="RANGE", help=f'the times {of}: "(0, 1)", "t > g", "0 < x < theta"'
     )
 
 
@@ -55,6 +62,7 @@ def load_model(
     declarations: Iterable[str] = (),
     variable: str | None = None,
     covariates: Sequence[str] = (),
+    support: str | None = None,
 ) -> "Model":
     """Turn a MODEL argument and its --param declarations into a model."""
     from hazardforge.catalog import is_name, model
@@ -63,7 +71,7 @@ def load_model(
 
     params = _once_each(map(split_declaration, declarations), "--param")
     if not is_name(text):
-        return Model(text, params=params, covariates=covariates, variable=variable)
+        return Model(text, params=params, covariates=covariates, variable=variable, support=support)
     if covariates:
         raise ParameterError(
             f'say what {covariates[0]} acts on: --covariate "aft ~ {covariates[0]}" for the life, '
@@ -71,7 +79,16 @@ def load_model(
         )
     if variable is not None:
         raise ParameterError("--variable goes with a formula; a model file names its own.")
+    if support is not None:
+        raise ParameterError("--support goes with a formula; a model file states its own.")
     return model(text, params)
+
+
+def model_of(arguments: argparse.Namespace, covariates: Sequence[str] = ()) -> "Model":
+    """Return the model that the arguments of `add_model` declare."""
+    return load_model(
+        arguments.model, arguments.param, arguments.variable, covariates, arguments.support
+    )
 
 
 def assignments(texts: Iterable[str], flag: str, example: str = "shape=4/3") -> dict[str, str]:

@@ -44,7 +44,7 @@ def run(arguments: Namespace) -> int:
         progress=_progress,
     )
     held, fit = options.assignments(arguments.fix, "--fix"), None
-    model = options.load_model(arguments.model, arguments.param, arguments.variable)
+    model = options.model_of(arguments)
     if arguments.file is not None:
         fit = model.fit(files.read_file(arguments), fixed=held)
         print(f"Data:   {fit.data}\nStatus: {fit.status}", flush=True)

@@ -78,7 +78,7 @@ def run(arguments: Namespace) -> int:
         flag = next((f"--{f}" for f in _FOR_STUDIES if getattr(arguments, f)), "a list of sizes")
         raise ParameterError(f"{flag} goes with a study. Add --study.")
     _check_output(arguments.output, is_study)
-    model = options.load_model(arguments.model, arguments.param, arguments.variable)
+    model = options.model_of(arguments)
     truth = model._family.checked(held) | model._family.checked(values)
     if missing := [name for name in model.params if name not in truth]:
         raise ParameterError(

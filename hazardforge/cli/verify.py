@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from hazardforge.verify.verdicts import Paper
 
 _OF_ONE_CLAIM = ("quantity", "printed", "at", "given", "sample", "known", "expect")
+_OF_A_MODEL = ("param", "variable", "support")
 
 
 def register(commands: options.Commands) -> None:
@@ -30,7 +31,8 @@ def register(commands: options.Commands) -> None:
         help="also write the verdicts as .html or .tex; with --new, the claims file to make",
     )
     add("--seconds", type=float, default=60, help="the time limit for each claim (default 60)")
-    add = parser.add_argument_group("one claim, without a file").add_argument
+    one_claim = parser.add_argument_group("one claim, without a file")
+    add = one_claim.add_argument
     add("--model", metavar="MODEL", help='a catalog name, a .toml file or a formula: "h = a + b*t"')
     add("--quantity", help='what is claimed: mean, "reliability(t)", "mle(a)", shape')
     add("--printed", help="the formula, LaTeX or number; write --printed=-x if it begins with -")
@@ -49,6 +51,7 @@ def register(commands: options.Commands) -> None:
         help='a domain of the model: "theta > 1"',
     )
     add("--variable", metavar="NAME", help="the name of time, if not t or x")
+    options.add_support(one_claim)
     add("--given", metavar="CONDITION", help='where the claim is made: "s < rate"')
     add("--sample", help="complete, type1, type2 or staggered")
     add(
@@ -100,7 +103,7 @@ def _check_combination(arguments: Namespace) -> None:
         raise ParameterError(
             '--model needs --quantity and --printed: --quantity mean --printed "1/a".'
         )
-    allowed = () if has_model else (*_OF_ONE_CLAIM, *(() if is_new else ("param", "variable")))
+    allowed = () if has_model else (*_OF_ONE_CLAIM, *(() if is_new else _OF_A_MODEL))
     if stray := [flag for flag in allowed if getattr(arguments, flag)]:
         raise ParameterError(f"--{stray[0]} goes with --model MODEL, which checks one claim.")
 
@@ -108,7 +111,11 @@ def _check_combination(arguments: Namespace) -> None:
 def _write_new(arguments: Namespace) -> int:
     from hazardforge.verify.template import new_claims_file
 
-    text = new_claims_file(options.load_model(arguments.new, arguments.param, arguments.variable))
+    text = new_claims_file(
+        options.load_model(
+            arguments.new, arguments.param, arguments.variable, support=arguments.support
+        )
+    )
     if arguments.output is None:
         print(text, end="")
         return 0
@@ -126,7 +133,7 @@ def _write_new(arguments: Namespace) -> int:
 def _one_claim(arguments: Namespace) -> list["Paper"]:
     from hazardforge.verify.api import as_paper, verify_formula
 
-    model = options.load_model(arguments.model, arguments.param, arguments.variable)
+    model = options.model_of(arguments)
     keys = {key: getattr(arguments, key) for key in _OF_ONE_CLAIM}
     keys["at"] = options.assignments(arguments.at, "--at")
     return [

@@ -22,6 +22,7 @@ _OTHER_WORDS = {
 _TEXT_KEYS = (*LETTERS, "catalog", "variable", "name", "title", "description", "source", "via")
 _FORMS = dict.fromkeys(_TEXT_KEYS, "text in quotes") | {
     "params": '{ theta = "> 1" }',
+    "support": '"(0, 1)", "t > g" or [0, "theta"]',
     "aliases": '["one name", "another"]',
     "covariates": '["load"]',
     "shapes": f"a list from {', '.join(SHAPES)}",
@@ -38,6 +39,7 @@ class Entry:
     kind: str  # one of `LETTERS`, or "catalog"
     text: str
     variable: str | None = None
+    support: str | tuple[str | float, ...] | None = None
     title: str = ""
     description: str = ""
     source: str = ""
@@ -52,6 +54,12 @@ class Entry:
     def formula(self) -> str:
         named = self.kind not in LETTERS or re.match(r"\s*\w+\s*(\(\s*\w+\s*\)\s*)?=", self.text)
         return self.text if named else f"{LETTERS[self.kind]} = {self.text}"
+
+    @property
+    def support_text(self) -> str:
+        """The stated support as `--support` takes it, or nothing."""
+        ends = self.support or ""
+        return ends if isinstance(ends, str) else f"({ends[0]}, {ends[1]})"
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -155,6 +163,8 @@ def checked_table(table: object) -> dict[str, Any]:
             raise ModelError(f"{key} must be {_FORMS[key]}, not {value!r}.")
     if sum(key in table for key in (*LETTERS, "catalog")) != 1:
         raise ModelError(f"[model] needs exactly one of {', '.join(LETTERS)} or catalog.")
+    if "support" in table and "catalog" in table:
+        raise ModelError("support goes with a formula; an entry of the catalog has its own.")
     return table
 
 
@@ -194,6 +204,8 @@ def _is_well_formed(key: str, value: Any) -> bool:
         return isinstance(value, list) and all(
             item in SHAPES if key == "shapes" else isinstance(item, str) for item in value
         )
+    if key == "support" and isinstance(value, list):
+        return len(value) == 2 and all(type(end) in (str, int, float) for end in value)
     if key == "special_cases":
         return isinstance(value, dict) and all(
             isinstance(case, dict) and all(isinstance(text, str) for text in case.values())

@@ -1,7 +1,7 @@
 """What the user declared: one function of time, and the domains of its parameters."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from enum import StrEnum
 
@@ -15,6 +15,7 @@ from hazardforge.formula.latex import from_latex, is_latex
 from hazardforge.formula.names import canonical_name
 from hazardforge.formula.parser import Formula
 from hazardforge.formula.printing import readable
+from hazardforge.formula.support import Ends, Support, as_interval, read_support
 
 
 class Kind(StrEnum):
@@ -53,7 +54,13 @@ class Declaration:
     time: sp.Symbol
     parameters: tuple[Parameter, ...]
     notes: tuple[str, ...] = ()
-    support: tuple[sp.Expr, sp.Expr] | None = None  # the start and the end, if the user stated them
+    support: Ends | None = None  # the start and the end, if the user stated them
+
+    @property
+    def written(self) -> str:
+        """The formula as one line of text, with any stated support."""
+        where = f" on {as_interval(self.support)}" if self.support else ""
+        return f"{self.kind.letter} = {readable(self.expr)}{where}"
 
 
 def declare(
@@ -61,6 +68,7 @@ def declare(
     kind: Kind | None = None,
     params: Mapping[str, str] | None = None,
     variable: str | None = None,
+    support: object = None,
 ) -> Declaration:
     """Bind the names of a formula. Without `kind`, its left side says what it is."""
     if not isinstance(params, Mapping | None):
@@ -71,29 +79,29 @@ def declare(
     }
     variable = None if variable is None else canonical_name(str(variable))
     if isinstance(formula, sp.Expr):
-        return _from_sympy(formula, kind or Kind.HAZARD, domains, variable)
+        return _from_sympy(formula, kind or Kind.HAZARD, domains, variable, support)
     if isinstance(formula, bool) or not isinstance(formula, str | int | float):
         raise FormulaError(
             f"a formula is text or a SymPy expression, not {type(formula).__name__}."
         )
     if is_latex(str(formula)):
-        return _from_latex(str(formula), kind, domains, variable)
-    return _from_text(str(formula), kind, domains, variable)
+        return _from_latex(str(formula), kind, domains, variable, support)
+    return _from_text(str(formula), kind, domains, variable, support)
 
 
 def _from_latex(
-    text: str, kind: Kind | None, domains: dict[str, Domain], variable: str | None
+    text: str, kind: Kind | None, domains: dict[str, Domain], variable: str | None, support: object
 ) -> Declaration:
     left = _LATEX_LEFT_SIDE.match(text)
     head = f"{left[1]}{f'({left[2]})' if left[2] else ''} = " if left else ""
     plain = head + from_latex(text, domains, left.end() if left else 0)
-    declared = _from_text(plain, kind, domains, variable)
+    declared = _from_text(plain, kind, domains, variable, support)
     note = f"The LaTeX was read as {declared.kind.letter} = {readable(declared.expr)}."
     return replace(declared, notes=(note, *declared.notes))
 
 
 def _from_text(
-    text: str, kind: Kind | None, domains: dict[str, Domain], variable: str | None
+    text: str, kind: Kind | None, domains: dict[str, Domain], variable: str | None, support: object
 ) -> Declaration:
     left = _LEFT_SIDE.match(text)
     if left:
@@ -110,18 +118,27 @@ def _from_text(
             raise mistake(text, left.start(2), message)
     elif variable is not None:
         _check_variable(variable, names)
-    time, parameters = _bind(names, domains, variable)
-    expr = formula.expression({p.name: p.symbol for p in parameters} | {time.name: time})
-    used = tuple(p for p in parameters if expr.has(p.symbol))
+    stated, variable = _stated(support, names, variable)
+    in_ends = stated.names(domains) if stated else []
+    implied = _implied_domains(stated.symbols if stated else ())
+    time, parameters = _bind([*dict.fromkeys(names + in_ends)], implied | domains, variable)
+    ours = {p.name: p.symbol for p in parameters} | {time.name: time}
+    expr, ends = formula.expression(ours), stated.bound(ours) if stated else None
+    used = tuple(p for p in parameters if sp.Tuple(expr, *ends or ()).has(p.symbol))
     notes = [f"{p.name} cancels out of the formula." for p in parameters if p not in used]
     notes += _misreadings(names, time.name, domains)
     return Declaration(
-        kind=kind or Kind.HAZARD, expr=expr, time=time, parameters=used, notes=tuple(notes)
+        kind=kind or Kind.HAZARD,
+        expr=expr,
+        time=time,
+        parameters=used,
+        notes=tuple(notes),
+        support=ends,
     )
 
 
 def _from_sympy(
-    expr: sp.Expr, kind: Kind, domains: dict[str, Domain], variable: str | None
+    expr: sp.Expr, kind: Kind, domains: dict[str, Domain], variable: str | None, support: object
 ) -> Declaration:
     if expr.atoms(AppliedUndef) or expr.has(sp.nan, sp.zoo, sp.oo, -sp.oo, sp.I):
         raise FormulaError(f"{expr} has an undefined function or a value that is not finite.")
@@ -130,17 +147,28 @@ def _from_sympy(
         raise FormulaError(f"{expr} has two different symbols of one name. Use one of them.")
     if variable is not None:
         _check_variable(variable, list(given))
-    time_name = variable or _time_name(list(given))
-    implied = {
-        name: domain
-        for name, symbol in given.items()
-        if name != time_name and (domain := _implied_domain(symbol))
-    }
-    time, parameters = _bind(list(given), implied | domains, variable)
+    stated, variable = _stated(support, list(given), variable)
+    names = [*dict.fromkeys([*given, *(stated.names([*domains, *given]) if stated else ())])]
+    implied = _implied_domains([*(stated.symbols if stated else ()), *given.values()])
+    implied.pop(variable, None)
+    time, parameters = _bind(names, implied | domains, variable)
     ours = {p.name: p.symbol for p in parameters} | {time.name: time}
     exact = {number: sp.Rational(repr(float(number))) for number in expr.atoms(sp.Float)}
     expr = expr.xreplace(exact | {symbol: ours[name] for name, symbol in given.items()})
-    return Declaration(kind=kind, expr=expr, time=time, parameters=parameters)
+    ends = stated.bound(ours) if stated else None
+    return Declaration(kind=kind, expr=expr, time=time, parameters=parameters, support=ends)
+
+
+def _stated(support: object, names: list[str], variable: str | None) -> tuple[Support | None, str]:
+    """Read any support, and name the time: in f = 1/theta, only the support can show it."""
+    usual = _time_name(names)
+    shown = variable or (usual if usual in names else None)
+    stated = None if support is None else read_support(support, shown, names)
+    return stated, shown or (stated and stated.time) or usual
+
+
+def _implied_domains(symbols: Iterable[sp.Symbol]) -> dict[str, Domain]:
+    return {canonical_name(s.name): domain for s in symbols if (domain := _implied_domain(s))}
 
 
 def _implied_domain(symbol: sp.Symbol) -> Domain | None:
@@ -166,9 +194,8 @@ def _check_variable(variable: str, names: list[str]) -> None:
 
 
 def _bind(
-    names: list[str], domains: dict[str, Domain], variable: str | None
+    names: list[str], domains: dict[str, Domain], time_name: str
 ) -> tuple[sp.Symbol, tuple[Parameter, ...]]:
-    time_name = variable or _time_name(names)
     free = [name for name in names if name != time_name]
     for name in domains:
         if name == time_name:

@@ -84,6 +84,6 @@ def _heights(hazard: sp.Expr, time: sp.Symbol, symbols: list[sp.Symbol]) -> list
 
 def _catalog(size: int) -> Iterator[tuple[str, Declaration]]:
     for name, entry in entries().items():
-        if entry.kind in LETTERS and len(entry.params) == size:
+        if entry.kind in LETTERS and entry.support is None and len(entry.params) == size:
             with suppress(HazardForgeError):  # a user's faulty file is reported when it is used
                 yield name, declare(entry.text, Kind(entry.kind), entry.params, entry.variable)

@@ -107,4 +107,5 @@ def _spaces(fit: Fit) -> tuple[object, dict[str, tuple[Any, list[Any]]]]:
             known = sum(fit.fixed[name] * term for name, term in pairs if name in fit.fixed)
             free = [term / np.max(np.abs(term)) for name, term in pairs if name not in fit.fixed]
             spaces[block.target] = (known + block.offset(structure.inputs), free)
-    return base.lifetime.declaration.expr, spaces
+    declaration = base.lifetime.declaration
+    return (declaration.expr, declaration.support), spaces

@@ -9,14 +9,17 @@ from hazardforge.errors import ParameterError, suggestion
 from hazardforge.formula.declaration import Declaration
 from hazardforge.formula.domains import Parameter
 from hazardforge.formula.names import canonical_name
+from hazardforge.formula.support import replaced
 from hazardforge.regression.lifetimes import REAL
 
 
 def with_covariates(declaration: Declaration, given: Sequence[str] | str) -> Declaration:
-    """Check the names, and make each real unless it is declared or its log or power is taken."""
+    """Check the names, and make each real unless it is declared or its place needs a sign."""
     parameters, expr = {p.name: p for p in declaration.parameters}, declaration.expr
-    needs_sign = {part.args[0] for part in expr.atoms(sp.log)}
-    needs_sign |= {p.base for p in expr.atoms(sp.Pow) if not (p.exp.is_Integer and p.exp > 0)}
+    support = declaration.support
+    whole = sp.Tuple(expr, *support or ())
+    needs_sign = {*(support or ()), *(part.args[0] for part in whole.atoms(sp.log))}
+    needs_sign |= {p.base for p in whole.atoms(sp.Pow) if not (p.exp.is_Integer and p.exp > 0)}
     factors = {f.as_base_exp()[0] for part in needs_sign for f in sp.Mul.make_args(part)}
     for name in names_of(given):
         if name not in parameters:
@@ -29,7 +32,8 @@ def with_covariates(declaration: Declaration, given: Sequence[str] | str) -> Dec
         if not old.declared and old.symbol not in factors:
             parameters[name] = new = Parameter(REAL.symbol(name), REAL)
             expr = expr.xreplace({old.symbol: new.symbol})
-    return replace(declaration, expr=expr, parameters=tuple(parameters.values()))
+            support = replaced(support, {old.symbol: new.symbol})
+    return replace(declaration, expr=expr, parameters=tuple(parameters.values()), support=support)
 
 
 def covariates_last(declaration: Declaration, names: Sequence[str]) -> Declaration:

@@ -79,8 +79,11 @@ def _assembled(
         validity.points[:, places[name]] if name in places else np.full(len(validity.points), 0.5)
         for name in space.names
     ]
+    support = base.declaration.support and (space.start, space.end)
     return Lifetime(
-        declaration=replace(base.declaration, expr=formulas[kind], parameters=space.parameters),
+        declaration=replace(
+            base.declaration, expr=formulas[kind], parameters=space.parameters, support=support
+        ),
         validity=replace(
             validity,
             subject=replace(validity.subject, formula=formulas[kind]),

@@ -42,6 +42,7 @@ def entry_as_dict(entry: Entry) -> dict[str, Any]:
         "source": entry.source or entry.via,
         "params": list(entry.params),
         "domains": entry.params,
+        **({"support": entry.support_text} if entry.support else {}),
         "special_cases": entry.special_cases,
         "special_case_of": _generalisations(entry),
         "file": str(entry.path),
@@ -106,6 +107,7 @@ def _facts(entry: Entry, code: str, link: str) -> dict[str, list[str]]:
     facts = {
         "formula": [code.format(entry.formula)],
         "parameters": [", ".join(map(code.format, domains))],
+        "support": [code.format(entry.support_text)] if entry.support else [],
         "covariates": [", ".join(entry.covariates)],
         "hazard": [", ".join(entry.shapes)],
         "also called": [", ".join(entry.aliases)],

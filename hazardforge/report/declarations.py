@@ -14,6 +14,7 @@ from hazardforge.formula.declaration import Declaration, Kind
 from hazardforge.formula.domains import Parameter, parse_domain
 from hazardforge.formula.parser import Formula
 from hazardforge.formula.printing import readable
+from hazardforge.formula.support import checked_ends
 
 # What a model from SymPy, or from combining others, may hold beyond the language.
 _BEYOND = {f.__name__: f for f in (sp.Ei, sp.erfi, sp.sign, sp.polygamma, sp.expint, sp.loggamma)}
@@ -31,6 +32,8 @@ def declaration_as_dict(declaration: Declaration) -> dict[str, Any]:
         "parts": lifter.parts,
         "notes": list(declaration.notes),
     }
+    if declaration.support:
+        saved["support"] = list(map(lifter.text, declaration.support))
     try:
         declaration_from_dict(saved)
     except FormulaError as error:
@@ -66,11 +69,17 @@ def declaration_from_dict(saved: dict[str, Any]) -> Declaration:
             known[alias] = sp.Dummy(real=True)
             values[known[alias]] = _call(part["function"], arguments)
     expr = parsed(saved["formula"])
-    if not expr.free_symbols <= set(declared.values()):
+    support = checked_ends(*map(parsed, saved["support"])) if "support" in saved else None
+    if not sp.Tuple(expr, *support or ()).free_symbols <= set(declared.values()):
         raise ModelError("the formula has a name that is not declared. Save the fit again.")
     notes = tuple(map(str, saved["notes"]))
     return Declaration(
-        kind=Kind(saved["kind"]), expr=expr, time=time, parameters=parameters, notes=notes
+        kind=Kind(saved["kind"]),
+        expr=expr,
+        time=time,
+        parameters=parameters,
+        notes=notes,
+        support=support,
     )
 
 

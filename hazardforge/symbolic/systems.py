@@ -11,6 +11,7 @@ from hazardforge.formula.declaration import Declaration, Kind, declare
 from hazardforge.formula.domains import Domain, Parameter
 from hazardforge.formula.names import canonical_name
 from hazardforge.formula.parser import Formula
+from hazardforge.formula.support import Ends, checked_ends, replaced
 from hazardforge.symbolic.integration import NOT_FINITE
 from hazardforge.symbolic.lifetime import Lifetime, generic
 
@@ -64,13 +65,45 @@ class Parts:
             for part, renaming in zip(self.lifetimes, self.renamings, strict=True)
         ]
 
-    def declaration(
-        self, kind: Kind, expr: sp.Expr, extra: Sequence[Parameter] = ()
-    ) -> Declaration:
-        parameters = tuple(
-            p for p in dict.fromkeys((*self.parameters, *extra)) if expr.has(p.symbol)
+    @property
+    def stated(self) -> Ends | None:
+        """The support that was stated for the first part, in our symbols."""
+        return replaced(self.lifetimes[0].declaration.support, self.renamings[0])
+
+    def support(self, first: int, last: int) -> Ends | None:
+        """The `first` smallest of the parts' starts and the `last` smallest of their ends.
+
+        None if no part states its support, or if the order of these times depends on the
+        parameters. The pieces of `formulas` hold the parts' supports in either case.
+        """
+        if not any(part.declaration.support for part in self.lifetimes):
+            return None
+        edges = (
+            sp.Tuple(part.space.start, part.space.end).xreplace(renaming)
+            for part, renaming in zip(self.lifetimes, self.renamings, strict=True)
         )
-        return Declaration(kind=kind, expr=expr, time=self.time, parameters=parameters)
+        try:
+            starts, ends = map(sorted, zip(*edges, strict=True))
+        except TypeError:  # SymPy cannot tell which is the earlier
+            return None
+        support = starts[first - 1], ends[last - 1]
+        return None if support == (0, sp.oo) or sp.Tuple(*support).has(sp.Piecewise) else support
+
+    def declaration(
+        self,
+        kind: Kind,
+        expr: sp.Expr,
+        extra: Sequence[Parameter] = (),
+        support: Ends | None = None,
+    ) -> Declaration:
+        support = support and checked_ends(*support)
+        whole = sp.Tuple(expr, *support or ())
+        parameters = tuple(
+            p for p in dict.fromkeys((*self.parameters, *extra)) if whole.has(p.symbol)
+        )
+        return Declaration(
+            kind=kind, expr=expr, time=self.time, parameters=parameters, support=support
+        )
 
     def new_parameter(self, name: str, domain: Domain) -> Parameter:
         while name == self.time.name or any(p.name == name for p in self.parameters):
@@ -115,13 +148,16 @@ def exact(number: object) -> sp.Expr:
 def series(parts: Parts) -> Declaration:
     """The first failure: hazards add."""
     if any(part.space.end is not sp.oo for part in parts.lifetimes):
-        return parts.declaration(Kind.RELIABILITY, sp.Mul(*parts.formulas(Kind.RELIABILITY)))
-    return parts.declaration(Kind.HAZARD, sp.Add(*parts.formulas(Kind.HAZARD)))
+        kind, join = Kind.RELIABILITY, sp.Mul
+    else:
+        kind, join = Kind.HAZARD, sp.Add
+    return parts.declaration(kind, join(*parts.formulas(kind)), support=parts.support(1, 1))
 
 
 def parallel(parts: Parts) -> Declaration:
     """The last failure: cdfs multiply."""
-    return parts.declaration(Kind.CDF, sp.Mul(*parts.formulas(Kind.CDF)))
+    cdfs = parts.formulas(Kind.CDF)
+    return parts.declaration(Kind.CDF, sp.Mul(*cdfs), support=parts.support(len(cdfs), len(cdfs)))
 
 
 def k_out_of_n(needed: int, count: int, parts: Parts) -> Declaration:
@@ -150,7 +186,9 @@ def k_out_of_n(needed: int, count: int, parts: Parts) -> Declaration:
         raise ModelError(
             f"give one model for {count} like units, or {count} models; not {len(alive)}."
         )
-    return parts.declaration(Kind.RELIABILITY, sp.Add(*chances[needed:]))
+    fatal = min(count - needed + 1, len(alive))
+    support = parts.support(fatal, fatal)
+    return parts.declaration(Kind.RELIABILITY, sp.Add(*chances[needed:]), support=support)
 
 
 def mixture(parts: Parts, weights: Sequence[object] | None) -> Declaration:
@@ -175,7 +213,7 @@ def mixture(parts: Parts, weights: Sequence[object] | None) -> Declaration:
     terms = (
         share * alive for share, alive in zip(shares, parts.formulas(Kind.RELIABILITY), strict=True)
     )
-    return parts.declaration(Kind.RELIABILITY, sp.Add(*terms), extra)
+    return parts.declaration(Kind.RELIABILITY, sp.Add(*terms), extra, parts.support(1, count))
 
 
 def piecewise(parts: Parts, changes: Sequence[object] | None) -> Declaration:
@@ -206,7 +244,11 @@ def accelerated(parts: Parts, factor: object) -> Declaration:
     declared = parts.lifetimes[0].declaration
     expr = declared.expr.xreplace(parts.renamings[0]).xreplace({parts.time: speed * parts.time})
     rate = speed if declared.kind in (Kind.HAZARD, Kind.DENSITY) else 1
-    return parts.declaration(declared.kind, rate * expr, extra)
+    support = (ends := parts.stated) and (
+        ends[0] / speed,
+        ends[1] if ends[1] is sp.oo else ends[1] / speed,
+    )
+    return parts.declaration(declared.kind, rate * expr, extra, support)
 
 
 def substituted(
@@ -233,5 +275,5 @@ def substituted(
         if not (expr := formula.xreplace(parts.renamings[0]).xreplace(replacements)).has(
             *NOT_FINITE
         ):
-            return parts.declaration(kind, expr, extra)
+            return parts.declaration(kind, expr, extra, replaced(parts.stated, replacements))
     raise ParameterError("the model is undefined at those values. Declare its limit as a formula.")

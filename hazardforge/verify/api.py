@@ -80,8 +80,7 @@ def verify_files(
 
 
 def as_paper(about: Mapping[str, str], model: Model, results: Sequence[Result]) -> Paper:
-    declared = model._lifetime.declaration
-    written = [f"{declared.kind.letter} = {readable(declared.expr)}"]
+    written = [model._lifetime.declaration.written]
     return Paper(
         id=about["id"],
         title=about.get("title", ""),

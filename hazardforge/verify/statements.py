@@ -11,6 +11,7 @@ import sympy as sp
 from hazardforge.errors import ModelError
 from hazardforge.formula.declaration import Kind
 from hazardforge.formula.domains import Domain
+from hazardforge.formula.support import replaced
 from hazardforge.model import Model
 from hazardforge.numeric.landmarks import landmarks
 from hazardforge.numeric.precise import context, evaluate, real_value
@@ -157,6 +158,7 @@ def judge_validity(claim: Validity) -> Finding:
             **{str(declared.kind): declared.expr.xreplace(renamed)},
             params={symbol.name: str(domain) for symbol, domain in domains.items()},
             variable=declared.time.name,
+            support=replaced(declared.support, renamed),
         )
         refusal = model.notes[-1] if model._lifetime.validity.is_restricted else None
     except ModelError as error:

@@ -3,6 +3,7 @@
 import json
 
 from hazardforge.formula.printing import readable
+from hazardforge.formula.support import as_interval
 from hazardforge.model import Model
 
 _TEMPLATE = """\
@@ -17,7 +18,7 @@ title = "Title of the paper"
 {kind} = {formula}
 params = {{ {params} }}
 variable = {variable}
-
+{others}
 # A formula. This one is the model's own, so that the file runs as it is: put the paper's here.
 [[claim]]
 id = "{kind}"
@@ -72,11 +73,16 @@ def new_claims_file(model: Model) -> str:
     declared, space = model._lifetime.declaration, model._lifetime.space
     keys = [name if name.isascii() else json.dumps(name) for name in space.names]
     values = zip(keys, model._lifetime.points[0], strict=True)
+    others = f"support = {json.dumps(as_interval(declared.support))}\n" if declared.support else ""
+    others += f"covariates = {json.dumps(model.covariates)}\n" if model.covariates else ""
     return _TEMPLATE.format(
         kind=declared.kind,
         formula=json.dumps(readable(declared.expr)),
-        params=", ".join(f'{k} = "{d}"' for k, d in zip(keys, model.params.values(), strict=True)),
+        params=", ".join(
+            f'{k} = "{p.domain}"' for k, p in zip(keys, space.parameters, strict=True)
+        ),
         variable=json.dumps(space.time.name),
+        others=others,
         time=space.time.name,
         at=", ".join(f'{key} = "{value:.4g}"' for key, value in values),
         first=next(iter(space.names), "a"),
