@@ -8,9 +8,10 @@ from hazardforge.formula.declaration import Declaration
 from hazardforge.formula.domains import Parameter
 from hazardforge.formula.printing import readable
 from hazardforge.numeric.arrays import ArrayFunction
-from hazardforge.numeric.landmarks import isolate, switches
+from hazardforge.numeric.landmarks import isolate
 from hazardforge.numeric.table import unsupported_functions
-from hazardforge.solver.blueprint import Blueprint, Bounds, Edge, Law, Pieces, Steps
+from hazardforge.solver.blueprint import Blueprint, Bounds, Edge, Law, Pieces, Steps, Switch
+from hazardforge.symbolic.crossings import hazard_jumps, model_switches
 from hazardforge.symbolic.curves import Functions
 from hazardforge.symbolic.lifetime import Lifetime
 from hazardforge.symbolic.memo import recalled
@@ -91,19 +92,16 @@ def _laws_of_growth(declaration: Declaration) -> tuple[set[str], dict[sp.Symbol,
 
 def _pieces(lifetime: Lifetime) -> Pieces:
     space, time = lifetime.space, lifetime.space.time
-    formula = lifetime.formulas[lifetime.declaration.kind]
-    roots = {s: isolate(s, time, sp.S.Zero) for s in switches(formula) if s.has(time)}
-    uses = {s: [p.name for p in space.parameters if s.has(p.symbol)] for s in roots}
-    changes = tuple(dict.fromkeys(name for names in uses.values() for name in names))
-    obstacles = {}
-    if lifetime.cumulative.has(sp.Integral):
-        obstacles = dict.fromkeys(changes, "the cumulative hazard has no closed form")
+    roots = {s: isolate(s, time, sp.S.Zero) for s in model_switches(lifetime)}
+    switches = []
     for switch, root in roots.items():
-        if not isinstance(root, sp.Symbol):
-            obstacles |= dict.fromkeys(uses[switch], f"its condition is not of the form {time} < c")
+        uses = tuple(p.name for p in space.parameters if switch.has(p.symbol))
+        jumps = bool(uses) and hazard_jumps(lifetime, switch)
+        is_bare = isinstance(root, sp.Symbol) and not lifetime.cumulative.has(sp.Integral)
+        switches.append(Switch(uses, jumps, jumps and is_bare))
     places = (space.stable.value(root) for root in roots.values() if root is not None)
     edges = tuple(space.function(place) for place in places if not unsupported_functions(place))
-    return Pieces(edges, changes, obstacles, _steps(lifetime))
+    return Pieces(edges, tuple(switches), _steps(lifetime))
 
 
 def _steps(lifetime: Lifetime) -> Steps | None:

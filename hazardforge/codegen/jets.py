@@ -12,6 +12,7 @@ import sympy as sp
 
 from hazardforge.codegen.program import Level, Program
 from hazardforge.numeric.integrals import LogTimeIntegral
+from hazardforge.numeric.landmarks import switches
 from hazardforge.numeric.primitives import (
     Exp,
     Expit,
@@ -214,20 +215,24 @@ class Jets:
             )
         return self._condition(when.to_nnf(simplify=False))
 
+    def _helper(self, expr: sp.Expr, data: Sequence[sp.Symbol]) -> str:
+        source = pointwise_source("{name}", expr, self._variables, self._constants, data)
+        if source not in self.helpers:
+            self.helpers.append(source)
+        return f"integrand{self.helpers.index(source)}"
+
     def _integral(self, expr: sp.Integral) -> Jet:
         """Differentiate under the integral sign, and by Leibniz's rule in the limit."""
         integral, program = LogTimeIntegral.of(expr), self.program
         columns = [symbol for symbol in self._data if symbol in integral.symbols]
         data = [integral.variable, *columns]
-        source = pointwise_source(
-            "{name}", integral.integrand, self._variables, self._constants, data
-        )
-        if source not in self.helpers:
-            self.helpers.append(source)
+        integrand = self._helper(integral.integrand, data)
+        inside = [s for s in switches(integral.integrand) if s.has(integral.variable)]
+        cuts = ", ".join(self._helper(switch, data) for switch in inside)
         limit = self._jet(integral.log_limit)
         marks = ", ".join(program.name(self._value(mark)) for mark in integral.landmarks)
         arguments = [
-            f"integrand{self.helpers.index(source)}",
+            f"{integrand}, [{cuts}]" if cuts else integrand,
             program.name(limit[()]),
             str(integral.side),
             f"[{marks}]",
@@ -235,7 +240,8 @@ class Jets:
             *self.parameter_names,
         ]
         level = program.level(limit[()], *map(self._value, columns)) | Level.PARAMETERS
-        stack = program.define(f"integrate_jet({', '.join(arguments)})", level)
+        function = "integrate_switching_jet" if cuts else "integrate_jet"
+        stack = program.define(f"{function}({', '.join(arguments)})", level)
         jet = {key: program.define(f"{stack}[{i}]", level) for i, key in enumerate(self._keys)}
         if len(limit) > 1:
             edge = -integral.side * integral.integrand

@@ -23,6 +23,7 @@ from hazardforge.numeric.runtime import load
 from hazardforge.numeric.stable import Stabiliser
 from hazardforge.solver.coordinates import Link, Slot
 from hazardforge.solver.kernel import Kernel
+from hazardforge.symbolic.crossings import model_switches
 from hazardforge.symbolic.lifetime import Lifetime, extend
 from hazardforge.symbolic.margins import LOG_AGE
 from hazardforge.symbolic.memo import recalled
@@ -81,6 +82,18 @@ class GeneratedTerms:
         return self._recalled("margins", lambda: [source(r.margin) for r in requirements])
 
     @cached_property
+    def switches(self) -> list[Callable[..., Any]]:
+        return [load(source) for source in self.switch_sources()]
+
+    def switch_sources(self) -> list[str]:
+        def source(switch: sp.Expr) -> str:
+            value = self._stable.value(switch.xreplace(self._parameters))
+            columns = self._columns("exact")
+            return pointwise_source("generated", value, self._variables, self._constants, columns)
+
+        return self._recalled("switches", lambda: [*map(source, model_switches(self._lifetime))])
+
+    @cached_property
     def is_single_peaked(self) -> bool:
         space = self._lifetime.space
         if not self._lifetime.validity.region.is_everything or space.start != 0:
@@ -131,7 +144,7 @@ class GeneratedTerms:
 
     def _term(self, kind: str) -> sp.Expr:
         stable, time = self._stable, self._lifetime.space.time
-        raw = self._lifetime.cumulative.xreplace(self._parameters)
+        raw = self._in_coordinates(self._lifetime.cumulative)
         if kind == "exact":
             return self._extended(self._log_hazard() - stable.value(raw), -sp.oo, -sp.oo)
         cumulative = self._extended(stable.value(raw), sp.S.Zero, sp.oo)
@@ -153,11 +166,10 @@ class GeneratedTerms:
         return _log_chance(log_rise) - cumulative
 
     def _log_hazard(self) -> sp.Expr:
-        hazard = self._lifetime.hazard.xreplace(self._parameters)
-        if any(part.has(*self._variables) for part in hazard.atoms(sp.Min, sp.Max)):
-            # The log of max(0, x) has no derivative where it is 0, though the whole hazard has.
-            hazard = sp.piecewise_fold(hazard.rewrite(sp.Min, sp.Max, sp.Piecewise))
-        return self._stable.log(hazard)
+        return self._stable.log(self._in_coordinates(self._lifetime.hazard))
+
+    def _in_coordinates(self, expr: sp.Expr) -> sp.Expr:
+        return _folded(expr).xreplace(self._parameters)
 
     def _log_rise_by_quadrature(self) -> sp.Expr:
         time, log_hazard = self._lifetime.space.time, self._log_hazard()
@@ -170,6 +182,16 @@ class GeneratedTerms:
         start, end = (edge.xreplace(self._parameters) for edge in (space.start, space.end))
         outline = extend(marker, Space(space.time, (), start, end), before, after)
         return self._stable.value(outline).xreplace({marker: inside})
+
+
+def _folded(expr: sp.Expr) -> sp.Expr:
+    """Bring the pieces outermost: the log of max(0, x) has no derivative, though the whole has."""
+    masks = {integral: sp.Dummy(positive=True) for integral in expr.atoms(sp.Integral)}
+    outline = expr.xreplace(masks)
+    has_zero = any(piece.expr == 0 for part in outline.atoms(sp.Piecewise) for piece in part.args)
+    if has_zero or outline.has(sp.Min, sp.Max):
+        outline = sp.piecewise_fold(outline.rewrite(sp.Min, sp.Max, sp.Piecewise))
+    return outline.xreplace({m: i.func(_folded(i.function), *i.limits) for i, m in masks.items()})
 
 
 def _log_chance(log_rise: sp.Expr) -> sp.Expr:

@@ -97,6 +97,8 @@ def _all_coordinates(blueprint: Blueprint, held: Mapping[str, float]) -> Iterato
     changes = [name for name in blueprint.pieces.changes if name not in held]
     for axes in product(*(_axes(bounds, blueprint, held) for bounds in blueprint.parameters)):
         coordinates = with_units(blueprint.laws, Coordinates(axes), lambda: 0.0)
+        if changes and not blueprint.pieces.is_in_cells(held):
+            yield coordinates
         variants = [[Axis.held(name, 1.0), Axis(name, IN_A_CELL)] for name in changes]
         for chosen in zip(*variants, strict=True) if changes else [()]:
             by_name = {axis.name: axis for axis in chosen}
@@ -130,6 +132,7 @@ def _stored_terms(fitter: Fitter, coordinates: Coordinates, literals: Literals) 
     arguments = {
         "is_single_peaked": terms.is_single_peaked,
         "margins": [literals.function(source, "margin") for source in terms.margin_sources()],
+        "switches": [literals.function(source, "switch") for source in terms.switch_sources()],
         "kernels": kernels,
         "checkers": {kind: terms.checker(kind) for kind in _KINDS},
     }

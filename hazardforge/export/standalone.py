@@ -32,6 +32,7 @@ class StoredTerms:
 
     is_single_peaked: bool
     margins: tuple[Callable[..., Any], ...]
+    switches: tuple[Callable[..., Any], ...]
     kernels: dict[str, Kernel]
     checkers: dict[str, BoundedFunction]
 

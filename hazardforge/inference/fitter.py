@@ -51,7 +51,7 @@ class Fitter:
 
     @property
     def changes(self) -> list[str]:
-        """The parameters that decide where the hazard changes from one piece to the next."""
+        """The parameters that decide where the hazard jumps."""
         return list(self.solver.blueprint.pieces.changes)
 
     def fit(self, data: LifeData, held: Mapping[str, float], start: Mapping[str, float]) -> Fit:

@@ -165,8 +165,13 @@ class Intervals:
         each = [self.interval(f"{curve}({place!r})", request) for place in at.tolist()]
         return band_of(curve, at, each, request.simultaneous)
 
+    def _rests_on_changes(self, wanted: Wanted) -> bool:
+        """Whether taking the change points as known would leave nothing uncertain."""
+        free = len(self.fit.params) - len(self.fit.fixed)
+        return wanted in self._changes or len(self._changes) == free
+
     def _default_method(self, wanted: Wanted) -> str:
-        if wanted in self._changes:
+        if self._rests_on_changes(wanted):
             return "bootstrap"
         return "weibayes" if not self.fit.events and self._is_proportional else "profile"
 
@@ -175,9 +180,10 @@ class Intervals:
     ) -> tuple[list[float], list[str]]:
         if method == "bootstrap":
             return self._bootstrap(wanted, target, tail, request.resampling)
-        if wanted in self._changes:
+        if self._rests_on_changes(wanted):
+            names = wanted if wanted in self._changes else ", ".join(self._changes)
             raise ParameterError(
-                f'the likelihood is not smooth in {wanted}. Use method="bootstrap".'
+                f'the likelihood is not smooth in {names}. Use method="bootstrap".'
             )
         if method == "weibayes":
             return self._weibayes(target, tail)

@@ -95,8 +95,8 @@ class Fits:
     def _fit_together(self) -> None:
         blueprint, held, batch = self._fitter.solver.blueprint, self.fixed, self._batch
         # These make the coordinates or the route depend on the sample.
-        irregular = {*blueprint.start.uses, *blueprint.end.uses, *blueprint.pieces.changes}
-        if irregular - set(held) or blueprint.pieces.steps:
+        irregular = {*blueprint.start.uses, *blueprint.end.uses}
+        if irregular - set(held) or blueprint.pieces.moving(held) or blueprint.pieces.steps:
             return
         axes = (
             Axis.held(p.name, held[p.name]) if p.name in held else Axis.free(p)

@@ -52,14 +52,14 @@ class Surface:
 
     @cached_property
     def covariance(self) -> Floats:
-        information = -self.likelihood(self.point[None], np.zeros(1, np.intp))[2][0]
+        information = self._search.information(self.point)
         scale = np.outer(*[1 / np.sqrt(information.diagonal())] * 2)
         return np.linalg.inv(information * scale) * scale
 
     @cached_property
     def axes(self) -> Floats:
         """Columns that span the region's own directions and sizes, none longer than about 1."""
-        information = -self.likelihood(self.point[None], np.zeros(1, np.intp))[2][0]
+        information = self._search.information(self.point)
         curvatures, directions = np.linalg.eigh(information)
         return directions / np.sqrt(1 + abs(curvatures))
 
@@ -67,7 +67,7 @@ class Surface:
     def level_directions(self) -> Floats:
         """Rows along which the likelihood hardly changes: a ridge, or the way to a limit."""
         with np.errstate(all="ignore"):
-            information = -self.likelihood(self.point[None], np.zeros(1, np.intp))[2][0]
+            information = self._search.information(self.point)
         curvatures, directions = np.linalg.eigh(information)
         return directions.T[abs(curvatures) < 1e-6 + 1e-11 * abs(curvatures).max(initial=0.0)]
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from hazardforge.numeric import bounds, incomplete_gamma, quadrature, special
+from hazardforge.numeric import bounds, incomplete_gamma, quadrature, special, switching
 from hazardforge.numeric.table import ARRAY_FUNCTIONS
 
 _FUNCTIONS: tuple[Callable[..., Any], ...] = (
@@ -18,6 +18,7 @@ _FUNCTIONS: tuple[Callable[..., Any], ...] = (
     incomplete_gamma.gamma_tail_jet,
     quadrature.stack_jet,
     quadrature.integrate_jet,
+    switching.integrate_switching_jet,
     bounds.exactly,
     bounds.rounded,
     bounds.bounded_sum,

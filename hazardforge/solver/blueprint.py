@@ -1,5 +1,6 @@
 """What the solver knows of a model besides its kernels: plain values and array functions."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 from hazardforge.numeric.bounds import BoundedFunction
@@ -51,13 +52,34 @@ class Steps:
 
 
 @dataclass(frozen=True)
+class Switch:
+    """An expression in time whose change of sign takes the formula to another piece."""
+
+    uses: tuple[str, ...]
+    jumps: bool  # otherwise the hazard only bends there
+    has_cells: bool  # it is a jump at a time that is a parameter itself, and H is closed
+
+
+@dataclass(frozen=True)
 class Pieces:
     """Where the formula changes from one piece to the next, if it does."""
 
     edges: tuple[BoundedFunction, ...]
-    changes: tuple[str, ...]  # the parameters that move an edge
-    obstacles: dict[str, str]  # why one of them cannot be estimated
+    switches: tuple[Switch, ...]
     steps: Steps | None
+
+    @property
+    def changes(self) -> tuple[str, ...]:
+        """The parameters that move a jump of the hazard."""
+        return tuple(dict.fromkeys(name for s in self.switches if s.jumps for name in s.uses))
+
+    def moving(self, held: Collection[str]) -> dict[int, Switch]:
+        """The switches that a free parameter moves, by their index."""
+        return {i: s for i, s in enumerate(self.switches) if any(n not in held for n in s.uses)}
+
+    def is_in_cells(self, held: Collection[str]) -> bool:
+        """Whether every placement of the moving switches can be listed."""
+        return all(switch.has_cells for switch in self.moving(held).values())
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -33,9 +33,6 @@ def locate_changes(
 ) -> Coordinates:
     """Return the coordinates with the change points held at their best places."""
     blueprint, coordinates = problem.blueprint, problem.coordinates
-    obstacles = blueprint.pieces.obstacles
-    if barred := sorted(name for name in names if name in obstacles):
-        raise _cannot_estimate(barred, obstacles[barred[0]])
     cells = _placements(blueprint, names, problem.groups)
 
     def held_at(places: Floats) -> Coordinates:

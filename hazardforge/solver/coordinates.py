@@ -132,6 +132,10 @@ class Coordinates:
         return tuple(axis for axis in self.axes if axis.slot.is_free)
 
     @cached_property
+    def held(self) -> tuple[str, ...]:
+        return tuple(axis.name for axis in self.axes if not axis.slot.is_free)
+
+    @cached_property
     def slots(self) -> tuple[Slot, ...]:
         return tuple(axis.slot for axis in self.axes)
 

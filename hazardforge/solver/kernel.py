@@ -75,6 +75,10 @@ class Terms(Protocol):
     def margins(self) -> Sequence[Callable[..., Any]]:
         """The jet of the log of each margin of validity, in the coordinates and the log age."""
 
+    @property
+    def switches(self) -> Sequence[Callable[..., Any]]:
+        """The jet of each of `Pieces.switches`, at a time and covariates."""
+
     def kernel(self, kind: str) -> Kernel: ...
 
     def checker(self, kind: str) -> BoundedFunction:

@@ -41,10 +41,10 @@ class Problem:
         self.blueprint, self.data, self.held = blueprint, data, held
         self._columns = covariates.columns if covariates else {}
         self.starts = covariates.starts if covariates else None
-        self._ordered = [
+        self.covariates = [
             self._columns[p.name] for p in blueprint.parameters if p.name in self._columns
         ]
-        self.groups = data.grouped(self._ordered) if self._ordered else data.groups
+        self.groups = data.grouped(self.covariates) if self.covariates else data.groups
         if not self.groups:
             raise DataError("every unit is still running at time 0, so there is nothing to fit.")
 
@@ -77,7 +77,7 @@ class Problem:
                 raise DataError(f"no value in the domain {bounds.text} covers the data. Widen it.")
             else:
                 axes.append(Axis.free(bounds, float(lowest), float(highest)))
-        rows = _outer_rows(self._ordered) if self._ordered and blueprint.region else None
+        rows = _outer_rows(self.covariates) if self.covariates and blueprint.region else None
         plain = Coordinates(tuple(axes), rows)
         if self.starts is not None:
             return plain

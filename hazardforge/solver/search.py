@@ -11,6 +11,7 @@ from hazardforge.data.summary import sampling_ratio
 from hazardforge.solver.barrier import Barrier
 from hazardforge.solver.blueprint import Blueprint
 from hazardforge.solver.coordinates import Coordinates
+from hazardforge.solver.creases import ROUGH_STEPS, Creases
 from hazardforge.solver.degenerate import as_needle, as_point_mass
 from hazardforge.solver.diagnosis import diagnose
 from hazardforge.solver.finding import Finding, Status
@@ -18,6 +19,7 @@ from hazardforge.solver.kernel import Terms
 from hazardforge.solver.likelihood import Likelihood
 from hazardforge.solver.newton import Climb, Floats, Objective, Stop, ascend, distinct
 from hazardforge.solver.problem import Problem
+from hazardforge.solver.scores import score_information
 
 _POLISHED = 4
 _SHARPLY_OUT = 6.0  # nearer the centre than this, no needle is narrow enough
@@ -36,7 +38,8 @@ class Search:
 
     def __init__(self, problem: Problem, terms: Terms, coordinates: Coordinates) -> None:
         self._blueprint, self._terms, self._coordinates = problem.blueprint, terms, coordinates
-        self._data, self._tries = problem.data, problem.tries
+        self._problem, self._data, self._tries = problem, problem.data, problem.tries
+        self._moving = problem.blueprint.pieces.moving(coordinates.held)
         # A limit this far below a peak, on the summary and on all the data, hides no better one.
         self._out_of_reach = 10 + 10 * sampling_ratio(problem.groups)
         self.full = self._quick = Likelihood(terms, coordinates, problem.groups)
@@ -53,22 +56,34 @@ class Search:
         starts = np.vstack([starts, towards_limits(self._blueprint, centre)])
         if given is not None:
             starts = np.vstack([given, starts])
-        climbs = ascend(self._quick, starts, rivals=len(starts))
+        objective: Objective = self.full
         spike = None
-        if self._quick is not self.full:
-            climbs, spike = self._without_needles(climbs, centre)
-            climbs = self._polish(climbs, centre)
+        if self._moving:
+            objective, climbs = self._over_creases(self._quick, self.full, starts, centre)
+        else:
+            climbs = ascend(self._quick, starts, rivals=len(starts))
+            if self._quick is not self.full:
+                climbs, spike = self._without_needles(climbs, centre)
+                climbs = self._polish(climbs, centre)
         self.climbs = climbs
         finding = diagnose(
-            self.full, climbs, centre, self._is_trusted, as_pole, partial(self._as_narrow, centre)
+            objective, climbs, centre, self._is_trusted, as_pole, partial(self._as_narrow, centre)
         )
         if finding.status is not Status.UNBOUNDED:
             finding = replace(finding, spike=finding.spike or spike)
         if self.is_valid(finding.climb.point[None])[0] and not (
             finding.status is Status.FAILED and self._blueprint.is_restricted
         ):
-            return self._without_invalid_asides(finding)
-        return self._constrained(starts[:12], centre)
+            finding = self._without_invalid_asides(finding)
+        else:
+            finding = self._constrained(starts[:12], centre)
+        return self._without_ripples(finding) if self._moving else finding
+
+    def information(self, point: Floats) -> Floats:
+        """The observed information, from the scores where the likelihood has creases."""
+        if self._moving:
+            return score_information(self._problem, self._terms, point, self.full.constants[0])
+        return -self.full(point[None], np.zeros(1, np.intp))[2][0]
 
     def is_valid(self, points: Floats) -> NDArray[np.bool_]:
         if self._blueprint.region is None:
@@ -106,6 +121,41 @@ class Search:
             scores[~usable.reshape(scores.shape)] = -np.inf
             best = scores.argmax(axis=1) + firsts
         return candidates[best[usable[best]] if usable.any() else [0]]
+
+    def _over_creases(
+        self, quick: Objective, full: Objective, starts: Floats, centre: Floats
+    ) -> tuple[Objective, list[Climb]]:
+        problem, constants = self._problem, self.full.constants[0]
+        creases = Creases(quick, self._terms, self._moving, problem.summary, constants)
+        climbs = creases.everywhere(ascend(creases.objective, starts, ROUGH_STEPS), centre)
+        if self._quick is not self.full and (ranked := distinct(climbs)):
+            creases = Creases(full, self._terms, self._moving, problem.groups, constants)
+            peaks = [climb for climb in ranked[2:] if climb.stop is Stop.PEAK]
+            climbs = creases.nearby([creases.finished(c) for c in ranked[:2] + peaks[:2]])
+        return creases.objective, [*map(self._informed, distinct(climbs) or climbs)]
+
+    def _informed(self, climb: Climb) -> Climb:
+        """Give a peak the curvature that it has on the scale of its errors, across the creases."""
+        if climb.stop is not Stop.PEAK:
+            return climb
+        information = self.information(climb.point)
+        scale = np.sqrt(information.diagonal())
+        unit = np.nan_to_num(information / np.outer(scale, scale))
+        if np.linalg.eigvalsh(unit)[0] < 1e-13:
+            return replace(climb, stop=Stop.FLAT)
+        return replace(climb, hessian=-information)
+
+    def _without_ripples(self, finding: Finding) -> Finding:
+        """The small peaks between creases, within two standard errors of one, are the same hill."""
+        top = self._informed(finding.climb)
+        if finding.status is Status.CONVERGED and top.stop is not Stop.PEAK:
+            return replace(finding, status=Status.FAILED)
+        hills = [top] if finding.status is Status.CONVERGED else []
+        for peak in finding.other_peaks:
+            gaps = ((peak.point - hill.point, hill.hessian) for hill in hills)
+            if all(gap @ hessian @ gap < -4 for gap, hessian in gaps):
+                hills.append(peak)
+        return replace(finding, climb=top, other_peaks=tuple(h for h in hills if h is not top))
 
     def _without_needles(
         self, climbs: list[Climb], centre: Floats
@@ -170,4 +220,8 @@ class Search:
             )
         walled: Objective = barrier.walled(self.full)
         points = np.array([climb.point for climb in climbs])
-        return diagnose(walled, ascend(walled, points), centre, self._is_trusted)
+        if self._moving:
+            walled, climbs = self._over_creases(barrier.walled(self._quick), walled, points, centre)
+        else:
+            climbs = ascend(walled, points)
+        return diagnose(walled, climbs, centre, self._is_trusted)

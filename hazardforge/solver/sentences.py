@@ -57,9 +57,17 @@ class Explanation:
                 f"The likelihood is unbounded along a degenerate spike, as "
                 f"{self._going(finding.spike)}; that is not an estimate."
             )
-        if self.changes:
+        pieces, held = self.blueprint.pieces, self.coordinates.held
+        if finding.status is Status.CONVERGED and pieces.moving(held):
             notes.append(
-                f"{', '.join(self.changes)}: found by searching every place that leaves "
+                "The likelihood has a kink wherever a bend of the hazard passes a failure, so the "
+                "errors come from the units' scores, not from the curvature at the maximum."
+            )
+        if self.changes and self.changes[0] in held:
+            is_whole = pieces.is_in_cells(set(held) - set(self.changes))
+            places = "every place that leaves" if is_whole else "among the places that leave"
+            notes.append(
+                f"{', '.join(self.changes)}: found by searching {places} "
                 f"{FEWEST_FAILURES} or more failures in each piece. The other errors take "
                 f"{'it' if len(self.changes) == 1 else 'them'} as known."
             )

@@ -9,8 +9,8 @@ import numpy as np
 from hazardforge.data.sample import Group, Sample
 from hazardforge.errors import ParameterError
 from hazardforge.solver.blueprint import Blueprint
-from hazardforge.solver.change_points import locate_changes
-from hazardforge.solver.coordinates import Coordinates, Slot
+from hazardforge.solver.change_points import locate_changes, too_few_failures
+from hazardforge.solver.coordinates import Axis, Coordinates, Slot
 from hazardforge.solver.degenerate import as_certainty, as_point_mass, as_pole
 from hazardforge.solver.direct import climb_directly, is_well_conditioned
 from hazardforge.solver.finding import Finding, Status
@@ -19,6 +19,7 @@ from hazardforge.solver.likelihood import DIVISORS, Likelihood
 from hazardforge.solver.newton import Floats, Stop, distinct, tolerance
 from hazardforge.solver.problem import Problem
 from hazardforge.solver.search import Search
+from hazardforge.solver.segments import FEWEST_FAILURES
 from hazardforge.solver.sentences import Explanation, LimitNamer
 from hazardforge.solver.solution import Solution, solution_of
 from hazardforge.solver.starts import TRIES_A_START, log_mean_life, plainest
@@ -57,7 +58,10 @@ class Solver:
             and (solved := fit_steps(self.blueprint, pieces.steps, problem.data, coordinates))
         ):
             return solved
-        if changes := [axis.name for axis in coordinates.free if axis.name in pieces.changes]:
+        changes = [axis.name for axis in coordinates.free if axis.name in pieces.changes]
+        if changes and not pieces.is_in_cells(coordinates.held):
+            return self._with_jumps(problem, changes, start)
+        if changes:
             search = partial(self._search, problem, start={})
             coordinates = locate_changes(problem, changes, self.terms, search)
         elif not start and (peak := self._direct(problem)):
@@ -65,9 +69,27 @@ class Solver:
         finding = self._search(problem, coordinates, start)
         return coordinates, self._with_redundancy(finding, coordinates)
 
+    def _with_jumps(
+        self, problem: Problem, changes: list[str], start: Mapping[str, float]
+    ) -> tuple[Coordinates, Finding]:
+        """Search with everything free, and then hold what places a jump: it has no error."""
+        coordinates = problem.coordinates
+        if problem.data.events < 2 * FEWEST_FAILURES:
+            raise too_few_failures(changes)
+        finding = self._with_redundancy(self._search(problem, coordinates, start), coordinates)
+        if finding.status is not Status.CONVERGED:
+            return coordinates, finding
+        values = coordinates.values(finding.climb.point[None])[0].tolist()
+        found = {axis.name: value for axis, value in zip(coordinates.axes, values, strict=True)}
+        for name in changes:
+            coordinates = coordinates.with_axis(Axis.held(name, found[name]))
+        return coordinates, self._search(problem, coordinates, found)
+
     def has_one_peak(self, coordinates: Coordinates, groups: Sequence[Group]) -> bool:
         is_truncated = any(group.kind in DIVISORS for group in groups)
-        return not is_truncated and self.terms(coordinates.slots).is_single_peaked
+        if is_truncated or self.blueprint.pieces.moving(coordinates.held):
+            return False
+        return self.terms(coordinates.slots).is_single_peaked
 
     def _direct(self, problem: Problem) -> Finding | None:
         coordinates, groups = problem.coordinates, problem.groups

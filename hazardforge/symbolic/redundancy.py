@@ -1,15 +1,14 @@
 """Parameters that no data can tell apart, such as a and b in a*b*t."""
 
-import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from itertools import islice, pairwise
 
 import numpy as np
 import sympy as sp
 
 from hazardforge.deadlines import check_time, time_limit
-from hazardforge.numeric.landmarks import switches
-from hazardforge.numeric.precise import Number, context, evaluate, real_value
+from hazardforge.numeric.precise import Number, context, evaluate
+from hazardforge.symbolic.crossings import crossings, time_switches
 from hazardforge.symbolic.lifetime import Lifetime
 from hazardforge.symbolic.space import Point, Space
 
@@ -31,7 +30,7 @@ def redundant_parameters(lifetime: Lifetime, held: Mapping[str, float] | None = 
     fixed = {s: held[s.name] for s in space.symbols if s.name in held}
     points = (space.point(values) | fixed for values in lifetime.points[:12] if free)
     spaces = (_in_null_space(formula, free, point, space) for point in points)
-    tries = 2 if formula.has(sp.Integral) else 8 if switches(formula) else 3
+    tries = 2 if formula.has(sp.Integral) else 8 if time_switches(formula, space) else 3
     found: set[sp.Symbol] | None = None
     with time_limit(STEP):
         for loose in islice((s for s in spaces if s is not None), tries):
@@ -49,9 +48,8 @@ def _in_null_space(
     with mp.workdps(digits + 10):
         changes = [
             (switch, time)
-            for switch in switches(formula)
-            if switch.free_symbols <= {space.time, *point} and switch.has(space.time)
-            for time in islice(_zeros(switch, point, space), _MOST_CHANGES)
+            for switch in time_switches(formula, space)
+            for time in islice(crossings(switch, point, space), _MOST_CHANGES)
         ]
         count = len(free) + 2 if formula.has(sp.Integral) else 4 * len(free)
         times = space.times(point, [0.02 * 400 ** (i / count) for i in range(count)])
@@ -83,17 +81,3 @@ def _slopes(expr: sp.Expr, free: list[sp.Symbol], at: Point, digits: int) -> lis
     # Where F has all but reached 1, the differences are rounding, which would pass for rank.
     is_resolved = mp.isfinite(size) and size > abs(base) * 10 ** (-0.2 * digits)
     return [v / size for v in row] if is_resolved and not any(v.imag for v in row) else []
-
-
-def _zeros(switch: sp.Expr, point: Point, space: Space) -> Iterator[Number]:
-    """The times at which a switch changes sign, to the working precision."""
-    mp = context()
-
-    def value(time: Number) -> Number:
-        return evaluate(switch, point | {space.time: time}, mp.dps).real
-
-    times = space.times(point, [math.exp(i / 3 + 0.1) for i in range(-24, 25)])
-    values = ((time, real_value(switch, point | {space.time: time})) for time in times)
-    for (early, before), (late, after) in pairwise(values):
-        if before * after < 0:
-            yield mp.findroot(value, (early, late), solver="anderson", verify=False)

@@ -1,0 +1,206 @@
+"""Maxima of a likelihood that bends or jumps wherever a switch passes a time of the data.
+
+Newton's method stalls on such a crease, and between creases there are many small peaks. So each
+switch is tried at times all over the data, and a climb that stalls goes on along its crease.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from hazardforge.data.sample import FAILURE_KINDS, Group
+from hazardforge.solver.blueprint import Switch
+from hazardforge.solver.kernel import Terms
+from hazardforge.solver.newton import (
+    Climb,
+    Floats,
+    Indices,
+    Objective,
+    Stop,
+    ascend,
+    distinct,
+    noise_of,
+    tolerance,
+)
+from hazardforge.solver.pins import Pinned, Switches
+from hazardforge.solver.segments import FEWEST_FAILURES
+
+ROUGH_STEPS = 20  # enough to rank climbs; more would be spent in zigzags across a crease
+_PLACES, _NEIGHBOURS = 32, 12
+_TOUCHING = 1e-3
+_MOST_ROUNDS = 8
+_INNER = 6.0  # from the centre; a parameter that ran further out may be needed elsewhere
+
+
+class Creases:
+    """One objective over some rows. `moving` are the switches that its coordinates move."""
+
+    def __init__(
+        self,
+        objective: Objective,
+        terms: Terms,
+        moving: Mapping[int, Switch],
+        groups: Sequence[Group],
+        constants: Floats,
+    ) -> None:
+        self._plain, self._jumps = objective, [switch.jumps for switch in moving.values()]
+        failed = [group for group in groups if group.kind in FAILURE_KINDS] or groups
+        # Where the hazard is continuous, the terms of survival have no creases.
+        rows = [
+            np.column_stack([times, *group.covariates])
+            for group in (groups if any(self._jumps) else failed)
+            for times in group.columns
+        ]
+        functions = [terms.switches[index] for index in moving]
+        self._switches = Switches(functions, np.unique(np.vstack(rows), axis=0), constants)
+        self._failures = np.vstack(
+            [np.column_stack([g.columns[-1], *g.covariates]) for g in failed]
+        )
+        self._weights = np.hstack(
+            [np.ones(len(g)) if g.weights is None else g.weights for g in failed]
+        )
+
+    def objective(self, points: Floats, climbs: Indices) -> tuple[Floats, Floats, Floats]:
+        """The objective, undefined where a jump leaves too few failures on one side."""
+        value, gradient, hessian = self._plain(points, climbs)
+        for index in np.flatnonzero(self._jumps).tolist():
+            above = (self._switches.at_rows(index, self._failures, points)[0] > 0) @ self._weights
+            fewer = np.minimum(above, self._weights.sum() - above)
+            value = np.where(fewer < FEWEST_FAILURES - 1e-9, np.nan, value)
+        return value, gradient, hessian
+
+    def everywhere(self, climbs: list[Climb], centre: Floats) -> list[Climb]:
+        """Return finished climbs, from these and from each switch's places all over the data."""
+        count = len(self._switches.rows)
+        places = np.unique(np.linspace(0, count - 1, _PLACES).round().astype(np.intp))
+        inner = [c.point for c in distinct(climbs) if abs(c.point - centre).max() < _INNER]
+        for index in range(len(self._jumps)):
+            for seed in [*inner[:1], centre]:
+                climbs = climbs + self._from_places(seed, index, places)
+        found = self._best(climbs)
+        if len(self._jumps) > 1:  # where one switch belongs depends on the others
+            for index in range(len(self._jumps)):
+                for leader in _leaders(found)[:1]:
+                    seed = leader.point.clip(centre - _INNER, centre + _INNER)
+                    found += self._best(self._from_places(seed, index, places))
+        return self.nearby(found) or climbs
+
+    def nearby(self, climbs: list[Climb]) -> list[Climb]:
+        """Add the peaks among the rows beside the best climbs, until none is higher."""
+        searched: list[float] = []
+        for _ in range(_MOST_ROUNDS):
+            leaders = _leaders(climbs)
+            fresh = [
+                climb
+                for climb in leaders[:2]
+                if climb.value > leaders[0].value - 1
+                and all(abs(climb.value - value) > tolerance(value) for value in searched)
+            ]
+            if not fresh:
+                break
+            searched.append(fresh[0].value)
+            for index, distances in enumerate(self._distances(fresh[0].point)):
+                places = np.argsort(distances)[:_NEIGHBOURS]
+                climbs = climbs + self._best(self._from_places(fresh[0].point, index, places))
+        return climbs
+
+    def finished(self, climb: Climb) -> Climb:
+        """Climb on, pinning a switch where the climb stalls and freeing one that holds it back."""
+        pins, best, point = np.zeros((0, 3), np.intp), None, climb.point
+        for _ in range(2 * _MOST_ROUNDS):
+            end = self._ascend(point[None], pins[None], ROUGH_STEPS)[0]
+            if end.stop is Stop.CLIMBING and self._touched(end.point, pins) is None:
+                end = self._ascend(end.point[None], pins[None], 150)[0]
+            if end.stop is Stop.UNDEFINED:
+                break
+            point = end.point
+            if end.stop is not Stop.PEAK and (pin := self._touched(point, pins)) is not None:
+                pins = np.vstack([pins, pin])
+                continue
+            if best and end.value <= best.value + noise_of(best.value):
+                break
+            best = end
+            if (way_on := self._way_on(end, pins)) is None:
+                break
+            point, pins = way_on
+        else:
+            best = replace(end, stop=Stop.STUCK)
+        best = best or replace(climb, stop=max(climb.stop, Stop.STUCK))
+        return replace(best, path=np.vstack([climb.path, best.path]))
+
+    def _best(self, climbs: list[Climb]) -> list[Climb]:
+        """Finish the highest climbs, and enough peaks that a spike cannot crowd them all out."""
+        ranked = distinct(climbs)
+        found = [self.finished(climb) for climb in ranked[:2]]
+        for climb in [c for c in ranked[2:] if c.stop is not Stop.CLIMBING][:_MOST_ROUNDS]:
+            if len(_leaders(found)) >= 2:
+                break
+            found.append(self.finished(climb))
+        return found
+
+    def _from_places(self, seed: Floats, index: int, places: Indices) -> list[Climb]:
+        """Climb with one switch on each of these rows in turn, and then with it free."""
+        sides = (-1, 1) if self._jumps[index] else (1,)
+        pins = np.array([[(index, place, side)] for place in places for side in sides], np.intp)
+        on = distinct(self._ascend(np.tile(seed, (len(pins), 1)), pins, ROUGH_STEPS))
+        starts = np.array([climb.point for climb in on if climb.value > on[0].value - 3])
+        return [*on, *ascend(self.objective, starts, ROUGH_STEPS // 2)] if on else []
+
+    def _ascend(self, starts: Floats, pins: Indices, iterations: int) -> list[Climb]:
+        if not pins.shape[1]:
+            return ascend(self.objective, starts, iterations)
+        return Pinned(self.objective, self._switches, pins, starts).climb(iterations)
+
+    def _distances(self, point: Floats) -> Floats:
+        """How far the point is from each crease: (switches, rows)."""
+        rows, indices = self._switches.rows, range(len(self._jumps))
+        jets = np.array([self._switches.at_rows(i, rows, point[None])[:, 0] for i in indices])
+        distances = abs(jets[:, 0]) / np.linalg.norm(jets[:, 1 : 1 + len(point)], axis=1)
+        return np.nan_to_num(distances, nan=np.inf)
+
+    def _touched(self, point: Floats, pins: Indices) -> Indices | None:
+        """Return a pin for the nearest crease that the pins do not already keep the point on."""
+        distances = self._distances(point)
+        for place in np.argsort(distances, axis=None)[: len(pins) + 2]:
+            index, row = np.unravel_index(place, distances.shape)
+            if distances[index, row] > _TOUCHING:
+                break
+            tried = np.array([*pins, (index, row, 0), (index, row, 1)])
+            (values,), (slopes,), _ = self._switches.at_pins(tried[None], point[None])
+            directions = slopes[:-1] / np.linalg.norm(slopes[:-1], axis=1, keepdims=True)
+            if np.linalg.matrix_rank(np.nan_to_num(directions), tol=1e-7) > len(pins):
+                # The switch stays on the side of the row that it is on.
+                return np.array(
+                    [index, row, 1 if values[-2] * (values[-1] - values[-2]) < 0 else -1]
+                )
+        return None
+
+    def _way_on(self, climb: Climb, pins: Indices) -> tuple[Floats, Indices] | None:
+        """Return a start and pins from which to go higher, unless each crease is a crest."""
+        for which in range(len(pins)):
+            for flip in (1, -1):
+                tried = pins.copy()
+                tried[which, 2] *= flip
+                (beside,) = self._ascend(climb.point[None], tried[None], 0)
+                if beside.value > climb.value + tolerance(climb.value):
+                    return beside.point, tried
+                if beside.value < climb.value - tolerance(climb.value):
+                    continue
+                on_rows, point = (tried * [1, 1, 0])[None], beside.point[None]
+                (values,), (slopes,), _ = self._switches.at_pins(on_rows, point)
+                away = np.linalg.pinv(slopes)[:, which] * np.sign(values[which])
+                gradient = self.objective(point, np.zeros(1, np.intp))[1][0]
+                if gradient @ away > 1e-6 * np.linalg.norm(away):
+                    return self._uphill(beside, away), np.delete(tried, which, axis=0)
+        return None
+
+    def _uphill(self, climb: Climb, direction: Floats) -> Floats:
+        """Leave a crease by a line search, since a Newton step might lead straight back over it."""
+        points = climb.point + np.outer(4.0 ** -np.arange(14), direction / abs(direction).max())
+        values = self.objective(points, np.zeros(len(points), np.intp))[0]
+        return points[np.nan_to_num(values, nan=-np.inf).argmax()]
+
+
+def _leaders(climbs: list[Climb]) -> list[Climb]:
+    return distinct([climb for climb in climbs if climb.stop in (Stop.PEAK, Stop.FLAT)])
