@@ -49,6 +49,8 @@ def _attempt(seed, random, form, depth):
     forms = [
         f for f, text in texts.items() if len(text) <= LONGEST_TEXT and names <= names_in(text)
     ]
+    if law.cure != "0" and "f" in forms:  # a declared density has to integrate to 1
+        forms.remove("f")
     if form not in forms or len(names) > MOST_PARAMETERS or not _is_clear(law):
         return None
     unit = d.unit if d.uses_unit else 1.0

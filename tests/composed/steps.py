@@ -40,6 +40,7 @@ def steps_of(case, wanted=STEPS):
     every_form = isinstance(case.name, int) and case.name % 10 == 0
     forms = case.other_forms[: None if every_form else 1] if "forms" in wanted else ()
     own = [step for step in STEPS[:-1] if step in wanted or step == "declare"]
+    own = [step for step in own if case.values or step != "fit"]
     return [*own, *(f"forms:{form}" for form in forms)]
 
 

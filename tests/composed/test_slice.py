@@ -14,6 +14,8 @@ from tests.composed.oracle import Oracle
 from tests.composed.outcomes import Outcome, Result, shortfalls
 from tests.composed.quadrature import Unsettled
 from tests.composed.runner import run
+from tests.composed.scipy_models import SCIPY_CASES
+from tests.composed.scipy_oracle import ScipyOracle
 from tests.composed.steps import Trial, steps_of
 
 SLICE = (1, 3, 9, 14, 21, 35)
@@ -113,6 +115,19 @@ def test_the_oracle_integrates_a_periodic_hazard():
 def test_the_oracle_doubts_a_mistaken_case(mistake):
     with pytest.raises(Unsettled):
         _ = Oracle(replace(lomax(), **mistake)).expectations
+
+
+def test_each_density_is_scipys():
+    for case in SCIPY_CASES.values():
+        oracle = ScipyOracle(case)
+        for t in oracle.scipy.ppf([0.1, 0.5, 0.9]).tolist():
+            assert float(oracle.curves.density(t)) == pytest.approx(oracle.scipy.pdf(t)), case.name
+
+
+def test_the_oracle_doubts_a_density_that_is_not_scipys():
+    mistyped = replace(SCIPY_CASES["rayleigh"], texts={"f": "2*x*exp(-x^2)"})
+    with pytest.raises(Unsettled, match="SciPy has"):
+        _ = ScipyOracle(mistyped).points
 
 
 @pytest.mark.parametrize(
