@@ -1,11 +1,8 @@
 """The properties that every model must have, searched for counterexamples with Hypothesis."""
 
 from collections.abc import Collection, Mapping
-from importlib.util import find_spec
 from types import MappingProxyType
 from typing import TYPE_CHECKING, cast
-
-from hazardforge.errors import HazardForgeError
 
 if TYPE_CHECKING:
     from hazardforge.battery.outcomes import Checkup
@@ -32,10 +29,6 @@ class Checks:
         A failure comes with the simplest counterexample found. `only` names the properties to try,
         and `progress` shows on standard error how far the search is.
         """
-        if not find_spec("hypothesis"):
-            raise HazardForgeError(
-                'checking a model needs Hypothesis. Run: pip install "hazardforge[check]"'
-            )
         from hazardforge.battery.search import check
 
         return check(cast("Model", self), examples, seed, only, progress)
