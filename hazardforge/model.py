@@ -97,7 +97,8 @@ class Model(CostFormulas, Generators, Checks, Simulations, ModelViews):
         self._family = Family(name or written, lifetime_of(declaration))
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in ("_family", "_callers_symbols", "covariates")}
+        kept = ("_family", "_callers_symbols", "covariates", "_claimed_cases", "_claimed_shapes")
+        return {name: value for name, value in vars(self).items() if name in kept}
 
     def __repr__(self) -> str:
         from hazardforge.report.models import model_as_text

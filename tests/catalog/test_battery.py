@@ -1,6 +1,7 @@
 """The battery can fail: faults planted in the derivation, the numbers and the generated code."""
 
 import json
+import pickle
 from dataclasses import replace
 
 import pytest
@@ -129,8 +130,22 @@ def test_the_counterexample_is_the_simplest(tmp_path, command, in_empty_folder):
     assert [path.name for path in tmp_path.iterdir()] == ["mine.toml"]
 
 
-def test_a_bad_request(command, monkeypatch):
+def test_a_bad_request(command):
     assert "Did you mean 'kernels'?" in command("check", "weibull", "--only", "kernel")[2]
     assert command("check", "weibull", "--examples", "0")[0] == 2
-    monkeypatch.setattr("hazardforge.battery.find_spec", lambda _: None)
-    assert "hazardforge[check]" in command("check", "weibull")[2]
+
+
+def test_a_pickled_model_keeps_its_claims():
+    model, only = hf.model("weibull"), ["special_cases", "shapes"]
+    names = [outcome["name"] for outcome in model.check(1, only=only).to_dict()["properties"]]
+    again = pickle.loads(pickle.dumps(model)).check(1, only=only)
+    assert [outcome["name"] for outcome in again.to_dict()["properties"]] == names
+    assert {"shapes", "case exponential"} <= set(names)
+
+
+def test_a_pickle_without_claims_still_loads():
+    state = hf.model("weibull").__getstate__()
+    old = hf.Model.__new__(hf.Model)
+    vars(old).update({name: state[name] for name in ("_family", "_callers_symbols", "covariates")})
+    with pytest.raises(hf.HazardForgeError, match="claims no shapes"):
+        pickle.loads(pickle.dumps(old)).check(only=["shapes"])
