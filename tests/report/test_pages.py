@@ -214,3 +214,11 @@ def test_a_covariate_is_not_taken_for_a_parameter():
     (section,) = sections(model, ["information"], "complete")
     assert [line.key for line in section.lines if "load" in line.key] == []
     assert str(section.lines[0].expr) == "n/a**2"
+
+
+def test_a_name_with_underscores_is_shown_as_typed(opened, tmp_path):
+    path, model = tmp_path / "model.html", hf.Model("h = wear_out_rate + λ_0*t")
+    path.write_text(f'<meta charset="utf-8">{model._repr_html_()}', encoding="utf-8")
+    shown = opened(path).locator("math").all_text_contents()
+    assert "wear_out_rate" in "".join(shown)
+    assert "\\" not in "".join(shown)

@@ -60,6 +60,8 @@ def mathml(tex: str, is_display: bool = False) -> Markup:
 def _mend(element: ElementTree.Element) -> None:
     """Browsers know MathML Core only, in which a name is an identifier and not an operator."""
     text = element.text or ""
+    if element.tag == "mtext":  # the converter leaves TeX's escapes in text
+        element.text = re.sub(r"\\([_%&#$])", r"\1", text)
     if element.tag == "mo" and text.isalpha():
         element.tag, element.attrib = "mi", {"mathvariant": "normal"}
     if element.tag == "mi" and text in _FUNCTIONS:
