@@ -10,11 +10,12 @@ from numpy.typing import ArrayLike
 
 from hazardforge.errors import ParameterError
 from hazardforge.numeric.bounds import BoundedFunction, Floats
+from hazardforge.numeric.limits import _DISTANCES, _limit
 from hazardforge.numeric.special import log_cdf
 from hazardforge.solver.blueprint import Blueprint
 
 _DOUBTFUL = 1e-7  # a relative error that is worth a warning
-_TOWARDS_AN_END = np.array([100.0, 300.0, 600.0, 1e4, 1e12])  # log ages
+_LOG_ENDLESS = math.log(1000)  # an H that passes this and is then lost is taken to have no limit
 
 
 class Distribution:
@@ -97,13 +98,16 @@ class Distribution:
     def _limit(self, name: str, side: int) -> float:
         """Return the limit of a curve at the start of the support (side -1) or at infinity (1)."""
         curve = self._curves[f"{name}_by_log_age"]
-        values, errors = curve.bounded(side * _TOWARDS_AN_END, *self._values)
-        known = values[np.isinf(values) | (errors <= _DOUBTFUL * np.maximum(abs(values), 1))]
-        if len(known) < 2:
-            return math.nan
-        if math.isclose(known[-2], known[-1], abs_tol=1e-9):
-            return float(known[-1])
-        return math.copysign(math.inf, known[-1] - known[-2])
+        values, errors = curve.bounded(side * _DISTANCES, *self._values)
+        with np.errstate(all="ignore"):
+            limit = _limit(values, errors)
+            is_endless = name == "log_cumulative" and (values - errors > _LOG_ENDLESS).any()
+        if math.isnan(limit) and is_endless:
+            return math.inf
+        if math.isnan(limit):
+            place = "infinity" if side > 0 else "the start"
+            warnings.warn(f"no limit was found at {place}", RuntimeWarning, 4)
+        return limit
 
     def _time_at(self, targets: Floats) -> Any:
         """Invert log H by bisection over the doubles themselves, whose bits are in their order."""

@@ -225,3 +225,31 @@ def test_a_bundle_refuses_what_needs_sympy():
 def test_a_path_that_cannot_be_written(tmp_path, command):
     status, _, err = command("export", WEIBULL, "-o", tmp_path / "absent" / "fitter.py")
     assert (status, "cannot write" in err) == (2, True)
+
+
+@pytest.mark.parametrize(
+    ("formula", "params", "last_hazard"),
+    [
+        ("f = t^(k-1)*exp(-t/s)/(gamma(k)*s^k)", {"k": 2.5, "s": 2}, 0.5),
+        ("f = t^(k-1)*exp(-t/s)/(gamma(k)*s^k)", {"k": 0.5, "s": 4}, 0.25),
+        (WEIBULL, {"k": 1, "s": 2}, 0.5),
+        (WEIBULL, {"k": 0.999, "s": 2}, 0),
+        ("h = 1/(w - t)", {"w": 3}, INF),
+        ("R = exp(-((t - g)/s)^k)", {"g": 1, "s": 2, "k": 0.5}, 0),
+        ("piecewise((a, t < c), (b, otherwise))", {"a": 1, "b": 2, "c": 3}, 2),
+        (QUADRATURE, {"a": 1, "b": 0.5}, INF),
+        ("h = a + 1/log(2 + t)", {"a": 3}, 3),
+        ("R = p + (1 - p)*exp(-t)", {"p": 0.3}, 0),
+    ],
+)
+def test_the_ends_are_the_products_own(formula, params, last_hazard, exported, tmp_path):
+    model, path = exported.get(formula) or (hf.Model(formula), tmp_path / "fitter.py")
+    if not path.exists():
+        model.export(path)
+    ours, theirs = model(**params), runpy.run_path(str(path))["distribution"](params)
+    assert theirs.hazard(INF) == approx(last_hazard, rel=1e-5)
+    times = [-INF, -1, 0, *ours.support(), INF, math.nan]
+    curves = ("hazard", "cumulative_hazard", "pdf", "logpdf", "cdf", "logcdf", "sf", "logsf")
+    places = dict.fromkeys(curves, times) | dict.fromkeys(("ppf", "isf"), (0, 1, math.nan))
+    for name, at in places.items():
+        assert getattr(theirs, name)(at) == approx(getattr(ours, name)(at), nan_ok=True), name
