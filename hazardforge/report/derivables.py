@@ -1,6 +1,8 @@
 """Each thing that `derive --what` can name, and how its section is made."""
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Iterable
+from functools import partial
 
 import sympy as sp
 
@@ -13,27 +15,12 @@ from hazardforge.symbolic.samples import Sample
 
 
 def builders(model: Model, sample: str) -> dict[str, Callable[[], Section]]:
-    """Return what can be derived, in the order in which it is shown."""
+    """Return what is derived by default, in the order in which it is shown."""
     space = model._lifetime.space
     t, r, p, s, age = space.time.name, *map(space.unused_name, ("rjk", "pq", "sz", ["age"]))
     t1, t2 = (space.unused_name([t + n]) for n in "12")
 
-    def formula(name: str, head: str, *arguments: str) -> Callable[[], Section]:
-        def build() -> Section:
-            value = getattr(model, name)
-            symbols = ", ".join(latex(sp.Symbol(argument)) for argument in arguments)
-            typeset = head if len(head) == 1 else rf"\text{{{head}}}"
-            left = (
-                (f"{head}({', '.join(arguments)})", f"{typeset}({symbols})")
-                if arguments
-                else (head, typeset)
-            )
-            return Section(
-                lines=[Line(name, *left, value if isinstance(value, sp.Basic) else value())]
-            )
-
-        return build
-
+    formula = partial(_formula, model)
     numbers = ("mean", "variance", "cv", "skewness", "kurtosis", "median", "mode")
     functions = {
         "moment": ("moment", r),
@@ -45,9 +32,9 @@ def builders(model: Model, sample: str) -> dict[str, Callable[[], Section]]:
         "conditional_reliability": ("conditional reliability", t, age),
     }
     return {
-        **{str(kind): formula(str(kind), kind.letter, t) for kind in Kind},
-        **{name: formula(name, name) for name in numbers},
-        **{name: formula(name, *left) for name, left in functions.items()},
+        **{str(kind): partial(formula, str(kind), kind.letter, t) for kind in Kind},
+        **{name: partial(formula, name, name) for name in numbers},
+        **{name: partial(formula, name, *left) for name, left in functions.items()},
         "support": lambda: _support(model),
         "shape": lambda: _shape(model),
         "score": lambda: _score(model, sample),
@@ -55,6 +42,66 @@ def builders(model: Model, sample: str) -> dict[str, Callable[[], Section]]:
         "information": lambda: _information(model, sample),
         "known": lambda: _known(model),
     }
+
+
+def on_request(
+    model: Model, sample: str, wanted: Iterable[str]
+) -> dict[str, Callable[[], Section]]:
+    """Return what is derived only when it is named, such as `central_moment(5)`."""
+    t, formula = model.variable.name, partial(_formula, model)
+    orders = filter(None, (re.fullmatch(r"central_moment\((\d{1,9})\)", name) for name in wanted))
+    return {
+        "excess_kurtosis": partial(formula, "excess_kurtosis", "excess kurtosis"),
+        "central_moment": lambda: _central_moments(model, 2, 3, 4),
+        **{order[0]: partial(_central_moments, model, int(order[1])) for order in orders},
+        "never_failing": partial(formula, "never_failing", "fraction that never fails"),
+        "is_memoryless": lambda: _memoryless(model),
+        "redundant": lambda: _redundant(model),
+        "log_likelihood": lambda: Section(lines=[_log_likelihood(model, sample)]),
+        "asymptotic_variances": lambda: Section(lines=_asymptotic_variances(model, sample)),
+        "cost_rate": partial(formula, "cost_rate", "cost rate", t),
+        "replacement_equation": lambda: _replacement_equation(model),
+    }
+
+
+def _formula(model: Model, name: str, head: str, *arguments: str) -> Section:
+    value = getattr(model, name)
+    left, typeset = head, head if len(head) == 1 else rf"\text{{{head}}}"
+    if arguments:
+        left += f"({', '.join(arguments)})"
+        typeset += f"({', '.join(map(_name, arguments))})"
+    expr = value if isinstance(value, sp.Basic) else value()
+    return Section(lines=[Line(name, left, typeset, expr)])
+
+
+def _central_moments(model: Model, *orders: int) -> Section:
+    lines = [
+        Line(
+            f"central_moment({order})",
+            f"central moment({order})",
+            rf"\text{{central moment}}({order})",
+            model.central_moment(order),
+        )
+        for order in orders
+    ]
+    return Section(lines=lines)
+
+
+def _memoryless(model: Model) -> Section:
+    answer = model.is_memoryless
+    sentence = f"memoryless for all parameters: {'yes' if answer else 'no'}"
+    return Section(sentences=[sentence], details={"is_memoryless": answer})
+
+
+def _redundant(model: Model) -> Section:
+    names = model.redundant
+    sentence = f"redundant parameters: {', '.join(names) or 'none found'}"
+    return Section(sentences=[sentence], details={"redundant": names})
+
+
+def _replacement_equation(model: Model) -> Section:
+    head, expr = "replacement equation", model.replacement_equation()
+    return Section(lines=[Line("replacement_equation", head, rf"\text{{{head}}}", expr, " = 0")])
 
 
 def _support(model: Model) -> Section:
@@ -100,8 +147,12 @@ def _name(name: str) -> str:
     return latex(sp.Symbol(name))
 
 
+def _log_likelihood(model: Model, sample: str) -> Line:
+    return Line("log_likelihood", "log L", r"\log L", model.log_likelihood(sample))
+
+
 def _score(model: Model, sample: str) -> Section:
-    lines = [Line("log_likelihood", "log L", r"\log L", model.log_likelihood(sample))]
+    lines = [_log_likelihood(model, sample)]
     lines += [
         Line(
             f"score({name})",
@@ -155,7 +206,12 @@ def _information(model: Model, sample: str) -> Section:
             else "the asymptotic variances are the diagonal of the inverse of I"
         ]
         return Section("Observed (J) and expected (I) information", lines, sentences)
-    lines += [
+    lines += _asymptotic_variances(model, sample)
+    return Section("Observed (J) and expected (I) information", lines)
+
+
+def _asymptotic_variances(model: Model, sample: str) -> list[Line]:
+    return [
         Line(
             f"asymptotic_variance({name})",
             f"asymptotic variance of {name}",
@@ -164,7 +220,6 @@ def _information(model: Model, sample: str) -> Section:
         )
         for name, value in model.asymptotic_variances(sample).items()
     ]
-    return Section("Observed (J) and expected (I) information", lines)
 
 
 def _known(model: Model) -> Section:

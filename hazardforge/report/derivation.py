@@ -7,21 +7,22 @@ from threading import Thread
 from hazardforge.errors import DerivationError, ParameterError, suggestion
 from hazardforge.formula.declaration import Kind
 from hazardforge.model import Model
-from hazardforge.report.derivables import builders
+from hazardforge.report.derivables import builders, on_request
 from hazardforge.report.sections import Section
 from hazardforge.report.shorthand import abbreviated
 from hazardforge.symbolic.samples import Sample
 
 
 def sections(model: Model, wanted: Sequence[str], sample: str) -> Iterator[Section]:
-    """Yield a section for each name, in that order; with no names, for everything."""
+    """Yield a section for each name, in that order; with no names, for the usual ones."""
     Sample(model._lifetime, sample)
-    known = builders(model, sample)
+    usual = builders(model, sample)
+    known = usual | on_request(model, sample, wanted)
     for name in wanted:
         if name not in known:
             near = suggestion(name, list(known))
             raise ParameterError(f"cannot derive {name!r}.{near} Choose from: {', '.join(known)}.")
-    return in_order(model, {name: known[name] for name in wanted or known})
+    return in_order(model, {name: known[name] for name in wanted or usual})
 
 
 def in_order(model: Model, jobs: Mapping[str, Callable[[], Section]]) -> Iterator[Section]:

@@ -6,6 +6,7 @@ from threading import Event
 import pytest
 
 import hazardforge as hf
+from hazardforge.decisions.faces import CostFormulas
 from hazardforge.report import derivation
 
 ELLAFRM = "h = lambda + (beta/alpha)*(t/alpha)^(beta-1)/(1 + (t/alpha)^beta)"
@@ -29,6 +30,19 @@ def test_derive_everything_as_json(command):
     assert ("ellafrm", "same") in [
         (entry["name"], entry["relation"]) for entry in document["catalog"]
     ]
+
+
+def test_derive_takes_every_quantity_of_a_model(command):
+    names = {name for name in dir(CostFormulas) if name[0] != "_"} - {"symbols", "variable"}
+    wanted = ",".join([*sorted(names), "central_moment(5)"])
+    status, out, _ = command("derive", "h = a", "--what", wanted, "--json")
+    document = strict_json(out)
+    found = {name: entry["expr"] for name, entry in document["quantities"].items()}
+    assert (status, document["is_memoryless"], document["redundant"]) == (0, True, [])
+    assert (found["excess_kurtosis"], found["never_failing"]) == ("6", "0")
+    moments = [found[f"central_moment({order})"] for order in (3, 4, 5)]
+    assert moments == ["2/a**3", "9/a**4", "44/a**5"]
+    assert "between 0 and 20" in command("derive", "h = a", "--what", "central_moment(21)")[2]
 
 
 def test_derive_as_text_and_latex(command):
