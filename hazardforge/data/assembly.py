@@ -41,6 +41,7 @@ def _assemble(table: Table, options: Options, used: Sequence[str]) -> LifeData:
     if "count" not in roles and times.has_classes and (counted := frequencies(unused)):
         roles["count"] = counted
         unused.remove(counted)
+    _check_merged(table, roles)
     failed, flag_notes = _failures(roles, options)
     unused_notes = check_unused(unused, roles, has_fates=times.upper is not None)
     _check_units(roles)
@@ -50,6 +51,22 @@ def _assemble(table: Table, options: Options, used: Sequence[str]) -> LifeData:
     data.time_label = _label(roles, times, table)
     data.notes = (*_read_as(roles, table), *times.notes, *flag_notes, *table.notes, *unused_notes)
     return data
+
+
+def _check_merged(table: Table, roles: Roles) -> None:
+    """Rows that share a count, or all their times, may be several units or one."""
+    if not table.merged:
+        return
+    apart = np.zeros(len(table.columns[0].cells), bool)
+    for group in (("count",), ("time", "lower", "upper", "start", "end")):
+        if columns := [roles[role] for role in group if role in roles]:
+            shared = np.logical_and.reduce([table.merged.get(c, apart) for c in columns])
+            if shared.any():
+                raise RowError(
+                    int(shared.argmax()),
+                    f"{columns[0].name} is merged with the row above, so the number of units is "
+                    "not clear. Unmerge the cells and give each row its own.",
+                )
 
 
 def _intervals(roles: Roles) -> Times:

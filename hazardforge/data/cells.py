@@ -19,6 +19,7 @@ from hazardforge.data.decimals import (
     number,
     plain_numbers,
 )
+from hazardforge.data.faults import error_fault, is_error
 from hazardforge.data.headers import Header, header, matches
 from hazardforge.errors import DataError, suggestion
 
@@ -185,13 +186,22 @@ class Column:
             require(~np.isnan(values), self.fault)
         return values
 
+    def refuse_errors(self) -> None:
+        """For a column in which any text would pass for a value."""
+        cells, codes = self.distinct
+        if any(found := list(map(is_error, cells))):
+            require(~np.array(found)[codes], self.fault)
+
     def labels(self) -> NDArray[np.str_]:
+        self.refuse_errors()
         cells, codes = self.distinct
         return np.array(list(map(as_text, cells)))[codes]
 
     def fault(self, row: int) -> str:
         """Say why a cell is not a number."""
         cell = self.cell(row)
+        if is_error(cell):
+            return error_fault(self.name, cell)
         if is_missing(cell):
             early = " If it failed before any inspection, write 0." * (self.header.role == "lower")
             return f"{self.name} is missing. Fill it in or remove the row.{early}"

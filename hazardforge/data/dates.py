@@ -106,6 +106,7 @@ def _check(column: Column, read: dict[Any, float | None], rivals: list[dict[Any,
         if is_missing(cell):
             continue
         if read[cell] is None:
+            column.refuse_errors()
             fault = (
                 "which is not a date, or not in the order of the others. Write it as 2024-01-31."
             )

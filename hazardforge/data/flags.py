@@ -9,6 +9,7 @@ import numpy as np
 from hazardforge.data.cells import Column, as_text, is_missing, listing
 from hazardforge.data.columns import Mask, RowError, require
 from hazardforge.data.decimals import number
+from hazardforge.data.faults import is_error
 from hazardforge.errors import DataError
 
 _YES = "1 true t yes y wahr vrai verdadero ja oui"
@@ -36,7 +37,7 @@ def words(column: Column) -> set[str]:
     """Return the column's different values, or none if there are too many for a flag."""
     if len(set(column.sample)) > 12:
         return set()
-    return {_word(cell) for cell in column.distinct[0]}
+    return {_word(cell) for cell in column.distinct[0] if not is_error(cell)}
 
 
 def is_flag(column: Column) -> bool:
@@ -62,6 +63,7 @@ def names_fates(column: Column) -> bool:
 
 def failures(column: Column, is_opposite: bool, failed: Sequence[str]) -> tuple[Mask, list[str]]:
     """Return which rows failed, and notes. `is_opposite` is for a column such as `censored`."""
+    column.refuse_errors()
     cells, codes = column.distinct
     found = list(map(_word, cells))
     chosen = {_word(value) for value in failed}

@@ -7,16 +7,15 @@ from collections.abc import Sequence
 from typing import Any
 
 from hazardforge.data.assembly import assemble
-from hazardforge.data.cells import Places, listing
+from hazardforge.data.cells import Places
 from hazardforge.data.decoding import decode, read_bytes
 from hazardforge.data.delimited import text_table
 from hazardforge.data.files import catalog_files
-from hazardforge.data.grid import ListGrid
 from hazardforge.data.inputs import frame_columns, is_frame
 from hazardforge.data.lifedata import LifeData
 from hazardforge.data.options import Options
-from hazardforge.data.table import Table, build_table, filled, find_header
-from hazardforge.data.workbook import is_workbook, sheets
+from hazardforge.data.table import Table
+from hazardforge.data.workbook.sheets import is_workbook, workbook_table
 from hazardforge.errors import DataError, suggestion
 
 
@@ -92,37 +91,10 @@ def _opened(source: Any) -> tuple[str, Any]:
 
 def _table(content: bytes, name: str, options: Options) -> Table:
     if is_workbook(content):
-        return _sheet_table(sheets(content, options.sheet), name, options)
+        return workbook_table(content, name, options)
     if options.sheet is not None:
         raise DataError("it is not a workbook, so it has no sheets. Leave out --sheet.")
     text, notes = decode(content, options.encoding)
     table = text_table(text, Places(name, "line"), options)
     table.notes += notes
     return table
-
-
-def _sheet_table(grids: dict[str, ListGrid], name: str, options: Options) -> Table:
-    """Take the only sheet that holds anything, or the only one with a header of life data."""
-    used = [
-        s for s, grid in grids.items() if any(map(filled, map(grid.row, range(len(grid.lines)))))
-    ]
-    if not used:
-        raise DataError("there are no rows of data.")
-    headers = {sheet: find_header(grids[sheet], options) for sheet in used}
-    likely = [sheet for sheet in used if headers[sheet][0] and _has_numbers(grids[sheet])]
-    likely = likely or [sheet for sheet in used if _has_numbers(grids[sheet])] or used[:1]
-    if len(likely) > 1:
-        raise DataError(
-            f"the sheets {listing(likely)} may each hold the data. Choose with --sheet."
-        )
-    (sheet,) = likely
-    places = Places(f"{name}, sheet {sheet!r}", "row")
-    table = build_table(grids[sheet], headers[sheet][1], places, options, "\t")
-    if others := [each for each in used if each != sheet]:
-        table.notes.append(f"Read the sheet {sheet!r}, not {listing(others)}; see --sheet.")
-    return table
-
-
-def _has_numbers(grid: ListGrid) -> bool:
-    rows = map(grid.row, range(min(len(grid.lines), 200)))
-    return any(re.match(r"\d", str(cell)) for row in rows for cell in row)

@@ -2,9 +2,11 @@
 
 import re
 from collections.abc import Sequence
+from typing import Any
 
 from hazardforge.data.cells import Column, Columns, listing
 from hazardforge.data.dates import holds_dates, spelt_out
+from hazardforge.data.faults import error_fault, is_error
 from hazardforge.data.flags import is_flag, names_fates, words
 from hazardforge.data.options import ROLES, Options
 from hazardforge.data.table import Table, is_value
@@ -135,7 +137,7 @@ def _unnamed_time(table: Table, free: list[Column], roles: Roles) -> Column:
     """Take a column such as `hours`, or one that no other column could be taken for."""
     if len(table.columns) == 1 and free and free[0].header.words != "frequency":
         return free[0]
-    numeric = [c for c in free if any(is_value(v) or str(v)[0].isdigit() for v in c.sample[:5])]
+    numeric = [c for c in free if any(map(_may_be_a_time, c.sample[:5]))]
     numeric = [c for c in numeric if not (holds_dates(c) or is_flag(c))]
     if not table.is_headed:
         if len(table.columns) == 2 and len(numeric) == 1 and any(map(names_fates, free)):
@@ -164,6 +166,10 @@ def _unnamed_time(table: Table, free: list[Column], roles: Roles) -> Column:
     )
 
 
+def _may_be_a_time(cell: Any) -> bool:
+    return is_value(cell) or cell[0].isdigit() or is_error(cell)
+
+
 def _is_frequency(column: Column) -> bool:
     return bool(_FREQUENCY.fullmatch(column.header.words)) and column.header.remark.lower() != "hz"
 
@@ -186,7 +192,15 @@ def check_unused(unused: Sequence[Column], roles: Roles, has_fates: bool) -> lis
         looks = [r for r, names in _LOOKALIKES.items() if re.search(names, column.header.words)]
         if holds_dates(column) or not column.sample:
             continue
-        is_alone = not has_flag and (not has_fates or (column.is_numeric and "event" in looks))
+        # A column of errors may be meant as anything.
+        is_unknown = 2 * sum(map(is_error, column.sample)) >= len(column.sample)
+        is_numeric = column.is_numeric or is_unknown
+        is_alone = not has_flag and (not has_fates or (is_numeric and "event" in looks))
+        if is_alone and all(map(is_error, column.sample)):
+            raise DataError(
+                f"{error_fault(repr(name), column.sample[0])} If it does not say which units "
+                f"failed, give --ignore {name!r}."
+            )
         if is_alone and ("event" in looks or is_flag(column)):
             raise DataError(
                 f"there is no column 'event', and {name!r} looks like one. Give --event {name!r} "
@@ -194,7 +208,7 @@ def check_unused(unused: Sequence[Column], roles: Roles, has_fates: bool) -> lis
                 f"--count {name!r} if it counts units, or --ignore {name!r}."
             )
         for role in looks:
-            if role != "event" and role not in roles and column.is_numeric:
+            if role != "event" and role not in roles and is_numeric:
                 raise DataError(
                     f"there is no column {role!r}, and {name!r} looks like one. Give "
                     f"--{role} {name!r} if it is, or else --ignore {name!r}."

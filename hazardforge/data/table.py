@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 
 from hazardforge.data.cells import Cells, Column, Places, Rows, as_text, empty, is_missing
+from hazardforge.data.columns import Mask
 from hazardforge.data.decimals import Style, is_number, marks_shown
+from hazardforge.data.faults import is_error
 from hazardforge.data.grid import Grid
 from hazardforge.data.headers import UNITS, header, matches
 from hazardforge.data.options import Options
@@ -33,6 +35,8 @@ class Table:
     places: Places
     notes: list[str] = field(default_factory=list)
     is_headed: bool = True
+    positions: list[int] = field(default_factory=list)  # of the columns, in the grid
+    merged: dict[Column, Mask] = field(default_factory=dict)  # the rows that continue a cell above
 
 
 def is_value(cell: Any) -> bool:
@@ -108,7 +112,7 @@ def _has_data(rows: list[list[Any]]) -> bool:
 
 def _is_units(row: list[Any]) -> bool:
     cells = filled(row)
-    if not cells or _has_data([row]):
+    if not cells or _has_data([row]) or any(map(is_error, cells)):
         return False
     return any(
         (cell.lower() in UNITS and cell != "S")
@@ -148,12 +152,12 @@ def build_table(grid: Grid, at: int, places: Places, options: Options, delimiter
     _check_short_rows(grid, rows, columns, delimiter)
     around = [*range(max(at, 0) if at >= 0 else first), *skipped, *range(last, len(grid.widths))]
     notes = _left_out(grid, around, places.word)
-    columns = [
-        c for c, name in zip(columns, names, strict=True) if name or not empty(c.cells).all()
-    ]
+    kept = [index for index, name in enumerate(names) if name or not empty(cells[index]).all()]
+    columns = [columns[index] for index in kept]
     if len(columns) == 1 and gaps.size:
-        notes.append(f"Empty, and so not counted as units: {_span(grid.lines[gaps], places.word)}.")
-    return Table(columns, Places(places.source, places.word, grid.lines[rows]), notes, at >= 0)
+        notes.append(f"Empty, and so not counted as units: {span(grid.lines[gaps], places.word)}.")
+    places = Places(places.source, places.word, grid.lines[rows])
+    return Table(columns, places, notes, at >= 0, kept)
 
 
 def _body(grid: Grid, at: int, names: list[str]) -> tuple[int, int]:
@@ -212,7 +216,8 @@ def _remarks(grid: Grid, rows: Rows, leading: Cells, names: list[str]) -> Rows:
 
     def is_remark(row: list[Any]) -> bool:
         is_comment = _COMMENT.match(row[0]) and not any(map(is_value, filled(row[1:])))
-        return bool(is_comment) or row == names
+        is_too_narrow = is_error(row[0]) and (len(filled(row)) > 1 or len(names) == 1)
+        return bool(is_comment and not is_too_narrow) or row == names
 
     return np.array([row for row in rows[maybe].tolist() if is_remark(grid.row(row))], np.intp)
 
@@ -266,9 +271,9 @@ def _left_out(grid: Grid, rows: list[int], word: str) -> list[str]:
         return []
     quoted = ", ".join(repr(text[:40]) for text in list(texts.values())[:3])
     more = ", ..." * (len(texts) > 3)
-    return [f"Not read as data: {_span(grid.lines[list(texts)], word)} ({quoted}{more})."]
+    return [f"Not read as data: {span(grid.lines[list(texts)], word)} ({quoted}{more})."]
 
 
-def _span(numbers: Rows, word: str) -> str:
+def span(numbers: Rows, word: str) -> str:
     more = f" and {len(numbers) - 6:,} more" if len(numbers) > 6 else ""
     return f"{word}{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers[:6]))}{more}"

@@ -1,0 +1,1 @@
+"""Workbooks. Calamine gives the values; a module for each format finds what it leaves out."""
