@@ -14,8 +14,9 @@ _CELL = re.compile(rb"<table:(?:covered-)?table-cell(?=[\s/>])")
 _TEXT = re.compile(rb"<text:p\b[^>]*>([^<]*)")
 _REMARK = re.compile(rb"<office:annotation\b.*?</office:annotation>", re.S)
 _HIDDEN = (b"collapse", b"filter")
+_UNTYPED = re.compile(rb"<table:table-cell(?= )(?![^>]*office:value-type)(?=[^>]*table:formula)")
 # A row with none of these has ordinary values only.
-_SIGNS = (b"table:formula", b"-spanned", b'"error"', b"'error'")
+_SIGNS: tuple[bytes, ...] = (b" untyped ", b"-spanned", b'"error"', b"'error'", b">#", b">Err:")
 
 
 class Ods:
@@ -36,7 +37,11 @@ class Ods:
             columns = range(column, column := column + _count(found, b"columns-repeated"))
             if found.get(b"table:visibility") in _HIDDEN:
                 marks.hidden_columns.append(columns)
-        signs = [sign for sign in _SIGNS if sign in xml]
+        signs = _SIGNS
+        if b"table:formula" in xml:
+            xml = _UNTYPED.sub(b"<table:table-cell untyped ", xml)
+            signs += (b"table:formula",) * self._is_unsure
+        signs = tuple(sign for sign in signs if sign in xml)
         if not signs and b"table:visibility" not in xml:
             return marks
         pieces, row = _ROW.split(xml), 0
@@ -46,7 +51,7 @@ class Ods:
             if known[tag].get(b"table:visibility") in _HIDDEN:
                 marks.hidden_rows.append(rows)
             if any(map(body.__contains__, signs)):
-                for columns, found, inside in _marked_cells(body):
+                for columns, found, inside in _marked_cells(body, signs):
                     self._mark(marks, Area(rows, columns), found, inside)
         return marks
 
@@ -66,11 +71,13 @@ class Ods:
             marks.unsure.append(area)
 
 
-def _marked_cells(row: bytes) -> Iterator[tuple[range, dict[bytes, bytes], bytes]]:
+def _marked_cells(
+    row: bytes, signs: tuple[bytes, ...]
+) -> Iterator[tuple[range, dict[bytes, bytes], bytes]]:
     """Yield the columns, attributes and content of each cell that is more than a plain value."""
     column = 0
     for piece in _CELL.split(row)[1:]:
-        is_marked = any(map(piece.__contains__, _SIGNS))
+        is_marked = any(map(piece.__contains__, signs))
         if not is_marked and b"-repeated" not in piece:
             column += 1
             continue

@@ -1,6 +1,7 @@
 """The marks of a sheet in an xlsx or xlsm file."""
 
 import re
+from collections import defaultdict
 from functools import cache
 from xml.etree import ElementTree
 
@@ -15,6 +16,7 @@ _ADDRESS = re.compile(rb"\$?([A-Za-z]+)\$?(\d+)")
 _FORMULA = rb"<f(?:\s[^>]*?)?(?:/>|>.*?</f>)"
 _WITHOUT_VALUE = re.compile(rb"(?>%s)\s*(<v(?:\s[^>]*?)?(?:/>|>\s*</v>))?\s*</c>" % _FORMULA, re.S)
 _VALUE = re.compile(rb"\s*(?>%s)?\s*<v[^>]*>([^<]+)" % _FORMULA, re.S)
+_WITH_FORMULA = re.compile(rb'<c\s(?:[^>]*?\s)??r="([A-Za-z]+)(\d+)"[^>]*>\s*<f[\s/>]')
 _CELL = re.compile(rb"<c\s")
 _IS = rb"""\s*=\s*["'](?:%s)["']"""
 
@@ -51,7 +53,7 @@ class Xlsx:
             if kind != b"e" and not (kind == b"str" and match[1]):  # the text "" is a result
                 marks.faults.append((area, NOT_CALCULATED))
         if self._is_unsure or any(tags_with(b"fullCalcOnLoad" + _IS % b"1|true", xml)):
-            marks.unsure = [_formula(xml, m.start())[0] for m in re.finditer(rb"<f[\s/>]", xml)]
+            marks.unsure = _formulas(xml)
         marks.merged = [_area(found[b"ref"]) for _, found, _ in tags_with(rb"<mergeCell\s", xml)]
         for pattern in (b"hidden" + _IS % b"1|true", rb' ht="0(?:\.0*)?"', rb' width="0(?:\.0*)?"'):
             for tag, found, _ in tags_with(pattern, xml):
@@ -92,6 +94,20 @@ def _cell_around(xml: bytes, place: int) -> dict[bytes, bytes]:
     while (place := xml.rfind(b"<c", 0, place)) >= 0 and not _CELL.match(xml, place):
         pass
     return tag_at(xml, place)[1]
+
+
+def _formulas(xml: bytes) -> list[Area]:
+    """Return the cells with formulas, as few areas: a column may have a million."""
+    runs: dict[bytes, list[list[int]]] = defaultdict(list)
+    for letters, digits in _WITH_FORMULA.findall(xml):
+        row, column = int(digits), runs[letters]
+        if column and column[-1][1] == row - 1:
+            column[-1][1] = row
+        else:
+            column.append([row, row])
+    arrays = [found[b"ref"] for _, found, _ in tags_with(b"t" + _IS % b"array", xml)]
+    spans = (b"%s%d:%s%d" % (c, top, c, end) for c, ends in runs.items() for top, end in ends)
+    return list(map(_area, (*spans, *arrays)))
 
 
 def _formula(xml: bytes, place: int) -> tuple[Area, bytes | None]:
