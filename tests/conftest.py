@@ -1,16 +1,16 @@
 """Shared fixtures, and the Hypothesis profiles: `--hypothesis-profile deep` searches further."""
 
 import contextlib
-import json
 import os
 import shutil
 import tempfile
-from pathlib import Path
+from functools import cache
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 from hazardforge.cli.main import main
+from tests import references
 
 _PATIENT = {"deadline": None, "suppress_health_check": list(HealthCheck), "database": None}
 settings.register_profile("quick", max_examples=12, derandomize=True, **_PATIENT)
@@ -25,6 +25,29 @@ def pytest_configure(config):
         config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
 
 
+@pytest.hookimpl(wrapper=True, tryfirst=True)
+def pytest_runtest_makereport():
+    return _refuse_a_skip((yield))
+
+
+@pytest.hookimpl(wrapper=True, tryfirst=True)
+def pytest_make_collect_report():
+    return _refuse_a_skip((yield))
+
+
+def _refuse_a_skip(report):
+    """With HAZARDFORGE_NO_SKIP set, a test or a module that skips, for any reason, fails."""
+    if report.skipped and os.environ.get("HAZARDFORGE_NO_SKIP") and not hasattr(report, "wasxfail"):
+        report.outcome = "failed"
+        report.longrepr = f"{report.longrepr[2]}, but HAZARDFORGE_NO_SKIP is set"
+    return report
+
+
+def pytest_terminal_summary(terminalreporter):
+    if not references.HAS_SHARED:
+        terminalreporter.line("../shared is absent, so its further data sets were not tried.")
+
+
 @pytest.fixture(autouse=True)
 def no_disk_cache_for_patched_code(request):
     """The cache would hide a planted fault from its own test, and hand it on to others."""
@@ -33,17 +56,14 @@ def no_disk_cache_for_patched_code(request):
 
 
 @pytest.fixture(scope="session")
-def shared():
-    """The folder of real data and reference fits beside the checkout."""
-    folder = Path(__file__).resolve().parents[2] / "shared"
-    if not (folder / "data" / "reference.json").is_file():
-        pytest.skip("../shared is absent, so its data and reference fits cannot be read")
-    return folder
+def real():
+    """Gives a data set of the reference fits, or one of the made samples, by name."""
+    return cache(references.data_set)
 
 
 @pytest.fixture(scope="session")
-def reference(shared):
-    return json.loads((shared / "data" / "reference.json").read_text())
+def reference():
+    return references.reference_fits()
 
 
 @pytest.fixture

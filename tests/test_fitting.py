@@ -53,12 +53,11 @@ def test_the_grouped_data_of_siddiqui():
 
 
 @pytest.mark.parametrize("name", ["exponential", "weibull"])
-def test_the_catalog_models_reach_their_references(shared, reference, name):
+def test_the_catalog_models_reach_their_references(real, reference, name):
     entries = [entry for entry in reference["fits"] if entry["model"] == name]
-    assert list(hf.model(name).params) == reference["models"][name]["parameters"]
-    assert len(entries) == 18
+    assert len(entries) >= 6
     for entry in entries:
-        fit = hf.model(name).fit(hf.read(shared / "data" / entry["data"]))
+        fit = hf.model(name).fit(real(entry["data"]))
         assert fit.loglik == pytest.approx(entry["loglik"], abs=1e-6), entry["data"]
         assert fit.params == pytest.approx(entry["params"], rel=1e-7), entry["data"]
         assert fit.se == pytest.approx(entry["se"], rel=1e-5), entry["data"]

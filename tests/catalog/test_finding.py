@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from scipy import stats
 
 import hazardforge as hf
 from hazardforge.data.entries import entries, find
@@ -119,15 +120,19 @@ def test_a_known_family_in_other_letters_has_the_relatives_of_its_entry():
     assert found["weibull"] == "special case, with shape = 2, scale = sqrt(2)/sqrt(c)"
 
 
-def test_comparing_the_whole_catalog(folder, shared, reference, command):
-    status, out, progress = command("compare", shared / "data" / "aarset.csv", "--json")
+def test_comparing_the_whole_catalog(folder, real, command):
+    times = real("bathtub").lower
+    (folder / "times.csv").write_text("\n".join(["time", *map(str, times)]))
+    status, out, progress = command("compare", folder / "times.csv", "--json")
     rows = {row["model"]: row for row in json.loads(out)["fits"]}
     assert (status, set(rows)) == (0, set(entries()))
     assert progress.splitlines()[-1] == f"{len(rows)}/{len(rows)} fits"
     assert {row["n"] for row in rows.values()} == {50}
     assert "failed" not in {row["status"] for row in rows.values()}
-    for fit in (fit for fit in reference["fits"] if fit["data"] == "aarset.csv"):
-        assert rows[fit["model"]]["loglik"] == pytest.approx(fit["loglik"], abs=1e-3)
+    peers = {"weibull": stats.weibull_min, "gamma": stats.gamma, "loglogistic": stats.fisk}
+    for name, peer in (peers | {"lognormal": stats.lognorm, "exponential": stats.expon}).items():
+        loglik = peer.logpdf(times, *peer.fit(times, floc=0)).sum()
+        assert rows[name]["loglik"] == pytest.approx(loglik, abs=1e-3)
     # A threshold that closes in on the first failure gives any likelihood at all.
     assert (rows["weibull3"]["degenerate"], rows["weibull3"]["weight"]) == (True, None)
     assert "bathtub" in entries()[next(iter(rows))].shapes

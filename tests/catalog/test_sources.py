@@ -176,19 +176,17 @@ def test_agreement_with_the_printed_formula(name):
             assert getattr(ours, function)(x) == pytest.approx(expected, rel=1e-10, abs=0)
 
 
-def test_the_names_are_those_of_the_reference_fits(reference, shared):
-    for name, about in reference["models"].items():
-        assert list(hf.model(name).params) == about["parameters"]
-        fit = next(
-            f for f in reference["fits"] if f["model"] == name and f["status"] == "converged"
-        )
-        data = hf.read(shared / "data" / fit["data"])
-        assert hf.model(name).fit(data).params == pytest.approx(fit["params"], rel=1e-5)
+def test_the_names_are_those_of_the_reference_fits(reference, real):
+    converged = [fit for fit in reference["fits"] if fit["status"] == "converged"]
+    for fit in {fit["model"]: fit for fit in reversed(converged)}.values():
+        found = hf.model(fit["model"]).fit(real(fit["data"])).params
+        assert list(found) == list(fit["params"])
+        assert found == pytest.approx(fit["params"], rel=1e-5)
 
 
 @pytest.mark.parametrize("name", ["aircondit", "genfan", "cracks", "ifluid", "imotor", "capacitor"])
 def test_the_data_sets_are_those_of_the_reference_fits(name, reference):
-    (fit,) = (f for f in reference["fits"] if (f["data"], f["model"]) == (f"{name}.csv", "weibull"))
+    (fit,) = (f for f in reference["fits"] if (f["data"], f["model"]) == (name, "weibull"))
     assert hf.model("weibull").fit(hf.dataset(name)).loglik == pytest.approx(
         fit["loglik"], abs=1e-6
     )

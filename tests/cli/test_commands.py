@@ -64,8 +64,8 @@ def test_quantities_are_derived_together_and_printed_in_order():
     assert [section.sentences for section in results] == [["True"], ["quick"]]
 
 
-def test_fit_prints_a_table_and_an_equation(command, shared):
-    status, out, _ = command("fit", "h = k/s*(t/s)^(k-1)", shared / "data" / "genfan.csv")
+def test_fit_prints_a_table_and_an_equation(command):
+    status, out, _ = command("fit", "h = k/s*(t/s)^(k-1)", "genfan")
     assert status == 0
     for part in (
         "70 units: 12 failed, 58 still running",

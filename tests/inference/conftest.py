@@ -37,9 +37,3 @@ def typed():
 @pytest.fixture(scope="session")
 def weibull():
     return _typed("weibull")
-
-
-@pytest.fixture(scope="session")
-def real(shared):
-    """Reads one of the real data sets."""
-    return cache(lambda name: hf.read(shared / "data" / f"{name.removesuffix('.csv')}.csv"))

@@ -32,18 +32,18 @@ def machines(tmp_path):
     ("criterion", "charge"),
     [
         ("aic", lambda k: 2 * k),
-        ("aicc", lambda k: 2 * k * 23 / (23 - k - 1)),
-        ("bic", lambda k: k * math.log(23)),
+        ("aicc", lambda k: 2 * k * 41 / (41 - k - 1)),
+        ("bic", lambda k: k * math.log(41)),
     ],
 )
 def test_scores_and_weights(criterion, charge, typed, real, reference):
-    names = ["exponential", "weibull", "gamma", "gompertz"]
+    names = ["exponential", "weibull", "gamma", "lognormal"]
     scores = {
         entry["model"]: charge(len(entry["params"])) - 2 * entry["loglik"]
         for entry in reference["fits"]
-        if entry["data"] == "ball_bearings.csv" and entry["model"] in names
+        if entry["data"] == "ifluid" and entry["model"] in names
     }
-    table = hf.compare(real("ball_bearings"), {n: typed(n) for n in names}, criterion=criterion)
+    table = hf.compare(real("ifluid"), {n: typed(n) for n in names}, criterion=criterion)
     total = sum(math.exp(-score / 2) for score in scores.values())
     assert [entry.model for entry in table] == sorted(names, key=scores.get)
     for entry in table:

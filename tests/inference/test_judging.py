@@ -11,6 +11,7 @@ from scipy import integrate, optimize, stats
 import hazardforge as hf
 from hazardforge import LifeData
 from hazardforge.inference.design import Design
+from tests.references import with_shared
 
 INF = np.inf
 LIVES = 5 * np.random.default_rng(8).weibull(1.3, 25)
@@ -83,7 +84,7 @@ def test_anderson_darling_of_censored_and_grouped_data(typed):
 
 
 def test_a_bathtub_is_not_weibull(weibull, real):
-    assert weibull.fit(real("aarset")).anderson_darling(39).p_value == 1 / 40
+    assert weibull.fit(real("bathtub")).anderson_darling(39).p_value == 1 / 40
 
 
 def draws(data, distribution, count=200):
@@ -119,7 +120,7 @@ def test_simulation_keeps_truncation(typed):
     assert stats.kstest(sample.lower, stats.truncexpon(3, loc=2).cdf).pvalue > 0.01
 
 
-@pytest.mark.parametrize("name", ["cracks", "turbine"])
+@pytest.mark.parametrize("name", ["cracks", "inspected_once", *with_shared("turbine")])
 def test_simulation_keeps_the_inspections(name, weibull, real):
     data = real(name)
     for sample in draws(data, weibull.fit(data).dist, 10):

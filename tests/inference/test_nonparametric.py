@@ -9,6 +9,7 @@ from scipy import optimize, stats
 
 import hazardforge as hf
 from hazardforge import LifeData
+from tests.references import with_shared
 
 INF = np.inf
 
@@ -34,15 +35,18 @@ def test_nothing_is_claimed_beyond_the_data():
     assert values == approx([1, 0.5, 0.5, np.nan], nan_ok=True)
 
 
-@pytest.mark.parametrize("name", ["lung", "channing", "bearing_cage"])
+@pytest.mark.parametrize(
+    "name", ["genfan", "late_entry", *with_shared("lung", "channing", "bearing_cage")]
+)
 def test_turnbull_is_kaplan_meier_for_exact_times(name, real):
     product, general = real(name).kaplan_meier(), real(name).turnbull()
     assert general.sf(product.time) == approx(product.reliability, abs=1e-6)
     assert general.notes == ()
 
 
-def test_turnbull_is_isotonic_regression_for_current_status(real):
-    data = real("turbine")
+@pytest.mark.parametrize("name", ["inspected_once", *with_shared("turbine")])
+def test_turnbull_is_isotonic_regression_for_current_status(name, real):
+    data = real(name)
     failed = data.upper < INF
     ages, index = np.unique(np.where(failed, data.upper, data.lower), return_inverse=True)
     units = np.bincount(index, data.count)
@@ -62,8 +66,9 @@ def test_turnbull_is_lynden_bell_under_right_truncation():
     assert LifeData(lives, cutoff=cutoffs).turnbull().sf(times) == approx(expected, abs=1e-6)
 
 
-def test_turnbull_is_self_consistent_on_overlapping_intervals(real):
-    data = real("breast_cosmesis")
+@pytest.mark.parametrize("name", ["overlapping", *with_shared("breast_cosmesis")])
+def test_turnbull_is_self_consistent_on_overlapping_intervals(name, real):
+    data = real(name)
     estimate = data.turnbull()
     masses = -np.diff(np.r_[1, estimate.reliability])
     grid = np.arange(0.5, 70, 0.5)

@@ -45,12 +45,8 @@ def test_reference_fits(name, reference, typed, real):
         assert ("spike" in notes) == ("unbounded_elsewhere" in entry), where
         for other in entry.get("other_local_maxima", ()):
             assert f"{other['loglik']:.4f}" in notes, where
-
-
-def test_flat_ridges(reference, typed, real):
-    for entry in reference["flat_ridges"]:
-        fit = typed(entry["model"]).fit(real(entry["data"]))
-        assert fit.loglik == approx(entry["loglik"], abs=1e-6)
+    for entry in (entry for entry in reference["flat_ridges"] if entry["model"] == name):
+        assert typed(name).fit(real(entry["data"])).loglik == approx(entry["loglik"], abs=1e-6)
 
 
 def test_profile_intervals(reference, typed, real):

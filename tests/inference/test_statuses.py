@@ -12,6 +12,7 @@ import hazardforge as hf
 from hazardforge import LifeData
 from hazardforge.solver.likelihood import Likelihood
 from hazardforge.solver.newton import ascend
+from tests.references import with_shared
 
 B = np.array([2.0, 3, 5, 7, 11, 13])
 
@@ -115,12 +116,13 @@ def test_the_equation_on_a_boundary_is_that_of_the_limit(typed):
     assert (fit.status, fit.to_dict()["reliability"]) == ("boundary", "exp(-0.05*t)")
 
 
-def test_a_spike_too_narrow_to_follow_leaves_the_interior_maximum(typed, real):
-    aarset = real("aarset")
-    fit = typed("H = (t/s1)^k1 + (t/s2)^k2").fit(aarset)
+@pytest.mark.parametrize("name", ["bathtub", *with_shared("aarset")])
+def test_a_spike_too_narrow_to_follow_leaves_the_interior_maximum(name, typed, real):
+    data = real(name)
+    fit = typed("H = (t/s1)^k1 + (t/s2)^k2").fit(data)
 
     def deviance(logs):
-        (k1, s1, k2, s2), t = np.exp(logs), aarset.lower
+        (k1, s1, k2, s2), t = np.exp(logs), data.lower
         first, second = (t / s1) ** k1, (t / s2) ** k2
         return (first + second - np.log((k1 * first + k2 * second) / t)).sum()
 

@@ -12,10 +12,10 @@ import hazardforge as hf
 
 approx = pytest.approx
 TERMS = {
-    "ifluid.csv": "log(voltage)",
-    "imotor.csv": "arrhenius(temp)",
-    "capacitor.csv": "temperature + voltage",
-    "lung.csv": "age + sex",
+    "ifluid": "log(voltage)",
+    "imotor": "arrhenius(temp)",
+    "capacitor": "temperature + voltage",
+    "lung": "age + sex",
 }
 # From survreg, for the Weibull on the insulating fluid.
 INTERCEPT, SLOPE, SHAPE, LOGLIK = 65.3039064425, -17.8696581117, 0.833826907392, -160.820196862
@@ -36,12 +36,12 @@ def motors():
     return hf.dataset("imotor")
 
 
-def test_reference_regressions(shared, reference):
-    assert len(reference["regressions"]) >= 8
+def test_reference_regressions(real, reference):
+    assert len(reference["regressions"]) >= 6
     for case in reference["regressions"]:
         target, other = ("scale", "shape") if case["model"] == "weibull" else ("mu", "sigma")
         regression = hf.model(case["model"]).regress(**{target: TERMS[case["data"]]})
-        fit = regression.fit(hf.read(shared / "data" / case["data"], regression.covariates))
+        fit = regression.fit(real(case["data"], tuple(regression.covariates)))
         names = [*(name for name in fit.params if name != other), other]
         expected = case["coefficients"] | {other: case[other]}
         assert (fit.status, fit.loglik) == ("converged", approx(case["loglik"], abs=1e-6))
