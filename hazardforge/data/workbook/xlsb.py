@@ -10,7 +10,6 @@ from hazardforge.data.workbook.marks import Area, Marks, error_text
 
 _ROW, _COLUMNS, _SHEET, _CALCULATION, _MERGED = 0, 60, 156, 157, 176
 _ERRORS, _FORMULAS = (3, 11), (8, 9, 10)
-_HIDDEN = 0x10  # among the flags of a row
 _CELLS = (1, 2, 4, 5, 6, 7, *_FORMULAS)
 
 
@@ -31,7 +30,7 @@ class Xlsb:
         for kind, body in _records(self._archive.read(self._paths[name]), passed):
             if kind == _ROW:
                 row, flags = unpack_from("<I7xB", body)
-                if flags & _HIDDEN:
+                if flags & 0x10:
                     marks.hidden_rows.append(range(row, row + 1))
             elif kind in _ERRORS:
                 column, code = unpack_from("<I4xB", body)
@@ -48,10 +47,7 @@ class Xlsb:
 
 
 def _records(content: bytes, passed: tuple[int, ...] = ()) -> Iterator[tuple[int, bytes]]:
-    """Yield the type and body of each record.
-
-    Short ones of the types `passed` are left out, and among them all visible rows but the last.
-    """
+    """Yield the type and body of each record. Short ones of the types `passed` are left out."""
     place, run = 0, _run_of(passed).match
     while place < len(content):
         kind, size = content[place], content[place + 1]
@@ -64,18 +60,13 @@ def _records(content: bytes, passed: tuple[int, ...] = ()) -> Iterator[tuple[int
         place += size
         if passed and (match := run(content, place)):
             place = match.end()
-            if match[1]:
-                yield _ROW, match[1]
 
 
 @cache
 def _run_of(kinds: tuple[int, ...]) -> re.Pattern[bytes]:
     """A pattern steps over ordinary cells several times as fast as a loop does."""
     sized = b"|".join(b"\\x%02x.{%d}" % (size, size) for size in range(8, 128))
-    visible = re.escape(bytes(flags for flags in range(256) if not flags & _HIDDEN))
-    row = rb"\x00(?=[\x0c-\x7f](.{11}[%s]))" % visible
-    cell = b"[%s]" % re.escape(bytes(kinds or [1]))
-    return re.compile(b"(?:(?:%s|%s)(?:%s)){1,1000}" % (cell, row, sized), re.S)
+    return re.compile(b"(?:[%s](?:%s))++" % (re.escape(bytes(kinds or [1])), sized), re.S)
 
 
 def _number(content: bytes, place: int) -> tuple[int, int]:

@@ -13,9 +13,9 @@ _PREFIX = re.compile(rb"""xmlns:([\w.-]+)\s*=\s*["'][^"']*/spreadsheetml/(?:2006
 _UNADDRESSED = re.compile(rb'<(?:c|row)(?:[/>]|\s(?!r=")(?![^>]*\sr="))')
 _ROW_OR_CELL = re.compile(rb"<(row|c)(?=[\s/>])([^>]*)>")
 _ADDRESS = re.compile(rb"\$?([A-Za-z]+)\$?(\d+)")
-_FORMULA = rb"<f(?:\s[^>]*?)?(?:/>|>.*?</f>)"
-_WITHOUT_VALUE = re.compile(rb"(?>%s)\s*(<v(?:\s[^>]*?)?(?:/>|>\s*</v>))?\s*</c>" % _FORMULA, re.S)
-_VALUE = re.compile(rb"\s*(?>%s)?\s*<v[^>]*>([^<]+)" % _FORMULA, re.S)
+_FORMULA = rb"<f(?>(?:\s[^>]*?)?(?:/>|>.*?</f>))"
+_WITHOUT_VALUE = re.compile(rb"%s\s*(<v(?:\s[^>]*?)?(?:/>|>\s*</v>))?\s*</c>" % _FORMULA, re.S)
+_VALUE = re.compile(rb"\s*(?:%s)?\s*<v[^>]*>([^<]+)" % _FORMULA, re.S)
 _WITH_FORMULA = re.compile(rb'<c\s(?:[^>]*?\s)??r="([A-Za-z]+)(\d+)"[^>]*>\s*<f[\s/>]')
 _CELL = re.compile(rb"<c\s")
 _IS = rb"""\s*=\s*["'](?:%s)["']"""
@@ -53,7 +53,7 @@ class Xlsx:
             if kind != b"e" and not (kind == b"str" and match[1]):  # the text "" is a result
                 marks.faults.append((area, NOT_CALCULATED))
         if self._is_unsure or any(tags_with(b"fullCalcOnLoad" + _IS % b"1|true", xml)):
-            marks.unsure = _formulas(xml)
+            marks.unsure = _formulas(xml) if b"<f" in xml else []
         marks.merged = [_area(found[b"ref"]) for _, found, _ in tags_with(rb"<mergeCell\s", xml)]
         for pattern in (b"hidden" + _IS % b"1|true", rb' ht="0(?:\.0*)?"', rb' width="0(?:\.0*)?"'):
             for tag, found, _ in tags_with(pattern, xml):
