@@ -222,3 +222,4 @@ def test_a_name_with_underscores_is_shown_as_typed(opened, tmp_path):
     shown = opened(path).locator("math").all_text_contents()
     assert "wear_out_rate" in "".join(shown)
     assert "\\" not in "".join(shown)
+    assert r"t\,\text{wear" in typeset.tex(model.cumulative_hazard)

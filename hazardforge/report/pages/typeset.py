@@ -20,7 +20,8 @@ class _Page(_Latex):
     def __init__(self, expr: sp.Basic) -> None:
         """Words in a product need a gap between them, and fitted numbers a dot."""
         names = [symbol.name for symbol in expr.atoms(sp.Symbol)]
-        has_words = any(r"\mathrm" in latex(sp.Symbol(name)) for name in names)
+        spelt = "".join(latex(sp.Symbol(name)) for name in names)
+        has_words = r"\mathrm" in spelt or r"\_" in spelt
         has_numbers = sum(name.lstrip("-")[:1].isdigit() for name in names) > 1
         super().__init__({"mul_symbol": "dot" if has_numbers else r"\," if has_words else None})
 
