@@ -13,8 +13,9 @@ from hazardforge.numeric.bounds import BoundedFunction, Floats
 from hazardforge.numeric.special import log_cdf
 from hazardforge.solver.blueprint import Blueprint
 
+_DISTANCES = 2 * 1.3 ** np.arange(100)  # log ages at which a limit is looked for
 _DOUBTFUL = 1e-7  # a relative error that is worth a warning
-_TOWARDS_AN_END = np.array([100.0, 300.0, 600.0, 1e4, 1e12])  # log ages
+_LOG_ENDLESS = math.log(1000)  # an H that passes this and is then lost is taken to have no limit
 
 
 class Distribution:
@@ -97,13 +98,16 @@ class Distribution:
     def _limit(self, name: str, side: int) -> float:
         """Return the limit of a curve at the start of the support (side -1) or at infinity (1)."""
         curve = self._curves[f"{name}_by_log_age"]
-        values, errors = curve.bounded(side * _TOWARDS_AN_END, *self._values)
-        known = values[np.isinf(values) | (errors <= _DOUBTFUL * np.maximum(abs(values), 1))]
-        if len(known) < 2:
-            return math.nan
-        if math.isclose(known[-2], known[-1], abs_tol=1e-9):
-            return float(known[-1])
-        return math.copysign(math.inf, known[-1] - known[-2])
+        values, errors = curve.bounded(side * _DISTANCES, *self._values)
+        with np.errstate(all="ignore"):
+            limit = _settled(values, errors)
+            is_endless = name == "log_cumulative" and (values - errors > _LOG_ENDLESS).any()
+        if math.isnan(limit) and is_endless:
+            return math.inf
+        if math.isnan(limit):
+            place = "infinity" if side > 0 else "the start"
+            warnings.warn(f"no limit was found at {place}", RuntimeWarning, 4)
+        return limit
 
     def _time_at(self, targets: Floats) -> Any:
         """Invert log H by bisection over the doubles themselves, whose bits are in their order."""
@@ -117,6 +121,28 @@ class Distribution:
             low, high = np.where(is_early, middle, low), np.where(is_early, high, middle)
         edges = [targets == -np.inf, targets == np.inf, np.isnan(targets)]
         return np.select(edges, [self._start, self._end, np.nan], high.view(float))[()]
+
+
+def _settled(values: Floats, errors: Floats) -> float:
+    """Return the limit of values, read as far out as rounding errors allow; NaN if unclear."""
+    if np.isinf(values[-1]) and errors[-1] < np.inf:
+        return float(values[-1])
+    usable = np.flatnonzero(np.isfinite(values) & (errors < 1e-4 * np.maximum(1, abs(values))))
+    overflows = np.isinf(values[-1]) and (len(usable) == 0 or usable[-1] < len(values) - 1)
+    if len(usable) < 4:
+        return float(values[-1]) if overflows else np.nan
+    values, errors = values[usable], errors[usable]
+    steps, noise = np.diff(values), errors[1:] + errors[:-1]
+    if abs(steps[-1]) > 3 * noise[-1] + 1e-9:
+        growing = (steps[-3:] * steps[-1] > 0).all() and abs(steps[-1]) > 0.9 * abs(steps[-2])
+        if growing:
+            return float(np.copysign(np.inf, steps[-1]))
+        if abs(steps[-1]) > min(1e-4, abs(steps[-2]) / 3):
+            return np.nan
+    # Of the values that have settled, take the one with the least rounding error and drift.
+    settled = abs(values[1:] - values[-1]) <= errors[1:] + errors[-1] + abs(steps[-1])
+    settled = np.logical_and.accumulate(settled[::-1])[::-1]
+    return float(values[1:][np.argmin(np.where(settled, abs(steps) + errors[1:], np.inf))])
 
 
 def _exponential(values: Any) -> Any:

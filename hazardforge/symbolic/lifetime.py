@@ -17,9 +17,8 @@ from hazardforge.symbolic.refusals import refuse_unless_lifetime
 from hazardforge.symbolic.space import Floats, Space
 from hazardforge.symbolic.support import counted_from, find_support, restrict
 from hazardforge.symbolic.validity import Subject, Validity, establish
-from hazardforge.symbolic.worker import attempt, search_budget
+from hazardforge.symbolic.worker import SEARCH_SECONDS, attempt, search_budget
 
-_SEARCH_SECONDS = 5  # for all the searches for closed forms and short forms together
 _log = logging.getLogger("hazardforge")
 
 
@@ -104,7 +103,7 @@ def derive_lifetime(declaration: Declaration) -> Lifetime:
             "Write it with the functions of the formula language."
         )
     space = find_support(kind, declaration.expr, space, declaration.support)
-    with search_budget(_SEARCH_SECONDS):
+    with search_budget(SEARCH_SECONDS):
         lifetime = _derived(declaration, restrict(declaration.expr, space), space)
     if _is_faithful(lifetime):
         return lifetime

@@ -2,9 +2,9 @@
 
 import contextlib
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 import sympy as sp
@@ -22,7 +22,7 @@ from hazardforge.symbolic.lifetime import Lifetime, generic
 from hazardforge.symbolic.memo import derived_once
 from hazardforge.symbolic.space import Floats, Point
 from hazardforge.symbolic.tails import Tails
-from hazardforge.symbolic.worker import attempt
+from hazardforge.symbolic.worker import SEARCH_SECONDS, attempt, search_budget
 
 ORDER = sp.Symbol("moment order", positive=True)
 AGE = sp.Symbol("present age", positive=True)
@@ -41,10 +41,10 @@ class Expectation:
     def lifetime(self) -> Lifetime:
         return self.tails.lifetime
 
-    def samples(self, points: Floats) -> list[tuple[Point, float]]:
-        """Return points, with a value of the argument, and the quantity there."""
-        task = (self.lifetime, self.argument, self.number, self.trial_arguments, points)
-        return attempt(_samples, *task, seconds=6) or []
+    def _samples(self, points: Floats, exists: sp.Basic = sp.true) -> "_Samples":
+        return _Samples(
+            self.lifetime, self.argument, self.number, self.trial_arguments, points, exists
+        )
 
     def closed_form(
         self,
@@ -70,24 +70,21 @@ class Expectation:
         likely = [
             row for row in extra if exists.has(self.argument) or holds(exists, space.point(row))
         ]
-        samples = self.samples(np.array([*lifetime.points[:10], *likely[:5]]))
-        finite = [
-            (at, value) for at, value in samples if 1e-100 < value < 1e100 and holds(exists, at)
-        ]
-        if not finite:
-            return None
-        end = space.end
+        rows, end = [*lifetime.points[:10], *likely[:5]], space.end
         if end.is_Piecewise:
             # Derived for an endless support; the check then covers both kinds.
-            finite.sort(key=lambda sample: real_value(end, sample[0]) < math.inf)
+            rows.sort(key=lambda row: real_value(space.end, space.point(row)) < math.inf)
             end = sp.oo
+        samples = self._samples(np.array(rows), exists)
+        if (point := attempt(samples.first_finite, seconds=2)) is None:
+            return None
         problem = Definite(
             tuple((generic(f), rest) for f, rest in forms),
             replace(space, start=lower, end=end),
-            finite[0][0],
+            point,
             search=self.tails.reliability_integrates(),
         )
-        closed = closed_value(problem, partial(_matches, finite), ask_sympy)
+        closed = closed_value(problem, samples.match, ask_sympy)
         return None if closed is None else self._with_special_values(closed, integral)
 
     def _with_special_values(self, closed: sp.Expr, integral: sp.Expr) -> sp.Expr:
@@ -96,40 +93,54 @@ class Expectation:
         in_hazard = [(e.lhs, e.rhs) for e in lifetime.cumulative.atoms(sp.Eq)]
         for symbol, value in dict.fromkeys(singular_values(closed, space) + in_hazard):
             moved = move_to(symbol, value, space, lifetime.points[:6])
-            samples = (
-                self.samples(moved[lifetime.validity.region.contains(moved)][:2])
-                if len(moved)
-                else []
-            )
-            if len(moved) and not (samples and all(number == math.inf for _, number in samples)):
+            samples = self._samples(moved[lifetime.validity.region.contains(moved)][:2])
+            if len(moved) and not attempt(samples.are_infinite, seconds=2):
                 cases.append((integral.xreplace({symbol: value}), sp.Eq(symbol, value)))
         return sp.Piecewise(*cases, (closed, True))
 
 
-def _samples(
-    lifetime: Lifetime,
-    symbol: sp.Symbol,
-    number: Callable[[Curves, float], float],
-    trial_arguments: Callable[[Curves], list[float]],
-    points: Floats,
-) -> list[tuple[Point, float]]:
-    functions, found = Functions(lifetime), []
-    for values in points:
-        curves, point = Curves(functions, tuple(values)), lifetime.space.point(values)
-        with contextlib.suppress(DerivationError):
-            for argument in trial_arguments(curves):
-                found.append((point | {symbol: argument}, number(curves, argument)))
-    return found
+@dataclass(frozen=True)
+class _Samples:
+    """A quantity by quadrature at several points. Most searches find nothing, and need only one."""
+
+    lifetime: Lifetime
+    symbol: sp.Symbol
+    number: Callable[[Curves, float], float]
+    trial_arguments: Callable[[Curves], list[float]]
+    points: Floats
+    exists: sp.Basic
+
+    def first_finite(self) -> Point | None:
+        return next((at for at, value in self._each() if _is_moderate(value)), None)
+
+    def are_infinite(self) -> bool:
+        return {value for _, value in self._each()} == {math.inf}
+
+    def match(self, closed: sp.Expr) -> bool:
+        return closed.free_symbols <= {self.symbol, *self.lifetime.space.symbols} and all(
+            math.isclose(real_value(closed, at), value, rel_tol=1e-7) for at, value in self._finite
+        )
+
+    @cached_property
+    def _finite(self) -> list[tuple[Point, float]]:
+        return [(at, value) for at, value in self._each() if _is_moderate(value)]
+
+    def _each(self) -> Iterator[tuple[Point, float]]:
+        functions = Functions(self.lifetime)
+        for values in self.points:
+            curves, point = Curves(functions, tuple(values)), self.lifetime.space.point(values)
+            with contextlib.suppress(DerivationError):
+                for argument in self.trial_arguments(curves):
+                    if holds(self.exists, at := point | {self.symbol: argument}):
+                        yield at, self.number(curves, argument)
+
+
+def _is_moderate(value: float) -> bool:
+    return 1e-100 < value < 1e100
 
 
 def _orders(orders: list[float], _: Curves) -> list[float]:
     return orders
-
-
-def _matches(samples: list[tuple[Point, float]], closed: sp.Expr) -> bool:
-    if not closed.free_symbols <= samples[0][0].keys():
-        return False
-    return all(math.isclose(real_value(closed, at), value, rel_tol=1e-7) for at, value in samples)
 
 
 def where_finite(value: sp.Expr, exists: sp.Basic | None) -> sp.Expr:
@@ -149,6 +160,8 @@ class Moments:
             sp.S.One if order == 0 else where_finite(self._raw(order), self.tails.has_moment(order))
         )
 
+    @derived_once
+    @search_budget(SEARCH_SECONDS)
     def central(self, order: int) -> sp.Expr:
         if order < 2:
             return sp.Piecewise((1 - order, self._exists(1) if order else True))
@@ -158,6 +171,7 @@ class Moments:
         return sp.Piecewise((self._central(order), exists), (sp.oo, self._exists(1)))
 
     @derived_once
+    @search_budget(SEARCH_SECONDS)
     def standardised(self, order: int) -> sp.Expr:
         """Return the CV (order 2), skewness (3) or kurtosis (4); undefined where it is inf/inf."""
         if self._exists(order) is sp.false:
@@ -172,6 +186,7 @@ class Moments:
         return sp.Piecewise((ratio, self._exists(order)), (sp.oo, self._exists(min(order - 1, 2))))
 
     @derived_once
+    @search_budget(SEARCH_SECONDS)
     def residual_life(self) -> sp.Expr:
         """Return E[T - t | T > t] in the symbol AGE, for an age inside the support."""
         lifetime, space = self.lifetime, self.lifetime.space

@@ -17,7 +17,7 @@ from hazardforge.symbolic.samples import Sample
 from hazardforge.symbolic.shape import Shape, shape_of
 from hazardforge.symbolic.tails import Tails
 from hazardforge.symbolic.transforms import S, Transforms
-from hazardforge.symbolic.worker import insist
+from hazardforge.symbolic.worker import SEARCH_SECONDS, insist, search_budget
 
 
 class Theory:
@@ -29,6 +29,8 @@ class Theory:
         self.moments = Moments(lifetime, self.tails)
         self._transforms = Transforms(lifetime, self.moments)
 
+    @derived_once
+    @search_budget(SEARCH_SECONDS)
     def moment(self, order: sp.Expr) -> sp.Expr:
         return (
             self.moments.raw(order)
@@ -119,6 +121,7 @@ class Theory:
         )
 
     @derived_once
+    @search_budget(SEARCH_SECONDS)
     def _quantile(self) -> sp.Expr:
         return quantiles.quantile(self.lifetime, self.tails)
 

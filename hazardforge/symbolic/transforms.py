@@ -17,7 +17,7 @@ from hazardforge.symbolic.integration import bound_variable
 from hazardforge.symbolic.lifetime import Lifetime, generic
 from hazardforge.symbolic.memo import derived_once
 from hazardforge.symbolic.moments import ORDER, Expectation, Moments
-from hazardforge.symbolic.worker import attempt
+from hazardforge.symbolic.worker import SEARCH_SECONDS, attempt, search_budget
 
 S = sp.Symbol("transform argument", real=True)
 
@@ -30,6 +30,7 @@ class Transforms:
     moments: Moments
 
     @derived_once
+    @search_budget(SEARCH_SECONDS)
     def generating(self) -> sp.Expr:
         """E[exp(S T)] is finite below the limit of the hazard, and infinite above it."""
         bound, integral = self.moments.tails.rate(), self._integral(S)

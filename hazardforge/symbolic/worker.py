@@ -22,6 +22,8 @@ from hazardforge.symbolic.serving import Ending, Reply, Request
 
 T = TypeVar("T")
 
+# What one answer may spend on all its searches for a closed form or a short one.
+SEARCH_SECONDS = 4.0
 _NO_LIMIT = 864_000.0  # near the most that Windows can wait
 _log = logging.getLogger("hazardforge")
 _warming: list[threading.Thread] = []
