@@ -37,7 +37,9 @@ def integrate_switching_jet(
     top = np.max(ends, axis=1, keepdims=True, where=np.isfinite(ends), initial=-700.0) + side + 1
     cuts, terms = ends[:, :0], []
     for switch in switches:
-        owners, roots = _sign_changes(switch, top, columns)
+        owners, roots, is_crowded = _sign_changes(switch, top, columns)
+        # Quadrature would use its whole budget on these, and still fail.
+        columns = [np.where(is_crowded[:, None], np.nan, column) for column in columns]
         # Two conditions may describe one place.
         fresh = ~(abs(cuts[owners] - roots[:, None]) < 1e-10).any(axis=1)
         if fresh.any():
@@ -61,16 +63,17 @@ def integrate_switching_jet(
 
 def _sign_changes(
     switch: Callable[..., Floats], top: Floats, columns: list[Floats]
-) -> tuple[NDArray[np.intp], Floats]:
-    """Return the row and the log time of each root below `top`, in order."""
+) -> tuple[NDArray[np.intp], Floats, NDArray[np.bool_]]:
+    """Return the row and log time of each root below `top`, and the rows that have too many."""
     for size in (64, 512, 4096):
         # Uneven steps cannot keep time with a periodic switch.
         shares = (np.arange(size) + 0.5 + 0.4 * np.sin(np.arange(size) ** 2)) / size
         grid = top + np.sort(np.r_[np.log(shares), -np.linspace(0, 30, 61)])
         values = switch(grid, *columns)[0]
         owners, places = np.nonzero(np.diff(values > 0) & ~np.isnan(np.diff(values)))
-        if np.bincount(owners, minlength=1).max() <= size / 8:
+        if not (is_crowded := np.bincount(owners, minlength=len(top)) > size / 8).any():
             break
+    owners, places = owners[~is_crowded[owners]], places[~is_crowded[owners]]
     left, right, each = grid[owners, places], grid[owners, places + 1], np.arange(len(owners))
     for _ in range(4):
         grid = np.outer(left, 1 - _SECTIONS) + np.outer(right, _SECTIONS)
@@ -78,7 +81,8 @@ def _sign_changes(
         places = np.diff(values > 0).argmax(axis=1)
         left, right = grid[each, places], grid[each, places + 1]
     before, after = values[each, places], values[each, places + 1]
-    return owners, left + (right - left) * np.nan_to_num(before / (before - after)).clip(0, 1)
+    share = np.nan_to_num(before / (before - after)).clip(0, 1)
+    return owners, left + (right - left) * share, is_crowded
 
 
 def _leibniz(

@@ -6,8 +6,10 @@ switch is tried at times all over the data, and a climb that stalls goes on alon
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hazardforge.data.sample import FAILURE_KINDS, Group
 from hazardforge.solver.blueprint import Switch
@@ -101,7 +103,11 @@ class Creases:
                 break
             searched.append(fresh[0].value)
             for index, distances in enumerate(self._distances(fresh[0].point)):
-                places = np.argsort(distances)[:_NEIGHBOURS]
+                # Jumps make the likelihood ragged over many more rows than bends do.
+                count = _NEIGHBOURS * (4 if self._jumps[index] else 1)
+                order = np.argsort(distances)
+                further = order[count : 8 * count : count // 2]
+                places = np.sort(np.r_[order[:count], further])
                 climbs = climbs + self._best(self._from_places(fresh[0].point, index, places))
         return climbs
 
@@ -127,14 +133,31 @@ class Creases:
         else:
             best = replace(end, stop=Stop.STUCK)
         best = best or replace(climb, stop=max(climb.stop, Stop.STUCK))
+        if best.stop in (Stop.CLIMBING, Stop.STUCK):
+            best = self._up_a_spike(best)
         return replace(best, path=np.vstack([climb.path, best.path]))
+
+    def _up_a_spike(self, climb: Climb) -> Climb:
+        """Close a switch in on its nearest row while that gains; Newton only crawls up there."""
+        distances = self._distances(climb.point)
+        index, row = divmod(int(distances.argmin()), distances.shape[1])
+        offset = self._switches.offset(index, row, climb.point)
+        pins = np.array([[(index, row, 1 if offset > 0 else -1)]])
+        while 1e-8 < abs(offset := offset / 2) < 1:
+            switches = replace(self._switches, aside=abs(offset))
+            (nearer,) = Pinned(self.objective, switches, pins, climb.point[None]).climb(60)
+            if not nearer.value > climb.value:
+                break
+            climb = replace(nearer, stop=Stop.CLIMBING)
+        return climb
 
     def _best(self, climbs: list[Climb]) -> list[Climb]:
         """Finish the highest climbs, and enough peaks that a spike cannot crowd them all out."""
         ranked = distinct(climbs)
         found = [self.finished(climb) for climb in ranked[:2]]
-        for climb in [c for c in ranked[2:] if c.stop is not Stop.CLIMBING][:_MOST_ROUNDS]:
-            if len(_leaders(found)) >= 2:
+        found += [climb for climb in ranked[2:] if climb.stop is Stop.PEAK][:3]
+        for climb in [c for c in ranked[2:] if c.stop is not Stop.PEAK][:_MOST_ROUNDS]:
+            if (leaders := _leaders(found)) and climb.value < leaders[0].value - 0.1:
                 break
             found.append(self.finished(climb))
         return found
@@ -143,9 +166,20 @@ class Creases:
         """Climb with one switch on each of these rows in turn, and then with it free."""
         sides = (-1, 1) if self._jumps[index] else (1,)
         pins = np.array([[(index, place, side)] for place in places for side in sides], np.intp)
-        on = distinct(self._ascend(np.tile(seed, (len(pins), 1)), pins, ROUGH_STEPS))
-        starts = np.array([climb.point for climb in on if climb.value > on[0].value - 3])
-        return [*on, *ascend(self.objective, starts, ROUGH_STEPS // 2)] if on else []
+        on = self._ascend(np.tile(seed, (len(pins), 1)), pins, ROUGH_STEPS)
+        if not (on := [climb for climb in on if climb.stop is not Stop.UNDEFINED]):
+            return []
+        starts = np.array([climb.point for climb in on])
+        is_top = _local_tops(np.array([climb.value for climb in on]))
+        tops = [replace(climb, stop=Stop.STUCK) for climb in compress(on, is_top)]
+        # A crease may be a deep valley, so the free climbs begin midway between two.
+        normal = self._switches.at_pins(pins[:1], seed[None])[1][0, 0]
+        ordered = starts[np.argsort(starts @ normal)]
+        starts = np.vstack([ordered[0], (ordered[1:] + ordered[:-1]) / 2, ordered[-1]])
+        heights = self.objective(starts, np.zeros(len(starts), np.intp))[0]
+        heights[np.isnan(heights)] = -np.inf
+        starts = starts[_local_tops(heights) | (heights >= heights.max() - 1)]
+        return tops + ascend(self.objective, starts, ROUGH_STEPS // 2)
 
     def _ascend(self, starts: Floats, pins: Indices, iterations: int) -> list[Climb]:
         if not pins.shape[1]:
@@ -163,17 +197,15 @@ class Creases:
         """Return a pin for the nearest crease that the pins do not already keep the point on."""
         distances = self._distances(point)
         for place in np.argsort(distances, axis=None)[: len(pins) + 2]:
-            index, row = np.unravel_index(place, distances.shape)
+            index, row = divmod(int(place), distances.shape[1])
             if distances[index, row] > _TOUCHING:
                 break
-            tried = np.array([*pins, (index, row, 0), (index, row, 1)])
-            (values,), (slopes,), _ = self._switches.at_pins(tried[None], point[None])
-            directions = slopes[:-1] / np.linalg.norm(slopes[:-1], axis=1, keepdims=True)
+            side = 1 if self._switches.offset(index, row, point) > 0 else -1
+            tried = np.array([*pins, (index, row, side)])
+            (slopes,) = self._switches.at_pins(tried[None], point[None])[1]
+            directions = slopes / np.linalg.norm(slopes, axis=1, keepdims=True)
             if np.linalg.matrix_rank(np.nan_to_num(directions), tol=1e-7) > len(pins):
-                # The switch stays on the side of the row that it is on.
-                return np.array(
-                    [index, row, 1 if values[-2] * (values[-1] - values[-2]) < 0 else -1]
-                )
+                return tried[-1]
         return None
 
     def _way_on(self, climb: Climb, pins: Indices) -> tuple[Floats, Indices] | None:
@@ -204,3 +236,8 @@ class Creases:
 
 def _leaders(climbs: list[Climb]) -> list[Climb]:
     return distinct([climb for climb in climbs if climb.stop in (Stop.PEAK, Stop.FLAT)])
+
+
+def _local_tops(heights: Floats) -> NDArray[np.bool_]:
+    padded = np.r_[-np.inf, heights, -np.inf]
+    return (heights > padded[:-2]) & (heights >= padded[2:])

@@ -9,9 +9,6 @@ import numpy as np
 from hazardforge.solver.kernel import unpack
 from hazardforge.solver.newton import Climb, Floats, Indices, Objective, ascend
 
-# A pinned switch lies this share of the time to one side of its row, so the row's piece is certain.
-_ASIDE = 1e-11
-
 
 @dataclass(frozen=True)
 class Switches:
@@ -23,15 +20,23 @@ class Switches:
     functions: Sequence[Callable[..., Any]]
     rows: Floats
     constants: Floats
+    # A pinned switch lies this share of the time beside its row, so the row's piece is certain.
+    aside: float = 1e-11
 
     def at_rows(self, index: int, rows: Floats, points: Floats) -> Floats:
         """Return the jets (components, points, rows) of one switch."""
         return self.functions[index](*rows.T, *points.T[:, :, None], *self.constants)
 
+    def offset(self, index: int, row: int, point: Floats) -> float:
+        """About how far after a row a switch lies, as a share of the row's time."""
+        pins = np.array([[(index, row, 0), (index, row, 1)]])
+        on, beside = self.at_pins(pins, point[None])[0][0]
+        return float(self.aside * on / (on - beside))
+
     def at_pins(self, pins: Indices, points: Floats) -> tuple[Floats, Floats, Floats]:
         """Return values, gradients and Hessians (points, pins, ...) for pins (points, pins, 3)."""
         rows, size = self.rows[pins[..., 1]], points.shape[1]
-        rows[..., 0] *= 1 + _ASIDE * pins[..., 2]
+        rows[..., 0] *= 1 + self.aside * pins[..., 2]
         arguments = (*np.moveaxis(rows, 2, 0), *points.T[:, :, None], *self.constants)
         jets = np.choose(pins[..., 0], [function(*arguments) for function in self.functions])
         value, gradient, hessian = (

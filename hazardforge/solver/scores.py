@@ -24,5 +24,13 @@ def score_information(problem: Problem, terms: Terms, point: Floats, constants: 
     return scores.T @ (scores * data.count[:, None])
 
 
+def is_definite(information: Floats) -> bool:
+    """Whether it is positive definite beyond rounding, in whatever units."""
+    with np.errstate(all="ignore"):
+        scale = np.sqrt(information.diagonal())
+        unit = np.nan_to_num(information / np.outer(scale, scale), posinf=0, neginf=0)
+    return bool(np.linalg.eigvalsh(unit)[0] > 1e-13)
+
+
 def _unsummed(values: Floats, _: Floats) -> Floats:
     return values

@@ -19,7 +19,7 @@ from hazardforge.solver.kernel import Terms
 from hazardforge.solver.likelihood import Likelihood
 from hazardforge.solver.newton import Climb, Floats, Objective, Stop, ascend, distinct
 from hazardforge.solver.problem import Problem
-from hazardforge.solver.scores import score_information
+from hazardforge.solver.scores import is_definite, score_information
 
 _POLISHED = 4
 _SHARPLY_OUT = 6.0  # nearer the centre than this, no needle is narrow enough
@@ -82,7 +82,10 @@ class Search:
     def information(self, point: Floats) -> Floats:
         """The observed information, from the scores where the likelihood has creases."""
         if self._moving:
-            return score_information(self._problem, self._terms, point, self.full.constants[0])
+            scores = score_information(self._problem, self._terms, point, self.full.constants[0])
+            # A piece with no more units than parameters has too few scores.
+            if is_definite(scores):
+                return scores
         return -self.full(point[None], np.zeros(1, np.intp))[2][0]
 
     def is_valid(self, points: Floats) -> NDArray[np.bool_]:
@@ -139,9 +142,7 @@ class Search:
         if climb.stop is not Stop.PEAK:
             return climb
         information = self.information(climb.point)
-        scale = np.sqrt(information.diagonal())
-        unit = np.nan_to_num(information / np.outer(scale, scale))
-        if np.linalg.eigvalsh(unit)[0] < 1e-13:
+        if not is_definite(information):
             return replace(climb, stop=Stop.FLAT)
         return replace(climb, hessian=-information)
 

@@ -61,7 +61,7 @@ class Explanation:
         if finding.status is Status.CONVERGED and pieces.moving(held):
             notes.append(
                 "The likelihood has a kink wherever a bend of the hazard passes a failure, so the "
-                "errors come from the units' scores, not from the curvature at the maximum."
+                "errors are rough unless each piece holds many failures."
             )
         if self.changes and self.changes[0] in held:
             is_whole = pieces.is_in_cells(set(held) - set(self.changes))
