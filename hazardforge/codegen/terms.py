@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any, TypeVar
 
 import sympy as sp
+from sympy.core.relational import Relational
 
 from hazardforge.codegen.concavity import is_single_peaked
 from hazardforge.codegen.jets import Jets, pointwise_source
@@ -191,7 +192,12 @@ def _folded(expr: sp.Expr) -> sp.Expr:
     has_zero = any(piece.expr == 0 for part in outline.atoms(sp.Piecewise) for piece in part.args)
     if has_zero or outline.has(sp.Min, sp.Max):
         outline = sp.piecewise_fold(outline.rewrite(sp.Min, sp.Max, sp.Piecewise))
-    return outline.xreplace({m: i.func(_folded(i.function), *i.limits) for i, m in masks.items()})
+    # Conditions keep their integrals as they are: SymPy would pull the pieces out of them.
+    plain = {mask: integral for integral, mask in masks.items()}
+    tests = {test: test.xreplace(plain) for test in outline.atoms(Relational)}
+    return outline.xreplace(
+        tests | {m: i.func(_folded(i.function), *i.limits) for m, i in plain.items()}
+    )
 
 
 def _log_chance(log_rise: sp.Expr) -> sp.Expr:

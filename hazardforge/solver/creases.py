@@ -219,7 +219,7 @@ class Creases:
                     return beside.point, tried
                 if beside.value < climb.value - tolerance(climb.value):
                     continue
-                on_rows, point = (tried * [1, 1, 0])[None], beside.point[None]
+                on_rows, point = tried[None] * np.array([1, 1, 0], np.intp), beside.point[None]
                 (values,), (slopes,), _ = self._switches.at_pins(on_rows, point)
                 away = np.linalg.pinv(slopes)[:, which] * np.sign(values[which])
                 gradient = self.objective(point, np.zeros(1, np.intp))[1][0]

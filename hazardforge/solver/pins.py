@@ -55,7 +55,7 @@ class Pinned:
         self._starts = self._onto(starts, np.arange(len(starts)))
 
     def climb(self, iterations: int) -> list[Climb]:
-        movable = ~self._pivots.any(axis=2)
+        movable = self._pivots.sum(axis=2) == 0
         climbs = ascend(self._reduced, self._starts, iterations, movable)
         ends = self._onto(np.array([climb.point for climb in climbs]), np.arange(len(climbs)))
         return [

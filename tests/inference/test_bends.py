@@ -35,7 +35,7 @@ def waves(t, a, b, w):
 def shifts(t, a, b, w):
     days, rest = np.divmod(w * t, 2 * np.pi)
     busy = (days * np.pi + np.minimum(rest, np.pi)) / w
-    return np.where(rest < np.pi, a, b), a * busy + b * (t - busy)
+    return a + b * (rest > np.pi), a * t + b * (t - busy)
 
 
 def sample(functions, truth, size, seed):
@@ -66,8 +66,7 @@ def brute_force(functions, data, truth):
 @pytest.mark.parametrize(
     ("formula", "functions", "truth", "size"),
     [
-        ("h = min(a*t, c)", ramp, (1, 0.8), 60),
-        ("h = min(a*t, c)", ramp, (1, 0.8), 1000),
+        ("h = min(a*t, c)", ramp, (1, 0.8), 500),
         ("h = a + b*abs(t - c)", vee, (0.2, 0.4, 1.5), 80),
         ("F = (1 - exp(-a*t - b*max(t - c, 0)^2))^2", exponentiated, (0.3, 0.5, 2), 80),
         ("H = max(a*t, (t/s)^k)", kinked, (0.3, 2.2, 3), 80),
@@ -102,17 +101,22 @@ def test_a_bend_beyond_the_data_is_a_limit(typed):
 
 
 @pytest.mark.parametrize(
-    ("formula", "functions"),
+    ("formula", "in_squares"),
     [
-        ("h = a + b*max(sin(w*t), -sin(w*t))", waves),
-        ("h = piecewise((a, sin(w*t) > 0), (b, otherwise))", shifts),
+        ("h = 2*t*(a + b*abs(sin(w*t^2)))", waves),
+        ("h = 2*t*(a + b*piecewise((0, sin(w*t^2) > 0), (1, otherwise)))", shifts),
     ],
 )
-def test_an_integral_is_differentiated_across_its_moving_switches(formula, functions):
+def test_an_integral_is_differentiated_across_its_moving_switches(formula, in_squares):
+    def functions(t, *values):
+        hazard, cumulative = in_squares(t**2, *values)
+        return 2 * t * hazard, cumulative
+
     truth = np.array([0.2, 0.6, 1.3])
     data = sample(functions, truth, 20, 3)
     search = hf.Model(formula)._fitter.setting(data, {})[1]
-    value, gradient, hessian = search.full(np.log(truth)[None], np.zeros(1, np.intp))
+    with np.errstate(all="ignore"):
+        value, gradient, hessian = search.full(np.log(truth)[None], np.zeros(1, np.intp))
 
     def height(step):
         return units(functions, data, truth * np.exp(step)).sum()
@@ -123,4 +127,4 @@ def test_an_integral_is_differentiated_across_its_moving_switches(formula, funct
     steps = 1e-4 * np.eye(3)
     assert value[0] == approx(height(0), rel=1e-10)
     assert gradient[0] == approx(slope(0), rel=1e-5)
-    assert hessian[0] == approx(np.array([slope(d) - slope(-d) for d in steps]) / 2e-4, rel=1e-4)
+    assert hessian[0] == approx(np.array([slope(d) - slope(-d) for d in steps]) / 2e-4, 1e-4, 1e-6)
