@@ -144,6 +144,8 @@ class Profile:
                     return End(side * math.inf, point)
                 if arrived or not _has_moved(climb):
                     break
+            if not arrived and (top := surface.along_crease(objective, climb)) is not None:
+                point, arrived, height = top, True, float(jets(top[None])[0][0])
             if not arrived or not surface.confirms(point):
                 is_far = side * (height - first) > (_LOST * unit if is_linear else _LOST)
                 return End(side * math.inf, point, is_certain=is_far)

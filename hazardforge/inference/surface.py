@@ -11,7 +11,16 @@ from hazardforge.data.lifedata import Group, LifeData
 from hazardforge.errors import DerivationError
 from hazardforge.solver.coordinates import Coordinates
 from hazardforge.solver.likelihood import Likelihood
-from hazardforge.solver.newton import Floats, Objective, Stop, ascend, distinct, tolerance
+from hazardforge.solver.newton import (
+    Climb,
+    Floats,
+    Indices,
+    Objective,
+    Stop,
+    ascend,
+    distinct,
+    tolerance,
+)
 from hazardforge.solver.search import Search
 
 if TYPE_CHECKING:
@@ -79,7 +88,19 @@ class Surface:
         lower = self.height - 1e3 * tolerance(self.height)
         ended = [c for c in climbs if c.stop in (Stop.PEAK, Stop.FLAT) and floor < c.value < lower]
         points = [c.point for c in distinct(ended)[:4] if self._search.is_valid(c.point[None])[0]]
+        points = [point for point in points if not self._search.is_same_hill(point, self.point)]
         return [self.point, *filter(self.confirms, points)]
+
+    def along_crease(self, objective: Objective, climb: Climb) -> Floats | None:
+        """Return the top of a climb that stalled on a kink. `objective` takes one point a call."""
+
+        def batched(points: Floats, climbs: Indices) -> tuple[Floats, Floats, Floats]:
+            jets = (objective(point[None], 0 * climbs[:1]) for point in points)
+            values, gradients, hessians = map(np.concatenate, zip(*jets, strict=True))
+            return values, gradients, hessians
+
+        end = self._search.finished(batched, climb)
+        return end.point if end and end.stop in (Stop.PEAK, Stop.FLAT) else None
 
     def inside(self, objective: Objective, weight: float) -> Objective:
         """Keep a climb where the hazard is valid, if that ties the parameters together."""

@@ -30,7 +30,7 @@ from hazardforge.solver.segments import FEWEST_FAILURES
 
 ROUGH_STEPS = 20  # enough to rank climbs; more would be spent in zigzags across a crease
 _PLACES, _NEIGHBOURS = 32, 12
-_TOUCHING = 1e-3
+_ON_A_CREASE = 1e-3
 _MOST_ROUNDS = 8
 _INNER = 6.0  # from the centre; a parameter that ran further out may be needed elsewhere
 
@@ -198,7 +198,7 @@ class Creases:
         distances = self._distances(point)
         for place in np.argsort(distances, axis=None)[: len(pins) + 2]:
             index, row = divmod(int(place), distances.shape[1])
-            if distances[index, row] > _TOUCHING:
+            if distances[index, row] > _ON_A_CREASE:
                 break
             side = 1 if self._switches.offset(index, row, point) > 0 else -1
             tried = np.array([*pins, (index, row, side)])

@@ -88,6 +88,17 @@ class Search:
                 return scores
         return -self.full(point[None], np.zeros(1, np.intp))[2][0]
 
+    def finished(self, objective: Objective, climb: Climb) -> Climb | None:
+        """Take a stalled climb of a function of the likelihood along its crease, if it has any."""
+        if not self._moving:
+            return None
+        groups, constants = self._problem.groups, self.full.constants[0]
+        return Creases(objective, self._terms, self._moving, groups, constants).finished(climb)
+
+    def is_same_hill(self, point: Floats, top: Floats) -> bool:
+        """Whether a peak is one of the ripples between creases, within two errors of a top."""
+        return bool(self._moving and (point - top) @ self.information(top) @ (point - top) < 4)
+
     def is_valid(self, points: Floats) -> NDArray[np.bool_]:
         if self._blueprint.region is None:
             return np.ones(len(points), bool)
@@ -147,14 +158,12 @@ class Search:
         return replace(climb, hessian=-information)
 
     def _without_ripples(self, finding: Finding) -> Finding:
-        """The small peaks between creases, within two standard errors of one, are the same hill."""
         top = self._informed(finding.climb)
         if finding.status is Status.CONVERGED and top.stop is not Stop.PEAK:
             return replace(finding, status=Status.FAILED)
         hills = [top] if finding.status is Status.CONVERGED else []
         for peak in finding.other_peaks:
-            gaps = ((peak.point - hill.point, hill.hessian) for hill in hills)
-            if all(gap @ hessian @ gap < -4 for gap, hessian in gaps):
+            if not any(self.is_same_hill(peak.point, hill.point) for hill in hills):
                 hills.append(peak)
         return replace(finding, climb=top, other_peaks=tuple(h for h in hills if h is not top))
 

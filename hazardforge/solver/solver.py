@@ -133,10 +133,10 @@ class Solver:
 
     def _with_redundancy(self, finding: Finding, coordinates: Coordinates) -> Finding:
         """A ridge that the formula has for any data outranks whatever else was seen on it."""
-        if (
-            finding.status in (Status.CONVERGED, Status.UNBOUNDED)
-            or finding.climb.stop is not Stop.FLAT
-        ):
+        # Among creases, a climb on a ridge may end in any way.
+        has_creases = bool(self.blueprint.pieces.moving(coordinates.held))
+        is_flat = finding.status is not Status.CONVERGED and finding.climb.stop is Stop.FLAT
+        if finding.status is Status.UNBOUNDED or not (is_flat or has_creases):
             return finding
         names = [axis.name for axis in coordinates.free]
         if coordinates.column_places:  # what covariates can tell apart depends on their values

@@ -93,6 +93,15 @@ def test_errors_are_those_of_the_scores_and_intervals_agree(typed):
     assert np.log(wald.high / at[2]) == approx(1.959964 * fit.se["c"] / at[2], rel=1e-4)
 
 
+def test_a_profile_is_followed_along_the_kinks(typed):
+    data = sample(ramp, (1, 0.8), 80, 1)
+    fit = typed("h = min(a*t, c)").fit(data)
+    interval = fit.interval("c")
+    for end in (interval.low, interval.high):
+        best = brute_force(lambda t, a, c=end: ramp(t, a, c), data, [fit.params["a"]])
+        assert fit.loglik - best == approx(1.920729, abs=0.01)
+
+
 def test_a_bend_beyond_the_data_is_a_limit(typed):
     times = np.array([2.0, 2.2, 2.5, 2.6, 3, 3.1])
     fit = typed("h = min(a*t, c)").fit(times)
