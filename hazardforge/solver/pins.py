@@ -49,7 +49,9 @@ class Switches:
 class Pinned:
     """An objective in which each pin is kept by solving for one coordinate, its pivot."""
 
-    def __init__(self, objective: Objective, switches: Switches, pins: Indices, starts: Floats):
+    def __init__(
+        self, objective: Objective, switches: Switches, pins: Indices, starts: Floats
+    ) -> None:
         self._objective, self._switches, self._pins = objective, switches, pins
         self._pivots = _pivots(switches.at_pins(pins, starts)[1])
         self._starts = self._onto(starts, np.arange(len(starts)))
