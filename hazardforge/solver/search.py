@@ -19,7 +19,7 @@ from hazardforge.solver.kernel import Terms
 from hazardforge.solver.likelihood import Likelihood
 from hazardforge.solver.newton import Climb, Floats, Objective, Stop, ascend, distinct
 from hazardforge.solver.problem import Problem
-from hazardforge.solver.scores import score_information
+from hazardforge.solver.scores import is_definite, score_information
 
 _POLISHED = 4
 _SHARPLY_OUT = 6.0  # nearer the centre than this, no needle is narrow enough
@@ -82,8 +82,22 @@ class Search:
     def information(self, point: Floats) -> Floats:
         """The observed information, from the scores where the likelihood has creases."""
         if self._moving:
-            return score_information(self._problem, self._terms, point, self.full.constants[0])
+            scores = score_information(self._problem, self._terms, point, self.full.constants[0])
+            # A piece with no more units than parameters has too few scores.
+            if is_definite(scores):
+                return scores
         return -self.full(point[None], np.zeros(1, np.intp))[2][0]
+
+    def finished(self, objective: Objective, climb: Climb) -> Climb | None:
+        """Take a stalled climb of a function of the likelihood along its crease, if it has any."""
+        if not self._moving:
+            return None
+        groups, constants = self._problem.groups, self.full.constants[0]
+        return Creases(objective, self._terms, self._moving, groups, constants).finished(climb)
+
+    def is_same_hill(self, point: Floats, top: Floats) -> bool:
+        """Whether a peak is one of the ripples between creases, within two errors of a top."""
+        return bool(self._moving and (point - top) @ self.information(top) @ (point - top) < 4)
 
     def is_valid(self, points: Floats) -> NDArray[np.bool_]:
         if self._blueprint.region is None:
@@ -139,21 +153,17 @@ class Search:
         if climb.stop is not Stop.PEAK:
             return climb
         information = self.information(climb.point)
-        scale = np.sqrt(information.diagonal())
-        unit = np.nan_to_num(information / np.outer(scale, scale))
-        if np.linalg.eigvalsh(unit)[0] < 1e-13:
+        if not is_definite(information):
             return replace(climb, stop=Stop.FLAT)
         return replace(climb, hessian=-information)
 
     def _without_ripples(self, finding: Finding) -> Finding:
-        """The small peaks between creases, within two standard errors of one, are the same hill."""
         top = self._informed(finding.climb)
         if finding.status is Status.CONVERGED and top.stop is not Stop.PEAK:
             return replace(finding, status=Status.FAILED)
         hills = [top] if finding.status is Status.CONVERGED else []
         for peak in finding.other_peaks:
-            gaps = ((peak.point - hill.point, hill.hessian) for hill in hills)
-            if all(gap @ hessian @ gap < -4 for gap, hessian in gaps):
+            if not any(self.is_same_hill(peak.point, hill.point) for hill in hills):
                 hills.append(peak)
         return replace(finding, climb=top, other_peaks=tuple(h for h in hills if h is not top))
 
