@@ -21,26 +21,33 @@ __all__ = ["ArrayFunction", "Floats"]
 
 
 class ArrayFunction(BoundedFunction):
-    """An expression as a function of arrays, one for each of `symbols`."""
+    """An expression as a function of arrays, one for each of `symbols`.
 
-    def __init__(self, expr: sp.Expr, symbols: Sequence[sp.Symbol]) -> None:
+    `twin` is an equal expression that is quicker to compute in high precision.
+    """
+
+    def __init__(
+        self, expr: sp.Expr, symbols: Sequence[sp.Symbol], twin: sp.Expr | None = None
+    ) -> None:
         self.expr = expr
         self._symbols = tuple(symbols)
+        self._precise = sp.sympify(expr if twin is None else twin, strict=True)
+        self.is_dear_to_mend = bool(self._precise.has(sp.Integral))
         self.source = _Writer(self._symbols).source(sp.sympify(expr, strict=True))
         super().__init__(load(self.source))
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
-        return ArrayFunction, (self.expr, self._symbols)
+        return ArrayFunction, (self.expr, self._symbols, self._precise)
 
     def _mended(
         self, value: Floats, doubtful: NDArray[np.bool_], arguments: Sequence[ArrayLike]
     ) -> Floats:
-        if self.expr.has(sp.Integral):  # an infinity is right if a quadrature itself overflowed
+        if self.is_dear_to_mend:  # an infinity is right if a quadrature itself overflowed
             doubtful = doubtful & ~np.isinf(value)
         columns = np.broadcast_arrays(*(np.asarray(a, float) for a in arguments))
         for index in map(tuple, np.argwhere(doubtful)):
             point = {s: float(c[index]) for s, c in zip(self._symbols, columns, strict=True)}
-            value[index] = precise.real_value(self.expr, point)
+            value[index] = precise.real_value(self._precise, point)
         return value
 
 

@@ -116,6 +116,6 @@ def bounded_integral(
 
     values = [value for value, _ in others]
     (total, rounding), error = integral_over_log_time(
-        integrand, limit[0], side, values[:mark_count], *values[mark_count:]
+        integrand, limit[0], side, values[:mark_count], *values[mark_count:], is_noisy=True
     )
     return total, error + rounding

@@ -32,12 +32,13 @@ _AROUND_A_LANDMARK = np.outer([-1, 1], np.r_[0, 8.0 ** -np.arange(1, 10)]).ravel
 
 
 def running_integral(
-    integrand: Integrand, ends: Floats, landmarks: Floats
+    integrand: Integrand, ends: Floats, landmarks: Floats, is_noisy: bool = False
 ) -> tuple[Floats, Floats]:
     """Integrate from minus infinity to each of `ends` (rows, points), row by row.
 
     The mesh is refined around `landmarks` (rows, any). Returns the integrals (components, rows,
     points) and an error estimate for the first component, which alone steers the refinement.
+    If `is_noisy`, the second component is the rounding error of the first, which no mesh lessens.
     """
     finite = np.isfinite(ends)
     last = np.max(ends, axis=1, keepdims=True, where=finite, initial=-np.inf)
@@ -55,7 +56,11 @@ def running_integral(
     )
     order = np.argsort(edges, axis=1)
     edges = np.take_along_axis(edges, order, axis=1)
-    panels, errors = _panel_integrals(integrand, edges)
+    # A panel need be accurate only against the first of the integrals that it is a part of.
+    width = edges.shape[1] - 1
+    closing = np.where(order[:, 1:] < ends.shape[1], np.arange(width), width - 1)
+    closing = np.minimum.accumulate(closing[:, ::-1], axis=1)[:, ::-1]
+    panels, errors = _panel_integrals(integrand, edges, closing, is_noisy)
     # What the outermost panel holds stands for all that lies beyond it.
     errors[:, 0] += abs(panels[0, :, 0])
     position = np.argsort(order, axis=1)[:, : ends.shape[1]] - 1
@@ -66,7 +71,12 @@ def running_integral(
 
 
 def integral_over_log_time(
-    integrand: Callable[..., Floats], limit: Any, side: int, landmarks: list[Any], *arguments: Any
+    integrand: Callable[..., Floats],
+    limit: Any,
+    side: int,
+    landmarks: list[Any],
+    *arguments: Any,
+    is_noisy: bool = False,
 ) -> tuple[Floats, Floats]:
     """Integrate `integrand(x, *arguments)` over x below `limit` (side -1) or above it (side 1).
 
@@ -85,6 +95,7 @@ def integral_over_log_time(
         lambda x, owners: integrand(-side * x, *(values[owners] for values in columns)),
         -side * np.broadcast_to(limit, shape).reshape(len(marks), -1),
         -side * marks,
+        is_noisy,
     )
     return totals.reshape(-1, *shape), error.reshape(shape)
 
@@ -110,7 +121,9 @@ def integrate_jet(
     return np.where(error <= 1e-9 * abs(totals[0]) + 1e-300, totals, np.nan)
 
 
-def _panel_integrals(integrand: Integrand, edges: Floats) -> tuple[Floats, Floats]:
+def _panel_integrals(
+    integrand: Integrand, edges: Floats, closing: NDArray[np.intp], is_noisy: bool
+) -> tuple[Floats, Floats]:
     rows, width = edges.shape[0], edges.shape[1] - 1
     left, right = edges[:, :-1].ravel(), edges[:, 1:].ravel()
     origin = np.flatnonzero(right > left)
@@ -121,8 +134,8 @@ def _panel_integrals(integrand: Integrand, edges: Floats) -> tuple[Floats, Float
     budget = _MAX_EXTRA_PANELS * rows + 8 * origin.size
     for halvings in range(_MAX_HALVINGS + 1):
         sizes = abs(totals[0]) + np.bincount(origin, abs(values[0]), rows * width)
-        so_far = sizes.reshape(rows, width).cumsum(axis=1).ravel()
-        split = error > _PANEL_TOLERANCE * so_far[origin] + 1e-305
+        so_far = np.take_along_axis(sizes.reshape(rows, width).cumsum(axis=1), closing, 1).ravel()
+        split = error > _PANEL_TOLERANCE * so_far[origin] + 1e-305 + (values[1] if is_noisy else 0)
         budget -= 2 * np.count_nonzero(split)
         if halvings == _MAX_HALVINGS or budget < 0:
             split[:] = False

@@ -42,11 +42,15 @@ class Functions:
 
     def get(self, name: str, of_log_age: bool = False) -> ArrayFunction:
         if (name, of_log_age) not in self._built:
-            space, form = self.lifetime.space, self._stable_form(name)
+            lifetime, space = self.lifetime, self.lifetime.space
+            forms = [_stable_form(lifetime, name)]
+            hazard, cumulative = (lifetime.formulas[kind] for kind in list(Kind)[:2])
+            if forms[0].has(sp.Integral) and not cumulative.has(sp.Integral):
+                closed = replace(lifetime, hazard=hazard, cumulative=cumulative)
+                forms.append(_stable_form(closed, name))
+            form, *twin = (in_log_age(f, space) if of_log_age else f for f in forms)
             leading = [] if name in ("start", "end") else [LOG_AGE if of_log_age else space.time]
-            self._built[name, of_log_age] = space.function(
-                in_log_age(form, space) if of_log_age else form, *leading
-            )
+            self._built[name, of_log_age] = ArrayFunction(form, (*leading, *space.symbols), *twin)
         return self._built[name, of_log_age]
 
     def weighted(self, weight: sp.Expr, side: int) -> list[sp.Expr]:
@@ -57,13 +61,16 @@ class Functions:
             self._weighted[weight, side] = [sp.Mul(factor, tail, evaluate=False) for tail in tails]
         return self._weighted[weight, side]
 
-    def _stable_form(self, name: str) -> sp.Expr:
-        lifetime, space = self.lifetime, self.lifetime.space
-        if name == "log_density":
-            return space.stable.log(lifetime.hazard) - space.stable.value(lifetime.cumulative)
-        rewrite = space.stable.log if name.startswith("log_") else space.stable.value
-        plain = name.removeprefix("log_")
-        return rewrite(getattr(space if plain in ("start", "end") else lifetime, plain))
+
+def _stable_form(lifetime: Lifetime, name: str) -> sp.Expr:
+    space = lifetime.space
+    if name == "log_density" and lifetime.declaration.kind is Kind.DENSITY:
+        return space.stable.log(lifetime.formulas[Kind.DENSITY])
+    if name == "log_density":
+        return space.stable.log(lifetime.hazard) - space.stable.value(lifetime.cumulative)
+    rewrite = space.stable.log if name.startswith("log_") else space.stable.value
+    plain = name.removeprefix("log_")
+    return rewrite(getattr(space if plain in ("start", "end") else lifetime, plain))
 
 
 @dataclass(frozen=True)
@@ -141,15 +148,24 @@ class Curves:
         return self.functions.get(name, of_log_age=True)(log_age, *self.values, floor=floor)
 
     def log_cumulative_roughly(
-        self, log_age: Floats, negligible: float, offset: float = math.inf
+        self,
+        log_age: Floats,
+        negligible: float,
+        offset: float = math.inf,
+        slack: tuple[Floats, Floats] | None = None,
     ) -> Floats:
         """Return log H for a quadrature, to which an error in H of `negligible` is no matter.
 
-        Given the H at which the quadrature starts, doubtful values far beyond it are NaN.
+        Given the H at which the quadrature starts, doubtful values far beyond it are NaN. `slack`
+        is the log of an error in R that is no matter, and a bound on log R from above.
         """
         function = self.functions.get("log_cumulative", of_log_age=True)
         heights, errors = function.bounded(log_age, *self.values)
         doubtful = ~(errors <= 1e-10) & ~(abs(heights) - errors > 30)
+        if slack is not None and doubtful.any():
+            doubtful &= ~((errors < 1e-3) & (np.log(errors) + heights - np.exp(heights) < slack[0]))
+            is_spent = doubtful & (slack[1] < slack[0])
+            heights[is_spent], doubtful = np.inf, doubtful & ~is_spent
         if doubtful.any():
             # Past an enormous H the trend of a tail is plain, and mpmath is at its slowest.
             ages, known = self._rungs
@@ -168,7 +184,7 @@ class Curves:
         to_end = math.log(self.end - self.start) - log_age
         heights[(to_end < 1e-12) & doubtful] = np.inf
         doubtful &= to_end > 1e-4
-        if function.expr.has(sp.Integral):
+        if function.is_dear_to_mend:
             return np.where(doubtful & ~(errors < 1e-7) & np.isfinite(heights), np.nan, heights)
         heights[doubtful] = function(log_age[doubtful], *self.values, floor=1.0)
         return heights
@@ -186,8 +202,11 @@ class Curves:
         with np.errstate(all="ignore"):
             return np.minimum(self.start + np.exp(self.log_age_at(log_cumulative)), self.end)
 
-    def log_age_at(self, targets: Floats) -> Floats:
-        """Invert log H by Newton's method inside a bracket, for all the targets at once."""
+    def log_age_at(self, targets: Floats, within: float = 0.0) -> Floats:
+        """Invert log H by Newton's method inside a bracket, for all the targets at once.
+
+        A height that is `within` this much of its target will do.
+        """
         flat = targets.ravel()
         finite = flat[np.isfinite(flat)]
         ages, heights = self._table(finite.min(initial=0.0), finite.max(initial=0.0))
@@ -205,7 +224,7 @@ class Curves:
                 if not active.size:
                     return result.reshape(targets.shape)
                 check_time()
-                height, slope = self._height_and_slope(guess, wanted)
+                height, slope = self._height_and_slope(guess, wanted, within)
                 low, high = (
                     np.where(height < wanted, guess, low),
                     np.where(height < wanted, high, guess),
@@ -215,24 +234,31 @@ class Curves:
                 converged = (abs(step) <= tolerance) & (abs(wanted - height) < 1e-3)
                 sound = (low < guess + step) & (guess + step < high) & (abs(step) < previous / 2)
                 moved = np.where(sound | converged, guess + step, (low + high) / 2)
-                done = converged | (high - low <= tolerance)
+                is_near = abs(wanted - height) < within
+                moved = np.where(is_near, guess, moved)
+                done = converged | is_near | (high - low <= tolerance)
                 result[active[done]] = moved[done]
                 active, previous = active[~done], 2 * abs(moved - guess)[~done]
                 guess, low, high, wanted = np.array([moved, low, high, wanted])[:, ~done]
         raise DerivationError("the quantile did not converge at these parameter values.")
 
-    def _height_and_slope(self, log_ages: Floats, wanted: Floats) -> tuple[Floats, Floats]:
+    def _height_and_slope(
+        self, log_ages: Floats, wanted: Floats, within: float
+    ) -> tuple[Floats, Floats]:
         """Return log H and its slope, precisely only where the rounding error could move a root."""
         heights, errors = self.functions.get("log_cumulative", True).bounded(log_ages, *self.values)
-        log_rates, spread = self.functions.get("log_hazard", True).bounded(log_ages, *self.values)
+        hazard = self.functions.get("log_hazard", True)
+        log_rates, spread = hazard.bounded(log_ages, *self.values)
         # A slope that has lost its digits would pass for convergence; without one, steps halve.
         log_rates[~(spread < 0.1)] = np.nan
         to_end = math.log(self.end - self.start) - log_ages
-        harmless = (abs(heights - wanted) > errors) | (
-            errors < 2e-11 * np.exp(log_rates + log_ages - heights)
-        )
+        harmless = (abs(heights - wanted) > 30 * errors) | (errors < within)
+        harmless |= errors < 2e-11 * np.exp(log_rates + log_ages - heights)
         doubtful = ~harmless & (to_end > 1e-12)
-        heights[doubtful] = self.at_log_age("log_cumulative", log_ages[doubtful])
+        if doubtful.any():
+            heights[doubtful] = self.at_log_age("log_cumulative", log_ages[doubtful])
+        if (lost := np.isnan(log_rates) & doubtful).any() and not hazard.is_dear_to_mend:
+            log_rates[lost] = self.at_log_age("log_hazard", log_ages[lost])
         if np.isnan(heights[doubtful]).any():
             raise DerivationError("the quantile cannot be computed at these parameter values.")
         heights[~harmless & ~doubtful] = np.inf
@@ -248,12 +274,22 @@ class Curves:
         heights, errors = function.bounded(ages, *self.values)
         with np.errstate(all="ignore"):
             doubtful = ~(errors <= 1e-9 * np.clip(abs(heights), 1, 1e300))
-        if function.expr.has(sp.Integral):
+        if function.is_dear_to_mend:
             doubtful &= (abs(ages) < 10) & np.isfinite(heights)
         heights[doubtful] = np.nan
         heights[0] = -np.inf if doubtful[0] else heights[0]
         heights[ages >= width] = np.inf
         return ages, heights
+
+    def log_ages_near(self, heights: tuple[float, ...]) -> Floats:
+        """Return log ages at which log H is roughly so high, as for a mesh."""
+        if heights not in self._meshes:
+            self._meshes[heights] = self.log_age_at(np.array(heights), 0.2 * np.diff(heights).min())
+        return self._meshes[heights]
+
+    @cached_property
+    def _meshes(self) -> dict[tuple[float, ...], Floats]:
+        return {}
 
     @cached_property
     def _precise_rungs(self) -> dict[int, float]:
@@ -275,7 +311,7 @@ class Curves:
         ):
             for rung in outwards.tolist():
                 if math.isnan(heights[rung]) and not (
-                    function.expr.has(sp.Integral) and abs(ages[rung]) >= 10
+                    function.is_dear_to_mend and abs(ages[rung]) >= 10
                 ):
                     if rung not in self._precise_rungs:
                         height = function(ages[rung], *self.values, floor=1.0)

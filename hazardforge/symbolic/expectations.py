@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 import sympy as sp
@@ -16,9 +17,12 @@ from hazardforge.symbolic.space import Floats
 # A log weight as a function of log time.
 LogWeight = Callable[[Floats], Floats]
 
-_MESH_HEIGHTS = np.array([-30, -20, -12, -7, -4, -2, -1, 0, 0.7, 1.4, 2, 2.6, 3.2, 3.8, 4.6, 6])
+_MESH_HEIGHTS = np.array(
+    [-30, -20, -12, -7, -4, -2, -1, 0, 0.7, 1.4, 2, 2.6, 3.2, 3.5, 3.8, 4.6, 6]
+)
 _OUTWARDS = np.concatenate([2.0 ** np.arange(0, 14), 4.0 ** np.arange(7, 19)])
 _NEGLIGIBLE = 45.0
+_DIGITS_KEPT = math.log(1e12)
 _LONGEST_PHASE = 3000.0
 _POWER, _GROWTH = TIME ** (ARGUMENT - 1), sp.exp(ARGUMENT * TIME)
 
@@ -111,9 +115,9 @@ def weighted_tail(
     with np.errstate(all="ignore"):
         cut = float(np.log(edge - curves.start))
         low, high = (cut, math.log(curves.end - curves.start)) if side > 0 else (-math.inf, cut)
-        integrand = _log_integrand(curves, log_weight, side, offset, 0.0 if exact else 1e-13)
+        integrand = _LogIntegrand(curves, log_weight, side, offset, 0.0 if exact else 1e-13)
         mesh = _mesh(curves, low, high, offset)
-        heights = integrand(mesh)
+        heights = integrand.survey(mesh)
         known = ~np.isnan(heights)
         mesh, heights = mesh[known], heights[known] + np.log1p(abs(mesh[known]))
         peak = heights.max()
@@ -144,29 +148,46 @@ def weighted_tail(
         return float(np.exp(np.log(total) + peak))
 
 
-def _log_integrand(
-    curves: Curves, log_weight: LogWeight, side: int, offset: float, negligible: float
-) -> LogWeight:
-    log_start = np.log(curves.start)
+@dataclass
+class _LogIntegrand:
+    """The log of weight*R or of weight*F, over log age."""
 
-    def integrand(x: Floats) -> Floats:
+    curves: Curves
+    log_weight: LogWeight
+    side: int
+    offset: float
+    negligible: float
+    # A mesh, log R on it, and the log of an error in the integrand that is no matter.
+    _survey: tuple[Floats, Floats, float] | None = None
+
+    def survey(self, mesh: Floats) -> Floats:
+        """Return the values on a mesh, which then show where doubles are good enough."""
+        heights, log_tail = self._with_tail(mesh)
+        if self.side > 0 and np.isfinite(heights).any():
+            ceiling = np.fmin.accumulate(np.r_[0.0, log_tail])
+            self._survey = mesh, ceiling, np.nanmax(heights) - _DIGITS_KEPT
+        return heights
+
+    def __call__(self, x: Floats) -> Floats:
+        return self._with_tail(x)[0]
+
+    def _with_tail(self, x: Floats) -> tuple[Floats, Floats]:
         check_time()
-        log_cumulative = curves.log_cumulative_roughly(x, negligible, offset)
-        log_tail = -np.exp(log_cumulative) if side > 0 else log_cdf(log_cumulative)
-        weight = log_weight(log_add_exp(x, log_start))
-        total, noise = (
-            weight + x + log_tail + offset,
-            1e-15 * np.minimum(abs(weight), abs(log_tail)),
-        )
+        weight, slack = self.log_weight(log_add_exp(x, np.log(self.curves.start))), None
+        if self._survey is not None:
+            mesh, ceiling, allowed = self._survey
+            slack = allowed - weight - x - self.offset, ceiling[np.searchsorted(mesh, x)]
+        log_cumulative = self.curves.log_cumulative_roughly(x, self.negligible, self.offset, slack)
+        log_tail = -np.exp(log_cumulative) if self.side > 0 else log_cdf(log_cumulative)
+        total = weight + x + log_tail + self.offset
         # Far out, a growing weight and a falling R can cancel beyond the last digit.
-        return np.where((noise > 1e-3) & (abs(total) < 1e3 * noise), np.nan, total)
-
-    return integrand
+        noise = 1e-15 * np.minimum(abs(weight), abs(log_tail))
+        return np.where((noise > 1e-3) & (abs(total) < 1e3 * noise), np.nan, total), log_tail
 
 
 def _mesh(curves: Curves, low: float, high: float, offset: float) -> Floats:
     """Log ages inside (low, high): quantiles for the bulk, and steps far out into both tails."""
-    bulk = curves.log_age_at(log_add_exp(_MESH_HEIGHTS, np.log(offset)))
+    bulk = curves.log_ages_near(tuple(log_add_exp(_MESH_HEIGHTS, np.log(offset)).tolist()))
     bulk = np.r_[bulk, low, high]
     bulk = bulk[np.isfinite(bulk)] if np.isfinite(bulk).any() else np.zeros(1)
     mesh = np.r_[bulk, bulk.min() - _OUTWARDS, bulk.max() + _OUTWARDS]

@@ -18,6 +18,7 @@ from hazardforge.symbolic.worker import attempt
 
 _OWN_SECONDS = 5
 _SYMPY_SECONDS = 4
+_WHERE_DATA_LIE = 15.0  # an H beyond this leaves one unit in millions
 NOT_FINITE = (sp.nan, sp.zoo, sp.oo, -sp.oo, sp.AccumBounds)
 
 
@@ -272,7 +273,10 @@ def _test_times(f: sp.Expr, space: Space, point: Point) -> list[float]:
 
 
 def _arrays_agree(closed: sp.Expr, integral: sp.Integral, space: Space, points: Floats) -> bool:
-    """Whether double precision can evaluate the closed form wherever it has a moderate value."""
+    """Whether double precision can evaluate the closed form where it has a moderate value.
+
+    It must at moderate parameters, and mostly at extreme ones.
+    """
     forms = [space.stable.value(form) for form in (closed, integral)]
     if unsupported_functions(forms[0]):
         return False
@@ -280,5 +284,6 @@ def _arrays_agree(closed: sp.Expr, integral: sp.Integral, space: Space, points: 
     (value, _), (expected, error) = (
         space.function(form, space.time).bounded(times, *points.T[:, :, None]) for form in forms
     )
-    moderate = (expected > 1e-4) & (expected < 1e6) & (error < 1e-9 * expected)
-    return bool(np.allclose(value[moderate], expected[moderate], rtol=1e-7, atol=0))
+    moderate = (expected > 1e-4) & (expected < _WHERE_DATA_LIE) & (error < 1e-9 * expected)
+    wrong = moderate & ~np.isclose(value, expected, rtol=1e-7, atol=0)
+    return not wrong[:4].any() and bool(wrong.sum() <= moderate.sum() / 10)

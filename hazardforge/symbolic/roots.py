@@ -8,6 +8,8 @@ import sympy as sp
 from hazardforge.numeric.landmarks import isolate
 from hazardforge.symbolic.powers import split_powers
 
+_LARGEST_FOR_SYMPY = 8  # operations; on more, its `solve` seldom does anything but use its time
+
 
 def roots(
     left: sp.Expr, right: sp.Expr, x: sp.Symbol, ask_sympy: bool = False
@@ -22,7 +24,7 @@ def roots(
             for value in (*_of_polynomial(reduced, u), *_of_lambert_form(reduced, u)):
                 if (found := isolate(inner, x, value)) is not None:
                     yield found
-    if ask_sympy:
+    if ask_sympy and sp.count_ops(left) <= _LARGEST_FOR_SYMPY:
         with contextlib.suppress(NotImplementedError, ValueError, TypeError):
             yield from sp.solve(
                 left - right, x, check=False, simplify=False, cubics=False, quartics=False
