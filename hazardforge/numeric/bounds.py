@@ -90,7 +90,8 @@ def bounded_call(function: Callable[..., Any], *arguments: Bounded) -> Bounded:
         if (spread > 1e-3 * abs(value)).any():
             # Where the argument has lost its digits, the other side may be far steeper.
             other = abs(function(*values[:i], value - spread, *values[i + 1 :]) - result)
-            error = np.maximum(error, np.where(np.isnan(other), np.inf, other))
+            has_pole = (spread >= abs(value)) & (function is np.power and i == 0 and values[1] < 0)
+            error = np.maximum(error, np.where(np.isnan(other) | has_pole, np.inf, other))
     return result, error
 
 

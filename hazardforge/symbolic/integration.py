@@ -10,6 +10,7 @@ import sympy as sp
 from hazardforge.numeric.evaluable import Integral
 from hazardforge.numeric.landmarks import isolate, landmarks, sole_root, switches
 from hazardforge.numeric.precise import evaluate, holds, real_value
+from hazardforge.numeric.rational import Factoring
 from hazardforge.numeric.table import unsupported_functions
 from hazardforge.symbolic.antiderivative import Integrator
 from hazardforge.symbolic.checks import agree
@@ -64,7 +65,15 @@ def _with_special_values(
 ) -> sp.Expr | None:
     """Integrate, and again for each parameter value at which the result divides by zero."""
     general = antiderivative_from_start(f, space, space.point(points[0]), ask_sympy)
-    if general is None or not _is_integral_of(general, f, space, points):
+    if general is None:
+        return None
+    forms = [general]
+    if poles := singular_values(general, space):
+        # ((1 + a*G)^2 - 1)/a has no pole at a = 0 once it is in lowest terms.
+        lowest = Factoring(space.signs.sign).factored(general)
+        forms = [lowest, general] if len(singular_values(lowest, space)) < len(poles) else forms
+    general = next((form for form in forms if _is_integral_of(form, f, space, points)), None)
+    if general is None:
         return None
     cases = []
     for symbol, value in singular_values(general, space):
