@@ -26,6 +26,7 @@ METHODS = {
     "weibayes": "Weibayes",
 }
 _SIDES = {"both": "", "lower": "lower bound, ", "upper": "upper bound, "}
+_ONE_SIDED = "With no failures the bound is one-sided."
 
 
 class Interval(tuple[float, float]):
@@ -145,8 +146,8 @@ class Intervals:
 
     def limits(self, name: str, target: Quantity, method: str, request: Request) -> Interval:
         side = request.side
-        # With no failures, Weibayes can bound only one side, which takes the whole risk.
-        one_sided = side != "both" or (method == "weibayes" and not self.fit.events)
+        # With no failures, only too high a hazard can be ruled out, and that takes the whole risk.
+        one_sided = side != "both" or not (self.fit.events or method == "wald")
         tail = (1 - request.level) / (1 if one_sided else 2)
         with np.errstate(all="ignore"):
             ends, notes = self._ends(name, target, method, tail, request)
@@ -179,9 +180,11 @@ class Intervals:
             raise ParameterError(
                 f'the likelihood is not smooth in {wanted}. Use method="bootstrap".'
             )
-        if method == "weibayes":
-            return self._weibayes(target, tail)
         size = len(self._surface.point)
+        if method == "weibayes" and (self.fit.events or size > 1 or self._is_proportional):
+            return self._weibayes(target, tail)
+        if method != "wald" and not self.fit.events:
+            return self._without_failures(target, tail)
         z = math.sqrt(chdtri(size, 2 * tail)) if request.simultaneous else -ndtri(tail)
         ends, notes = self._wald(target, z) if method == "wald" else self._profile(target, z)
         if self._changes:
@@ -215,9 +218,24 @@ class Intervals:
         ]
         if len(profile.summits) > 1:
             notes.append("The interval spans more than one maximum of the likelihood.")
-        if self.fit.status is not Status.CONVERGED:
+        if self.fit.events and self.fit.status is not Status.CONVERGED:
             notes.append(f"The status is {self.fit.status}, so the level is only a rough guide.")
         return [end.value for end in ends], notes
+
+    def _without_failures(self, target: Quantity, tail: float) -> tuple[list[float], list[str]]:
+        """The likelihood is the chance that nothing fails, so its value gives an exact level."""
+        drop = self._surface.height - math.log(tail)
+        if drop <= 0:
+            raise DerivationError(
+                f"under this model, no parameter values give a chance of {tail:g} that nothing "
+                "fails, so there is no bound at this level. Use a higher level, or another model."
+            )
+        ends, notes = self._profile(target, math.sqrt(2 * drop))
+        return ends, [
+            _ONE_SIDED,
+            f"At the bound, the chance that nothing fails is {tail:g}.",
+            *notes,
+        ]
 
     def _bootstrap(
         self, wanted: Wanted, target: Quantity, tail: float, resampling: Resampling
@@ -292,4 +310,4 @@ class Intervals:
             nearer = points[1] + np.sign(points[0]) * np.array([[15.0], [30.0]])
             near, far = target.scaled(nearer)
             values[0] = far if abs(far - near) < 1e-5 else np.sign(far - near) * np.inf
-        return list(values), ["With no failures the bound is one-sided."] * (not events)
+        return list(values), [_ONE_SIDED] * (not events)

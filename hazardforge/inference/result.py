@@ -123,7 +123,8 @@ class Fit(FitDecisions, FitViews):
         """Return (low, high) for a parameter, `R(50)`, `B10`, `mean`, or a formula of them.
 
         `method` is "profile", "wald", "bootstrap" or "weibayes". The default is the profile, or
-        Weibayes if nothing has failed. `side="lower"` or `"upper"` gives a one-sided bound.
+        Weibayes if nothing has failed and the free parameter multiplies the hazard. With no
+        failures both are exact. `side="lower"` or `"upper"` gives a one-sided bound.
         """
         resampling = Resampling(resamples, seed)
         request = Request(level=level, method=method, side=side, resampling=resampling)

@@ -132,6 +132,20 @@ def test_weibayes_is_the_default_without_failures(weibull):
     assert interval == approx((math.sqrt(np.sum(B**2) / -math.log(0.05)), math.inf))
 
 
+@pytest.mark.parametrize(
+    ("name", "fixed", "law"),
+    [
+        ("lognormal", {"sigma": 0.5}, lambda scale: stats.lognorm(0.5, scale=scale)),
+        ("loglogistic", {"shape": 3}, lambda scale: stats.fisk(3, scale=scale)),
+    ],
+)
+def test_without_failures_the_bound_has_its_level_for_any_model(name, fixed, law):
+    times = [400, 400, 650, 800, 800, 1000]
+    scale = optimize.brentq(lambda s: law(s).sf(times).prod() - 0.1, 100, 1e4)
+    interval = hf.model(name).fit(times, 0, fixed=fixed).interval("B10", 0.9)
+    assert interval == approx((law(scale).ppf(0.1), math.inf), rel=1e-6)
+
+
 def test_bands(typed):
     fit, times = typed("exponential").fit(B), np.array([1.0, 5, 20])
     band, (low, high) = fit.band("reliability", times), fit.interval("rate")
