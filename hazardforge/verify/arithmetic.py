@@ -1,21 +1,38 @@
-"""The second route's evaluator: expressions as mpmath closures, at one fixed precision."""
+"""The second route's evaluator: plain formulas as mpmath closures.
+
+Independence is its purpose. It takes a formula as it was written, and must use none of the engine's
+evaluators, stable forms or rewrites, or it would repeat their mistakes.
+"""
 
 import operator
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import sympy as sp
 
-from hazardforge.numeric.landmarks import isolate, switches
-from hazardforge.numeric.precise import RELATIONS, context
+from hazardforge.numeric.precise import context
+from hazardforge.verify.kinks import Cuts, Kinks
 from hazardforge.verify.nodes import Ask, Point, Unit
+from hazardforge.verify.panels import over_waves
 from hazardforge.verify.quadrature import NotConverged, Number, integrate, series
 
 Compiled = Callable[[Point], Number]
 
 _MAX_TERMS = 100_000
 _HUGE = 1e300
-_MPMATH_NAMES = {"Abs": "fabs", "Ei": "ei", "LambertW": "lambertw", "polygamma": "psi"}
+_MPMATH_NAMES = {"Abs": "fabs", "Ei": "ei", "Si": "si", "Ci": "ci", "polygamma": "psi"}
+_IN_PIECES = (sp.Piecewise, sp.Abs, sp.Min, sp.Max, sp.sign)
+_SPARE_BITS = 64
+
+RELATIONS: dict[str, Callable[[Any, Any], Any]] = {
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+    "==": operator.eq,
+    "!=": operator.ne,
+}
 
 
 def _exp(x: Number) -> Number:
@@ -55,6 +72,7 @@ def _function(function: type) -> Callable[..., Number]:
         sp.uppergamma: _upper_gamma,
         sp.lowergamma: lambda a, x: mp.gammainc(a, 0, x if abs(x) < 1e30 else mp.inf),
         sp.erfc: lambda x: mp.erfc(x) if abs(x) < 1e30 else mp.mpf(2 * (x < 0)),
+        sp.betainc_regularized: lambda *values: mp.betainc(*values, regularized=True),
         sp.erfcinv: lambda x: mp.erfinv(1 - x),
         sp.LambertW: lambda x, branch=0: mp.lambertw(x, int(branch)),
     }
@@ -64,34 +82,73 @@ def _function(function: type) -> Callable[..., Number]:
     return own.get(function) or getattr(mp, name)
 
 
+def _refined(function: Callable[..., Number], parts: list[Compiled], is_log: bool) -> Compiled:
+    """A sum that cancels, or a log near 1, is computed again with five times the digits."""
+    mp, bits = context(), context().prec
+
+    def value(at: Point) -> Number:
+        terms = [part(at) for part in parts]
+        result = function(*terms)
+        scale = 0 if is_log else max(map(mp.mag, terms))
+        if mp.prec > bits or not scale - mp.mag(result) > _SPARE_BITS:
+            return result
+        with mp.workprec(5 * bits):
+            return function(*[part(at) for part in parts])
+
+    return value
+
+
 class Arithmetic:
     """Compiles expressions. `answer` compiles the requests for quantities in them."""
 
-    def __init__(self, answer: Callable[[Ask], Compiled]) -> None:
+    def __init__(self, answer: Callable[[Ask], Compiled] | None = None) -> None:
         self._answer = answer
         self._compiled: dict[sp.Basic, Compiled] = {}
+        self.slope = cache(self._slope)
+        self.kinks = cache(lambda expr, variable: Kinks(self, expr, variable))
 
     def __call__(self, expr: sp.Basic) -> Compiled:
         if expr not in self._compiled:
             self._compiled[expr] = self._compile(expr)
         return self._compiled[expr]
 
-    def breaks(self, expr: sp.Expr, variable: sp.Symbol) -> list[Compiled]:
-        """Where a formula in pieces passes from one to the next."""
-        roots = (isolate(s, variable, sp.S.Zero) for s in switches(expr) if s.has(variable))
-        return [self(root) for root in roots if root is not None]
+    def _slope(self, expr: Any, symbol: sp.Symbol) -> Compiled:
+        """The derivative. Pieces are chosen by their values, and never by solving a condition."""
+        mp = context()
+        if isinstance(expr, sp.sign) or not expr.has(symbol):
+            return lambda _: mp.zero
+        if not expr.has(*_IN_PIECES) or isinstance(expr, sp.Integral | sp.Sum | sp.Product):
+            return self(expr.diff(symbol))
+        if expr.is_Piecewise:
+            pieces = [(self.slope(value, symbol), self(when)) for value, when in expr.args]
+            return lambda at: next((slope(at) for slope, when in pieces if when(at)), mp.nan)
+        values, slopes = list(map(self, expr.args)), [self.slope(a, symbol) for a in expr.args]
+        if isinstance(expr, sp.Abs):
+            return lambda at: mp.sign(values[0](at)) * slopes[0](at)
+        if isinstance(expr, sp.Min | sp.Max):
+            pick = min if isinstance(expr, sp.Min) else max
+            return lambda at: slopes[pick(range(len(values)), key=lambda k: values[k](at))](at)
+        names = [sp.Dummy() for _ in expr.args]
+        moving = [k for k, argument in enumerate(expr.args) if argument.has(symbol)]
+        outer = {k: self(expr.func(*names).diff(names[k])) for k in moving}
+
+        def by_the_chain_rule(at: Point) -> Number:
+            inner = {name: value(at) for name, value in zip(names, values, strict=True)}
+            return mp.fsum(rise * outer[k](inner) for k in moving if (rise := slopes[k](at)))
+
+        return by_the_chain_rule
 
     def _compile(self, expr: Any) -> Compiled:
         mp = context()
-        if isinstance(expr, Ask):
+        if isinstance(expr, Ask) and self._answer:
             return self._answer(expr)
         if expr.is_Symbol:
             return operator.itemgetter(expr)
         if expr in (sp.true, sp.false):
             return lambda _: bool(expr)
         if expr.is_Atom:
-            value = mp.j if expr is sp.I else mp.make_mpf(expr._as_mpf_val(mp.prec))
-            return lambda _: value
+            to_bits = cache(lambda n: mp.j if expr is sp.I else mp.make_mpf(expr._as_mpf_val(n)))
+            return lambda _: to_bits(mp.prec)
         if isinstance(expr, sp.Sum | sp.Product | sp.Integral):
             return self._bound(expr)
         if expr.is_Piecewise:
@@ -101,6 +158,9 @@ class Arithmetic:
         if isinstance(expr, Unit):
             return lambda at: dict(enumerate(at[type(expr)], 1)).get(int(parts[0](at)), mp.nan)
         function = RELATIONS[expr.rel_op] if expr.is_Relational else _function(expr.func)
+        may_cancel = isinstance(expr, sp.Add | sp.log) and expr.has(sp.Function, sp.Pow)
+        if may_cancel and not expr.has(Ask, sp.Integral, sp.Sum, sp.Product):
+            return _refined(function, parts, isinstance(expr, sp.log))
         return lambda at: function(*[part(at) for part in parts])
 
     def _bound(self, expr: Any) -> Compiled:
@@ -108,7 +168,6 @@ class Arithmetic:
         variable, *ends = expr.limits[-1]
         body = expr.func(expr.function, *expr.limits[:-1]) if expr.limits[:-1] else expr.function
         term, (first, last) = self(body), map(self, ends)
-        breaks = self.breaks(body, variable) if isinstance(expr, sp.Integral) else []
 
         def total(at: Point) -> Number:
             def at_value(value: Number) -> Number:
@@ -117,8 +176,10 @@ class Arithmetic:
             low, high = first(at), last(at)
             if isinstance(expr, sp.Integral):
                 sign, (low, high) = mp.sign(high - low), sorted((low, high))
-                cuts = sorted(cut for cut in (b(at) for b in breaks) if low < cut < high)
-                return sign * integrate(at_value, [low, *cuts, high], low, mp.one)
+                cuts = Cuts(self.kinks(body, variable), at, low, high)
+                if cuts.is_endless:
+                    return sign * over_waves(at_value, cuts.edges(low, high))
+                return sign * integrate(at_value, cuts.edges(low, high), low, mp.one)
             if isinstance(expr, sp.Sum) and mp.isinf(high):
                 return series(at_value, int(low))
             if high - low > _MAX_TERMS:

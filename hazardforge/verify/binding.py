@@ -54,6 +54,7 @@ class Conditions:
     """What a claim says beside its quantity and what is printed. Names are canonical."""
 
     model: Model
+    parts: tuple[Model, ...] = ()
     params: Mapping[str, str] = field(default_factory=dict)
     at: Mapping[str, str | int | float] = field(default_factory=dict)
     abbreviations: Mapping[str, Formula] = field(default_factory=dict)
@@ -67,7 +68,13 @@ class Conditions:
 
     @property
     def names(self) -> list[str]:
-        return [*self.model.params, *self.params, *self.at, *self.abbreviations]
+        return [
+            *self.model.params,
+            *self.model.covariates,
+            *self.params,
+            *self.at,
+            *self.abbreviations,
+        ]
 
 
 class Binding:
@@ -127,6 +134,7 @@ class Binding:
             )
         setting = Setting(
             model=conditions.model,
+            parts=conditions.parts,
             variables=tuple(variables),
             fixed=fixed,
             rounding=rounding,
@@ -243,6 +251,7 @@ class Binding:
         """Outside a simulation, a parameter with a value is not estimated."""
         estimates = any(name == "mle" for name, _ in self._calls) and not self._is_simulated
         names = [*map(self._spelt, self._conditions.known), *(self._at if estimates else ())]
+        names += self._conditions.model.covariates
         known = tuple(symbol for symbol in self._space.symbols if symbol.name in names)
         if estimates and len(known) == len(self._space.symbols):
             raise ClaimError("every parameter is known or has a value, so none can be estimated.")
@@ -257,7 +266,7 @@ class Binding:
             estimated, symbols, time
         )
         classes = self._conditions.classes
-        if classes and all(row.lower != row.upper and not row.entry for row in classes):
+        if classes:
             functions |= class_functions(classes, list(self._expected), self._fixed)
         units: dict[str, type[Unit]] = {}
         if self._sample:
@@ -287,6 +296,8 @@ class Binding:
                 )
 
     def _check_simulation(self, setting: Setting, printed: Printed) -> None:
+        if setting.data:
+            raise ClaimError("a simulation draws its own samples. Leave out data, and give sample.")
         drawn = (FAILURES,) if self._sample == "type1" else ()
         needed = [*(v.symbol for v in setting.free), *self._sample_symbols]
         if missing := [s.name for s in needed if s not in (*setting.fixed, *drawn)]:

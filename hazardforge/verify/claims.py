@@ -1,24 +1,26 @@
 """Claims as they are after reading. The verdict that a file expects is no part of one."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import NamedTuple
 
 import sympy as sp
 
 from hazardforge.formula.domains import Domain
 from hazardforge.model import Model
-from hazardforge.symbolic.lifetime import derivative
 from hazardforge.symbolic.space import Space
 
 
 class Row(NamedTuple):
-    """`count` units that failed in (lower, upper]; equal ends are an exact time."""
+    """`count` units that failed in (lower, upper]; equal ends are an exact time.
+
+    They are in the data only because they lived to `entry` and failed by `cutoff`.
+    """
 
     lower: sp.Expr
     upper: sp.Expr
     count: sp.Expr = sp.S.One
     entry: sp.Expr = sp.S.Zero
+    cutoff: sp.Expr = sp.oo
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,7 @@ class Setting:
 
     model: Model
     variables: tuple[Variable, ...]
+    parts: tuple[Model, ...] = ()  # of the model, if it is a system
     fixed: dict[sp.Symbol, sp.Expr] = field(default_factory=dict)
     rounding: dict[sp.Symbol, sp.Rational] = field(default_factory=dict)  # half a last digit
     given: sp.Basic = sp.true
@@ -67,10 +70,6 @@ class Setting:
     def ends(self) -> tuple[sp.Expr, sp.Expr]:
         return self.space.start, self.space.end
 
-    @cached_property
-    def declared_slope(self) -> sp.Expr:
-        return derivative(self.model._lifetime.declaration.expr, self.space.time)
-
     def has_role(self, symbol: sp.Basic, role: str) -> bool:
         return any(v.symbol == symbol and v.role == role for v in self.variables)
 
@@ -91,6 +90,7 @@ class Comparison:
     # Each constant that may have been rounded, and the printed formula with CONSTANT in its place.
     decimals: tuple[tuple[str, sp.Expr], ...] = ()
     replications: int | None = None  # where the printed number came from a simulation
+    at_estimates: bool = False  # a bare number beside data is meant at the maximum
 
 
 @dataclass(frozen=True)

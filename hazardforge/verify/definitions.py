@@ -1,6 +1,7 @@
 """Each quantity by its textbook definition, in terms of simpler ones."""
 
 from collections.abc import Callable, Mapping, Sequence
+from itertools import pairwise
 
 import sympy as sp
 
@@ -69,8 +70,9 @@ def definition(ask: Ask, setting: Setting) -> sp.Expr | None:
 
 def _sample_loglik(sample: str | None) -> sp.Expr:
     seen = Seen(INDEX)
-    weight = Failed(INDEX) if sample == "staggered" else 1
-    term = weight * Ask("log_hazard", seen) - _cumulative(seen)
+    term = Ask("log_density", seen)
+    if sample == "staggered":
+        term = Failed(INDEX) * Ask("log_hazard", seen) - _cumulative(seen)
     if sample not in ("type1", "type2"):
         return sp.Sum(term, (INDEX, 1, SIZE))
     stop = STOP if sample == "type1" else Seen(FAILURES)
@@ -80,16 +82,21 @@ def _sample_loglik(sample: str | None) -> sp.Expr:
 def _data_loglik(rows: Sequence[Row]) -> sp.Expr:
     def term(row: Row) -> sp.Expr:
         if row.lower == row.upper:
-            return Ask("log_hazard", row.lower) - _cumulative(row.lower)
-        return sp.log(_chance(row))
+            return Ask("log_density", row.lower)
+        return sp.log(_chance(row.lower, row.upper))
 
-    return sp.Add(*(row.count * (term(row) + _cumulative(row.entry)) for row in rows))
+    return sp.Add(*(row.count * (term(row) + _for_being_seen(row)) for row in rows if row.count))
 
 
-def _chance(row: Row) -> sp.Expr:
-    return Ask("reliability", row.lower) - (
-        0 if row.upper is sp.oo else Ask("reliability", row.upper)
-    )
+def _for_being_seen(row: Row) -> sp.Expr:
+    """Minus the log of the chance that a unit is in the data at all."""
+    if row.cutoff is sp.oo:
+        return _cumulative(row.entry)
+    return -sp.log(_chance(row.entry, row.cutoff))
+
+
+def _chance(lower: sp.Expr, upper: sp.Expr) -> sp.Expr:
+    return Ask("reliability", lower) - (0 if upper is sp.oo else Ask("reliability", upper))
 
 
 def _expected_information(setting: Setting, first: sp.Expr, second: sp.Expr) -> sp.Expr:
@@ -108,7 +115,7 @@ def likelihood_functions(
     estimated: Sequence[sp.Symbol], parameters: Sequence[sp.Symbol], time: sp.Expr | None
 ) -> dict[str, Function]:
     """The functions of parameters. With `time`, the score is that of one failure at that time."""
-    loglik = Ask("loglik") if time is None else Ask("log_hazard", time) - _cumulative(time)
+    loglik = Ask("loglik") if time is None else Ask("log_density", time)
 
     def of(build: Callable[..., sp.Expr], count: int, among: Sequence[sp.Symbol]) -> Function:
         def checked(*names: sp.Expr) -> sp.Expr:
@@ -134,7 +141,13 @@ def class_functions(
     """Counts in the classes of grouped data; `printed` replaces the model's expected counts."""
     total = sum(row.count for row in rows)
     observed = [row.count for row in rows]
-    expected = list(printed) or [total * _chance(row) for row in rows]
+    window = rows[0].entry, rows[0].cutoff
+    seen = 1 if window == (0, sp.oo) else _chance(*window)
+    expected = list(printed) or [total * _chance(row.lower, row.upper) / seen for row in rows]
+    fault = _why_not_classes(rows)
+
+    def refuse(*_: sp.Expr) -> sp.Expr:
+        raise LimitExceeded(f"these data have no expected counts, because {fault}.")
 
     def entry(values: Sequence[sp.Expr]) -> Function:
         def look_up(place: sp.Expr) -> sp.Expr:
@@ -148,6 +161,17 @@ def class_functions(
     statistic = sp.Add(*((o - e) ** 2 / e for o, e in zip(observed, expected, strict=True)))
     return {
         "observed": entry(observed),
-        "expected": entry(expected),
-        "chi_square": Function(lambda: statistic, 0, 0),
+        "expected": Function(refuse) if fault and not printed else entry(expected),
+        "chi_square": Function(refuse if fault and not printed else lambda: statistic, 0, 0),
     }
+
+
+def _why_not_classes(rows: Sequence[Row]) -> str | None:
+    """Counts are multinomial only if all units were seen alike, and each fits just one class."""
+    if any(row.lower == row.upper for row in rows):
+        return "they have exact times, which are not classes"
+    if len({(row.entry, row.cutoff) for row in rows}) > 1:
+        return "their rows differ in entry or cutoff"
+    if any(a.upper > b.lower for a, b in pairwise(sorted(rows))):
+        return "their classes overlap, as they do when units are withdrawn"
+    return None

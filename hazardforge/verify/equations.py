@@ -6,6 +6,7 @@ from itertools import islice, pairwise
 import sympy as sp
 
 from hazardforge.numeric.precise import context
+from hazardforge.verify.confirmation import UNCONFIRMED, confirm
 from hazardforge.verify.evidence import Evidence, Sides, close, described, shown
 from hazardforge.verify.formulas import trial_points
 from hazardforge.verify.nodes import Point, Seen, Unsettled
@@ -28,12 +29,11 @@ def judge_equation(evidence: Evidence) -> Finding:
     tried = [sides for sides in map(evidence.sides, chosen[:4]) if sides is not None]
     if not any(sides.printed for sides in tried):
         raise Unsettled("the printed side is zero or undefined at the points tried")
-    if evidence.contradicts(tried[0]):
-        raise Unsettled("the second route does not confirm the derived equation")
+    is_confirmed = confirm(evidence, tried)
     # One solution weeds out most wrong equations before time is spent on a proof.
     first = next(_roots(evidence, derived, chosen[:4]), None)
     is_plausible = first is None or _vanishes(evidence, printed, first)
-    if is_plausible and proves(derived, "= 0", printed, evidence.setting):
+    if is_confirmed and is_plausible and proves(derived, "= 0", printed, evidence.setting):
         reason = "it is the derived equation times a factor that is never zero"
         return Finding(Verdict.PROVED, reason, evidence.right_form)
     matched: list[Root] = []
@@ -48,6 +48,7 @@ def judge_equation(evidence: Evidence) -> Finding:
     reason = (
         f"each equation holds to 25 digits at the solutions of the other, at {len(matched)} points"
     )
+    reason += "" if is_confirmed else UNCONFIRMED
     return Finding(Verdict.AGREES, reason, evidence.right_form)
 
 

@@ -100,7 +100,7 @@ class Evidence:
 
         def same(expr: sp.Expr, first: Number) -> bool:
             # More digits overcome a cancellation that the first route has adapted to.
-            for route in (self.second, SecondRoute(self.setting, 3 * DIGITS)):
+            for route in (self.second, self.second.finer):
                 found = route.value(expr, sides.point)
                 if found is None or not mp.isfinite(first):
                     return found is not None and bool(
@@ -112,15 +112,6 @@ class Evidence:
             return False
 
         return same(self.claim.quantity, sides.true) and same(self.claim.printed, sides.printed)
-
-    def contradicts(self, sides: Sides) -> bool:
-        """Whether the second route finds another true value than the first."""
-        lifetime = self.setting.model._lifetime
-        if not sides.true or lifetime.cumulative.has(sp.Integral):
-            return False
-        routes = (self.second, SecondRoute(self.setting, 3 * DIGITS))
-        values = (route.value(self.claim.quantity, sides.point) for route in routes)
-        return not any(v is None or context().isnan(v) or close(v, sides.true, 9) for v in values)
 
     def counterexample(self, sides: Sides) -> Counterexample:
         digits = next((d for d in range(3, 28) if not close(sides.true, sides.printed, d)), 3) + 3

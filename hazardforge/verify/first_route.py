@@ -48,6 +48,11 @@ def derive(expr: sp.Basic, setting: Setting) -> Any:
 def _formula(name: str, arguments: list[sp.Expr], setting: Setting) -> sp.Expr | None:
     if name in (*Kind, "log_hazard"):
         return _curve(name, arguments[0], setting)
+    if name == "log_density":
+        log_hazard, cumulative = (
+            _curve(each, arguments[0], setting) for each in ("log_hazard", "cumulative_hazard")
+        )
+        return log_hazard - cumulative
     if name == "diff":
         if arguments[0].has(Ask):
             raise Unsettled("the derivative of a quantity that has no formula cannot be checked")
@@ -64,7 +69,7 @@ def _formula(name: str, arguments: list[sp.Expr], setting: Setting) -> sp.Expr |
             (weight * _curve("density", LIFE, setting)).xreplace({LIFE: age}), (age, *ends)
         )
     if name == "expected_information":
-        return _expected_information(setting, *arguments)
+        return None if setting.data else _expected_information(setting, *arguments)
     if name not in QUANTITIES or name == "loglik":
         return None
     # A symbol stands in for each argument that the engine might not take.

@@ -14,7 +14,10 @@ def engine_estimates(setting: Setting, point: Point) -> dict[sp.Symbol, float]:
     """Return the maximum-likelihood estimates, in double precision."""
     held = {symbol.name: float(point[symbol]) for symbol in setting.known}
     try:
-        fit = setting.model.fit(_life_data(setting, point), fixed=held)
+        data = _life_data(setting, point)
+        # All the units of a claim are at one condition.
+        columns = {name: [held.pop(name)] * len(data) for name in setting.model.covariates}
+        fit = setting.model.fit(data, covariates=columns or None, fixed=held)
     except HazardForgeError as error:
         raise Unsettled(f"the sample cannot be fitted: {error}") from None
     if fit.status != "converged":
@@ -24,8 +27,9 @@ def engine_estimates(setting: Setting, point: Point) -> dict[sp.Symbol, float]:
 
 def _life_data(setting: Setting, point: Point) -> LifeData:
     if setting.data:
-        lower, upper, count, entry = ([*map(float, c)] for c in zip(*setting.data, strict=True))
-        return LifeData.intervals(lower, upper, count=count, entry=entry)
+        columns = ([*map(float, column)] for column in zip(*setting.data, strict=True))
+        lower, upper, count, entry, cutoff = columns
+        return LifeData.intervals(lower, upper, count=count, entry=entry, cutoff=cutoff)
     times = [float(time) for time in point[Seen]]
     if setting.sample in ("type1", "type2"):
         failures = int(point[FAILURES])

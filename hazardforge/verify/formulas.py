@@ -6,10 +6,12 @@ from functools import partial
 
 import sympy as sp
 
-from hazardforge.numeric.precise import RELATIONS, context
+from hazardforge.numeric.precise import context
+from hazardforge.verify.arithmetic import RELATIONS
+from hazardforge.verify.confirmation import UNCONFIRMED, across_pieces, confirm
 from hazardforge.verify.evidence import AGREEING_DIGITS, Evidence, Sides, close, is_slow, shown
 from hazardforge.verify.nodes import CONSTANT, Point, Unsettled
-from hazardforge.verify.numbers import span
+from hazardforge.verify.numbers import is_rounding, span
 from hazardforge.verify.points import beside_switches, points
 from hazardforge.verify.proof import proves, where_finite
 from hazardforge.verify.quadrature import Number
@@ -25,6 +27,8 @@ def judge_formula(evidence: Evidence) -> Finding:
     """Try the claim at many points, then try to prove it or to confirm a counterexample."""
     chosen = trial_points(evidence)
     slow, outcomes = is_slow(evidence.derived) or is_slow(evidence.printed), []
+    later = across_pieces(evidence.second, evidence.claim.printed, chosen)
+    chosen += later[:: 3 if slow else 1]
     for point in chosen:
         sides = evidence.sides(point)
         if sides is not None and (held := _holds(evidence, sides)) is not None:
@@ -35,11 +39,9 @@ def judge_formula(evidence: Evidence) -> Finding:
         return _with_rounded_constant(evidence, outcomes) or _refutation(evidence, outcomes)
     if not outcomes:
         raise Unsettled("the two sides could not both be evaluated at any point tried")
-    if evidence.contradicts(outcomes[0][0]):
-        raise Unsettled(
-            "it matches the derived formula, but the second route does not confirm that"
-        )
-    return _pass(evidence, len(outcomes), len(chosen))
+    tried = [sides for sides, _ in outcomes]
+    is_confirmed = confirm(evidence, tried, [sides for sides in tried if sides.point in later])
+    return _pass(evidence, len(outcomes), len(chosen), is_confirmed)
 
 
 def trial_points(evidence: Evidence) -> list[Point]:
@@ -83,12 +85,12 @@ def _holds(evidence: Evidence, sides: Sides) -> bool | None:
     return bool(RELATIONS[relation](true, printed))
 
 
-def _pass(evidence: Evidence, held: int, tried: int) -> Finding:
+def _pass(evidence: Evidence, held: int, tried: int, is_confirmed: bool) -> Finding:
     relation, derived = evidence.claim.relation, evidence.derived
     scope = "on the whole domain"
     if _is_transform(evidence) and not _states_infinity(evidence.printed):
         derived, scope = where_finite(derived), "wherever the transform converges"
-    if proves(derived, relation, evidence.printed, evidence.setting):
+    if is_confirmed and proves(derived, relation, evidence.printed, evidence.setting):
         shown_to = (
             "the difference is symbolically zero" if relation == "=" else "it holds symbolically"
         )
@@ -98,7 +100,8 @@ def _pass(evidence: Evidence, held: int, tried: int) -> Finding:
     found = f"equal to {AGREEING_DIGITS} digits" if relation == "=" else "it holds"
     where = f" at {held} points" if tried > 1 else ""
     converging = f", {scope}" if _is_transform(evidence) else ""
-    return Finding(Verdict.AGREES, found + where + converging, evidence.right_form)
+    doubt = "" if is_confirmed else UNCONFIRMED
+    return Finding(Verdict.AGREES, found + where + converging + doubt, evidence.right_form)
 
 
 def _refutation(evidence: Evidence, outcomes: Sequence[tuple[Sides, bool]]) -> Finding:
@@ -162,6 +165,10 @@ def _with_rounded_constant(
                 close(evidence.value(formula, s.point | {CONSTANT: exact}), s.true, 20)
                 for s, _ in outcomes
             ):
-                reason = f"to the printed digits: {text} stands for {shown(exact, len(text) + 3)}"
+                how = (
+                    "to the printed digits" if is_rounding(text, exact) else "only as a truncation"
+                )
+                reason = f"{how}: {text} stands for {shown(exact, len(text) + 3)}"
+                reason += "" if confirm(evidence, [s for s, _ in outcomes]) else UNCONFIRMED
                 return Finding(Verdict.AGREES, reason, evidence.right_form)
     return None

@@ -53,7 +53,9 @@ def _comparison(claim: Comparison) -> Finding:
     try:
         if claim.relation == "= 0":
             return judge_equation(evidence)
-        return _number(evidence) if claim.digits else judge_formula(evidence)
+        finding = _number(evidence) if claim.digits else judge_formula(evidence)
+        where = ", at the maximum-likelihood estimates" if claim.at_estimates else ""
+        return replace(finding, reason=finding.reason + where)
     except Unsettled as error:
         return Finding(Verdict.UNDECIDED, str(error), evidence.right_form)
 
@@ -67,6 +69,9 @@ def _number(evidence: Evidence) -> Finding:
         raise Unsettled("the quantity could not be evaluated at the claim's values")
     is_whole = (evidence.claim.digits or "").lstrip("-").isdigit()
     varies = not all(close(sides.true, tried[0].true, 12) for sides in tried)
+    if varies and setting.data:
+        names = ", ".join(v.symbol.name for v in setting.free if v.symbol not in setting.unused)
+        raise Unsettled(f"the number depends on {names}. Give the paper's value under at")
     is_exact = all(close(sides.true, sides.printed) for sides in tried) and len(chosen) > 1
     is_zero = evidence.claim.digits == "0" and len(chosen) > 1
     is_general = len(chosen) > 1 and not (setting.fixed or setting.data)

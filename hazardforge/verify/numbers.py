@@ -10,6 +10,7 @@ import sympy as sp
 from scipy.optimize import minimize
 
 from hazardforge.numeric.precise import context
+from hazardforge.verify.confirmation import UNCONFIRMED, confirm
 from hazardforge.verify.evidence import Evidence, Sides, close, shown
 from hazardforge.verify.nodes import Point, Unsettled
 from hazardforge.verify.quadrature import Number
@@ -36,13 +37,21 @@ def span(text: str) -> tuple[Number, Number]:
         return mp.mpf(ends[0].p) / ends[0].q, mp.mpf(ends[1].p) / ends[1].q
 
 
+def is_rounding(text: str, value: Number) -> bool:
+    """Whether a value in the `span` of a number rounds to it. A half rounds away from zero."""
+    mp, printed = context(), abs(sp.Rational(text))
+    edge = printed + last_digit(text) * (sp.S.Half - sp.Rational(1, 10**12))
+    with mp.workdps(len(text) + 30):
+        return bool(abs(value) < mp.mpf(edge.p) / edge.q)
+
+
 def judge_number(evidence: Evidence, tried: Sequence[Sides]) -> Finding:
     """Judge the number at each point; there are several if the claim leaves a parameter free."""
     findings = (_at_point(evidence, sides) for sides in tried)
     first = next(findings)
     refuted = next((f for f in chain([first], findings) if f.verdict is Verdict.REFUTED), None)
-    if refuted is None and evidence.contradicts(tried[0]):
-        raise Unsettled("it matches the derived value, but the second route does not confirm that")
+    if refuted is None and not confirm(evidence, tried):
+        first = replace(first, reason=first.reason + UNCONFIRMED)
     varies = not all(close(sides.true, tried[0].true, 12) for sides in tried)
     finding = refuted or first
     return replace(finding, derived=evidence.right_form) if varies else finding
@@ -58,8 +67,9 @@ def _at_point(evidence: Evidence, sides: Sides) -> Finding:
         return not mp.im(value) and bool(low <= value <= high)
 
     if fits(sides.true):
-        rounds = abs(sides.true - sides.printed) <= float(last_digit(text)) / 2 * (1 + 1e-9)
-        return Finding(Verdict.AGREES, f"it is {true} {'rounded' if rounds else 'truncated'}", true)
+        if is_rounding(text, sides.true):
+            return Finding(Verdict.AGREES, f"it is {true} rounded", true)
+        return Finding(Verdict.AGREES, f"only as a truncation of {true}, not as its rounding", true)
     reason = (
         "the true value is infinite" if mp.isinf(sides.true) else "the printed digits are wrong"
     )

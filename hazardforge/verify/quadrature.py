@@ -20,9 +20,10 @@ class NotConverged(ArithmeticError):
 
 
 def integrate(f: Curve, edges: Iterable[Number], centre: Number, width: Number) -> Number:
-    """Integrate between neighbouring edges by the double-exponential rule; inf if it diverges.
+    """Integrate between neighbouring edges by the double-exponential rule.
 
-    `centre` and `width` say where the mass is thought to lie, the width in units of log time.
+    It is inf only where it is seen to diverge. `centre` and `width` say where the mass is thought
+    to lie, the width in units of log time.
     """
     return sum(_piece(f, low, high, centre, width) for low, high in pairwise(edges) if low < high)
 
@@ -46,8 +47,8 @@ def _piece(f: Curve, low: Number, high: Number, centre: Number, width: Number) -
 
     values = {0.0: term(0.0)}
     for side in (1, -1):
-        if diverges := _walk_outwards(term, values, side, probe=mp.isinf(high) and side > 0):
-            return diverges
+        if not _dies_away(term, values, side, probe=mp.isinf(high) and side > 0):
+            return _divergence(f, low, high, side)
     first, last, total = min(values), max(values), mp.fsum(values.values()) / 2
     size = mp.fsum(values.values(), absolute=True)
     for level in range(2, _LEVELS + 1):
@@ -65,25 +66,42 @@ def _hyperbolic(u: float, _bits: int) -> tuple[Number, Number]:
     return context().sinh(u), context().cosh(u)
 
 
-def _walk_outwards(term: Curve, values: dict[float, Number], side: int, probe: bool) -> Number:
-    """Add terms until they vanish, and return 0; or return the infinity that they run to."""
+def _dies_away(term: Curve, values: dict[float, Number], side: int, probe: bool) -> bool:
+    """Add terms until they vanish, and return whether they did."""
     mp, largest, growing = context(), abs(values[0.0]), 0
     for u in (side * k / 2 for k in range(1, 2 * _FARTHEST)):
         value = values[u] = term(u)
-        if mp.isnan(value):
-            break
         growing = growing + 1 if abs(value) > largest else 0
         largest = max(largest, abs(value))
         explodes = values[0.0] and mp.mag(value) - mp.mag(values[0.0]) > 1e6
-        if mp.isinf(value) or (growing > 3 and (abs(u) >= 8 or explodes)):
-            return mp.inf * mp.sign(mp.re(value))
+        if not mp.isfinite(value) or (growing > 3 and (abs(u) >= 8 or explodes)):
+            return False
         if abs(u) >= 2 and largest and abs(value) <= largest * 1e-34:
             # exp(s*t) overtakes a slowly falling density only far out.
-            far = max((term(max(v, u)) for v in (5.0, 8.0)), key=abs) if probe else mp.zero
-            return mp.inf * mp.sign(mp.re(far)) if abs(far) > largest else 0
-    if largest:
-        raise NotConverged
-    return 0
+            return not (probe and any(abs(term(max(v, u))) > largest for v in (5.0, 8.0)))
+    return not largest
+
+
+def _divergence(f: Curve, low: Number, high: Number, side: int) -> Number:
+    """Return an infinity if the mass in each unit of log distance from an end has stopped falling.
+
+    It is followed as far as numbers reach. Growth that later turns, and overflow, show nothing.
+    """
+    mp, edge = context(), high if side > 0 else low
+    unit = high - low if mp.isfinite(high) else abs(low) or mp.one
+    masses: list[Number] = []
+    for reach in (10 * 2**k for k in range(14)):
+        gap = unit * mp.exp(reach if mp.isinf(edge) else -reach)
+        if mp.isfinite(edge) and gap < abs(edge) * mp.eps * 1e20:
+            break
+        mass = mp.re(f(low + gap if mp.isinf(edge) else edge - side * gap)) * gap
+        if not mp.isfinite(mass) or (not mass and masses and abs(masses[-1]) > 1e300):
+            break
+        masses.append(mass)
+    last = masses[-3:]
+    if len(last) == 3 and all(last) and all(b / a > 1 - 1e-9 for a, b in pairwise(last)):
+        return mp.inf * mp.sign(last[-1])
+    raise NotConverged
 
 
 def series(term: Callable[[int], Number], first: int) -> Number:

@@ -60,7 +60,7 @@ class ClaimReader:
 
     def __init__(self, model: Model, folder: Path) -> None:
         self._model, self._folder = model, folder
-        self._models: dict[str, Model] = {}
+        self._models: dict[str, tuple[Model, tuple[Model, ...]]] = {}
 
     def read(self, table: Mapping[str, Any]) -> tuple[Entry, Claim]:
         """Return the claim, and apart from it what is only for the report."""
@@ -110,8 +110,15 @@ class ClaimReader:
         expected = [as_number(str(count)) or "" for count in table.get("expected", ())]
         if "expected" in table and (len(expected) != len(classes) or not all(expected)):
             raise ClaimError(f"expected needs one number for each of the {len(classes)} classes.")
+        model, parts = self._model_of(table)
+        if classes and (covariates := [c for each in (model, *parts) for c in each.covariates]):
+            raise ClaimError(
+                f"a claim has one value of the covariate {covariates[0]}, so it cannot take data, "
+                "in which each row has its own."
+            )
         return Conditions(
-            model=self._model_of(table),
+            model=model,
+            parts=parts,
             params=_by_name(table, "params", str),
             at=_by_name(table, "at", str | int | float),
             abbreviations={n: Formula(text) for n, text in _by_name(table, "let", str).items()},
@@ -124,22 +131,24 @@ class ClaimReader:
             replications=table.get("replications"),
         )
 
-    def _model_of(self, table: Mapping[str, Any]) -> Model:
+    def _model_of(self, table: Mapping[str, Any]) -> tuple[Model, tuple[Model, ...]]:
+        """Return the claim's model, and its parts if it is a system."""
         keys = ("model", "parts", "system", *(("params",) if "system" in table else ()))
         key = json.dumps([table.get(name) for name in keys], default=str)
         if key not in self._models:
             model = model_from_table(table["model"], "model") if "model" in table else self._model
+            self._models[key] = model, ()
             if "system" in table:
                 parts = {n: model_from_table(t, n) for n, t in table.get("parts", {}).items()}
-                model = system_model(
-                    table["system"], parts | {"model": model}, _by_name(table, "params", str)
-                )
-            self._models[key] = model
+                parts["model"] = model
+                system = system_model(table["system"], parts, _by_name(table, "params", str))
+                used = (parts[name] for name in Formula(table["system"]).names if name in parts)
+                self._models[key] = system, tuple(used)
         return self._models[key]
 
     def _data(self, name: str) -> tuple[Row, ...]:
         data = read(self._folder / name if (self._folder / name).is_file() else name)
-        columns = (data.lower, data.upper, data.count, data.entry)
+        columns = (data.lower, data.upper, data.count, data.entry, data.cutoff)
         exact = (
             [sp.oo if math.isinf(v) else sp.Rational(repr(float(v))) for v in c] for c in columns
         )
@@ -205,7 +214,15 @@ def _comparison(
         quantity += f"({_USUAL_ARGUMENTS.get(quantity, conditions.model.variable.name)})"
     asked = Formula(quantity)
     printed = read_printed(text, [*conditions.names, *asked.names], latex)
-    return Binding(conditions, [asked, printed.formula]).comparison(asked, printed)
+    claim = Binding(conditions, [asked, printed.formula]).comparison(asked, printed)
+    setting = claim.setting
+    lacking = ({v.symbol for v in setting.free} & {*setting.estimated}) - {*setting.unused}
+    if not (setting.data and claim.digits and lacking):
+        return claim
+    # Beside data, a bare number is no claim about every value of the parameters.
+    fitted = Formula(f"mle({quantity})")
+    claim = Binding(conditions, [fitted, printed.formula]).comparison(fitted, printed)
+    return replace(claim, at_estimates=True)
 
 
 def _statement(conditions: Conditions, quantity: str, text: str) -> Claim:
@@ -241,7 +258,7 @@ def _table(conditions: Conditions, columns: list[Any], rows: list[Any]) -> Table
     inputs = [
         c
         for c in columns
-        if c.isidentifier() and (c not in quantities or c in conditions.model.params)
+        if c.isidentifier() and (c not in quantities or c in conditions.model._lifetime.space.names)
     ]
     cells = []
     for number, row in enumerate(rows, 1):

@@ -1,33 +1,31 @@
 """Every quantity from its definition and the declared formula, by numerical methods alone.
 
-Nothing that the engine derived is taken on trust: its cumulative hazard saves a nested integral,
-but only after it has matched a quadrature of the declared formula at the same parameter values.
+It starts from the declaration, and uses no formula that the engine derived from it. From the engine
+it takes only places to look, which it then checks: an end that was not stated, and a fit's maximum.
 """
 
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
+from itertools import islice
+from typing import TypeVar
 
 import sympy as sp
 
 from hazardforge.errors import HazardForgeError
-from hazardforge.formula.declaration import Kind
+from hazardforge.formula.declaration import Declaration
 from hazardforge.numeric.precise import context
 from hazardforge.verify.arithmetic import Arithmetic, Compiled
 from hazardforge.verify.claims import Setting
 from hazardforge.verify.definitions import LIFE, definition
 from hazardforge.verify.fitting import engine_estimates
+from hazardforge.verify.kinks import Cuts
+from hazardforge.verify.law import ROOT_DIGITS, Law, declared_rate
 from hazardforge.verify.nodes import Ask, Point, Unsettled
-from hazardforge.verify.quadrature import (
-    Curve,
-    NotConverged,
-    Number,
-    bracketed_root,
-    integrate,
-    rising_root,
-)
+from hazardforge.verify.quadrature import NotConverged, Number, rising_root
+
+T = TypeVar("T")
 
 DIGITS = 70
-_ROOT_DIGITS = 40
 _FAILURES = (ArithmeticError, ValueError, TypeError, NotImplementedError, HazardForgeError)
 
 
@@ -36,31 +34,66 @@ class SecondRoute:
 
     def __init__(self, setting: Setting, digits: int = DIGITS) -> None:
         self.setting, self.digits = setting, digits
+        self._declared = setting.model._lifetime.declaration
         self.compile = Arithmetic(self._answer)
-        self._laws: dict[tuple[Number, ...], _Law] = {}
+        self._laws: dict[tuple[Number, ...], Law] = {}
         self._estimates: dict[tuple[object, ...], Point] = {}
-        self.checked: set[tuple[str, ...]] = set()
+
+    @cached_property
+    def finer(self) -> "SecondRoute":
+        return SecondRoute(self.setting, 3 * self.digits)
 
     def value(self, expr: sp.Expr, point: Point) -> Number | None:
         """Return the value, NaN where it is undefined, or None if a method fails."""
+        return self._real(self._tried(lambda at: self.compile(expr)(at), point))
+
+    def rate(self, point: Point) -> Number | None:
+        """Return the declared formula's h or f, whether or not it is valid there."""
+        return self._real(
+            self._tried(lambda at: declared_rate(self._declared, self.compile)(at), point)
+        )
+
+    def landmarks(self, point: Point, count: int) -> list[Number]:
+        """Return the edges of the first pieces or periods of the model, or nothing."""
+        return self._tried(lambda at: self._law(at).landmarks(count), point) or []
+
+    def typical_times(self, point: Point) -> list[Number]:
+        return self._tried(lambda at: self._law(at).typical_times(), point) or []
+
+    def cuts(self, expr: sp.Expr, time: sp.Symbol, point: Point, count: int) -> list[Number]:
+        """Return the times between the first pieces or periods of any formula, or nothing."""
+
+        def found(at: Point) -> list[Number]:
+            ends = context().zero, context().inf
+            cuts = Cuts(self.compile.kinks(expr, time), at, *ends)
+            return list(islice(cuts.edges(*ends), 1, count + 1))
+
+        return self._tried(found, point) or []
+
+    def _tried(self, method: Callable[[Point], T], point: Point) -> T | None:
         mp = context()
         with mp.workdps(self.digits):
             try:
-                value = self.compile(expr)({k: self._number(v) for k, v in point.items()})
+                return method({k: self._number(v) for k, v in point.items()})
             except (*_FAILURES, Unsettled, mp.NoConvergence):
                 return None
-        return value.real if abs(mp.im(value)) <= 1e-45 * abs(mp.re(value)) else value
+
+    @staticmethod
+    def _real(value: Number | None) -> Number | None:
+        is_real = value is not None and abs(context().im(value)) <= 1e-45 * abs(context().re(value))
+        return context().re(value) if is_real else value
 
     def _number(self, value: object) -> Number:
         if isinstance(value, tuple):
             return tuple(map(self._number, value))
         return self.compile(value)({}) if isinstance(value, sp.Basic) else context().convert(value)
 
-    def _law(self, at: Point) -> "_Law":
+    def _law(self, at: Point) -> Law:
         values = {symbol: at[symbol] for symbol in self.setting.space.symbols}
         key = tuple(values.values())
         if key not in self._laws:
-            self._laws[key] = _Law(self, values)
+            pairs, mp = tuple(values.items()), context()
+            self._laws[key] = _shared_law(self._declared, self.setting.ends, pairs, mp, self.digits)
         return self._laws[key]
 
     def _answer(self, ask: Ask) -> Compiled:
@@ -117,163 +150,22 @@ class SecondRoute:
         raise NotConverged
 
 
+@lru_cache(maxsize=128)
+def _shared_law(
+    declared: Declaration,
+    ends: tuple[sp.Expr, sp.Expr],
+    values: tuple[tuple[sp.Symbol, Number], ...],
+    _context: object,
+    _digits: int,
+) -> Law:
+    """The claims of a paper are tried at the same points, so they can share their integrals."""
+    return Law(declared, ends, Arithmetic(), dict(values))
+
+
 def _chi_square_quantile(chance: Number, freedom: Number) -> Number:
     mp = context()
 
     def excess(x: Number) -> Number:
         return mp.gammainc(freedom / 2, 0, mp.exp(x) / 2, regularized=True) - chance
 
-    return mp.exp(rising_root(excess, _ROOT_DIGITS))
-
-
-class _Law:
-    """The distribution at one set of parameter values."""
-
-    def __init__(self, route: SecondRoute, values: Point) -> None:
-        lifetime = route.setting.model._lifetime
-        self._route, self._values, self._lifetime = route, values, lifetime
-        self._kind, self._time = lifetime.declaration.kind, lifetime.space.time
-        self._declared = self._curve(lifetime.declaration.expr)
-        self._start, self._end = (route.compile(e)(values) for e in route.setting.ends)
-        cuts = (cut(values) for cut in route.compile.breaks(lifetime.declaration.expr, self._time))
-        self._cuts = sorted(cut for cut in cuts if not context().im(cut))
-        self._densities: dict[Number, Number] = {}
-        self.known: dict[str, Number] = {}
-
-    def _curve(self, expr: sp.Expr) -> Callable[[Number], Number]:
-        compiled = self._route.compile(expr)
-        return lambda time: compiled(self._values | {self._time: time})
-
-    def _edges(self, low: Number, high: Number) -> list[Number]:
-        low, high = max(low, self._start), min(high, self._end)
-        return [low, *(cut for cut in self._cuts if low < cut < high), high]
-
-    def _time_at(self, x: Number) -> Number:
-        """Map the real line onto the support."""
-        mp, step = context(), context().exp(x)
-        return self._start + (
-            step if mp.isinf(self._end) else (self._end - self._start) / (1 + 1 / step)
-        )
-
-    def _from_declared(self, time: Number) -> Number:
-        mp, kind = context(), self._kind
-        if kind in (Kind.HAZARD, Kind.DENSITY):
-            value = integrate(self._declared, self._edges(0, time), time, mp.one)
-            if kind is Kind.DENSITY and value > 0.5:
-                return -mp.log(integrate(self._declared, self._edges(time, mp.inf), time, mp.one))
-        else:
-            value = self._declared(time)
-        if kind in (Kind.HAZARD, Kind.CUMULATIVE_HAZARD):
-            return value
-        return -mp.log(value) if kind is Kind.RELIABILITY else -mp.log1p(-value)
-
-    @cached_property
-    def _cumulative(self) -> Callable[[Number], Number]:
-        mp, closed = context(), self._lifetime.formulas[Kind.CUMULATIVE_HAZARD]
-        if self._kind not in (Kind.HAZARD, Kind.DENSITY) or closed.has(sp.Integral):
-            return self._from_declared
-        shortcut, nearby = self._curve(closed), tuple(mp.nstr(v, 9) for v in self._values.values())
-        if nearby not in self._route.checked:
-            places = (self._place(height, 6, shortcut) for height in (0.3, 3))
-            for time in (self._time_at(x if mp.isfinite(x) else 0) for x in places):
-                if not mp.almosteq(shortcut(time), self._from_declared(time), 1e-14):
-                    return self._from_declared
-            self._route.checked.add(nearby)
-        return shortcut
-
-    @cached_property
-    def _rate(self) -> Callable[[Number], Number]:
-        """The declared formula's own rate: h for h and H, and f for the others."""
-        if self._kind in (Kind.HAZARD, Kind.DENSITY):
-            return self._declared
-        slope = self._route.setting.declared_slope
-        return self._curve(-slope if self._kind is Kind.RELIABILITY else slope)
-
-    def cumulative_hazard(self, time: Number) -> Number:
-        mp = context()
-        return (
-            mp.zero
-            if time <= self._start
-            else mp.inf
-            if time >= self._end
-            else self._cumulative(time)
-        )
-
-    def reliability(self, time: Number) -> Number:
-        cumulative = self.cumulative_hazard(time)
-        return context().exp(-cumulative) if cumulative < 1e300 else context().zero
-
-    def cdf(self, time: Number) -> Number:
-        cumulative = self.cumulative_hazard(time)
-        return -context().expm1(-cumulative) if cumulative < 1e6 else context().one
-
-    def hazard(self, time: Number) -> Number:
-        if not self._start <= time < self._end:
-            return context().zero if time < self._start else context().inf
-        is_hazard = self._kind in (Kind.HAZARD, Kind.CUMULATIVE_HAZARD)
-        return self._rate(time) / (1 if is_hazard else self.reliability(time))
-
-    def log_hazard(self, time: Number) -> Number:
-        return context().log(self.hazard(time))
-
-    def density(self, time: Number) -> Number:
-        if not self._start <= time < self._end:
-            return context().zero
-        if time not in self._densities:
-            is_hazard = self._kind in (Kind.HAZARD, Kind.CUMULATIVE_HAZARD)
-            share = self.reliability(time) if is_hazard else 1
-            self._densities[time] = share and share * self._rate(time)
-        return self._densities[time]
-
-    def _place(self, cumulative: Number, digits: int, curve: Curve | None = None) -> Number:
-        rising = curve or self.cumulative_hazard
-        return rising_root(lambda x: rising(self._time_at(x)) - cumulative, digits)
-
-    def quantile(self, chance: Number) -> Number:
-        return self._time_at(self._place(-context().log1p(-chance), _ROOT_DIGITS))
-
-    def mode(self) -> Number:
-        mp = context()
-        places = [self._place(mp.mpf(2) ** k, 3) for k in (-40, -20, *range(-12, 5))]
-        best = max(range(len(places)), key=lambda k: self.density(self._time_at(places[k])))
-        if best == 0:
-            return self._start
-        if best == len(places) - 1:
-            return self._end
-
-        def rise(x: Number) -> Number:
-            return self.density(self._time_at(x + mp.ldexp(1, -60))) - self.density(
-                self._time_at(x - mp.ldexp(1, -60))
-            )
-
-        return self._time_at(bracketed_root(rise, places[best - 1], places[best + 1], 32))
-
-    @cached_property
-    def _bulk(self) -> tuple[Number, Number]:
-        mp = context()
-        low, high = (self._place(mp.mpf(cumulative), 3) for cumulative in (0.25, 1.5))
-        if not (mp.isfinite(low) and mp.isfinite(high)):
-            return self._time_at(mp.zero), mp.one
-        return self._time_at((low + high) / 2), max(min((high - low) / 2, 20), mp.mpf(0.001))
-
-    def _weighted(self, weight: Callable[[Number], Number], low: Number, high: Number) -> Number:
-        def integrand(time: Number) -> Number:
-            density = self.density(time)
-            return density and density * weight(time)
-
-        return integrate(integrand, self._edges(low, high), *self._bulk)
-
-    def partial_average(self, weight: Callable[[Number], Number], until: Number) -> Number:
-        return self._weighted(weight, 0, until)
-
-    def average(self, weight: Callable[[Number], Number], since: Number) -> Number:
-        """The integral of weight * f from `since` on, and the share of units that never fail."""
-        mp = context()
-        never = self.reliability(mp.mpf(10) ** 5000) if mp.isinf(self._end) else 0
-        if "mass" not in self.known:
-            self.known["mass"] = self._weighted(lambda _: 1, 0, mp.inf)
-        if abs(self.known["mass"] + never - 1) > 1e-14:
-            raise NotConverged
-        return self._weighted(weight, since, mp.inf) + (
-            never * weight(mp.inf) if never > 1e-14 else 0
-        )
+    return mp.exp(rising_root(excess, ROOT_DIGITS))

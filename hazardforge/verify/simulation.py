@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from hazardforge.numeric.precise import RELATIONS, context, real_value
+from hazardforge.numeric.precise import context, real_value
 from hazardforge.symbolic.space import Floats
 from hazardforge.verify import first_route
+from hazardforge.verify.arithmetic import RELATIONS
 from hazardforge.verify.claims import Comparison
+from hazardforge.verify.confirmation import confirm_model
 from hazardforge.verify.evidence import described, shown
 from hazardforge.verify.fitting import engine_estimates
 from hazardforge.verify.nodes import (
@@ -40,6 +42,7 @@ def judge_simulation(claim: Comparison) -> Finding:
     """Simulate at the claim's values. A refutation must recur in a second, independent run."""
     setting = claim.setting
     point: Point = {symbol: setting.pinned(value) for symbol, value in setting.fixed.items()}
+    confirm_model(setting, [point])
     first = _Run(claim, point, seed=1)
     estimate = shown(context().mpf(first.value), 5)
     reason = first.summary()

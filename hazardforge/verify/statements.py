@@ -15,9 +15,11 @@ from hazardforge.formula.support import replaced
 from hazardforge.model import Model
 from hazardforge.numeric.landmarks import landmarks
 from hazardforge.numeric.precise import context, evaluate, real_value
+from hazardforge.symbolic.lifetime import derivative
 from hazardforge.symbolic.space import draw
 from hazardforge.verify import first_route
 from hazardforge.verify.claims import Setting, Shape, Validity
+from hazardforge.verify.confirmation import across_pieces, agrees, confirm_model
 from hazardforge.verify.evidence import close, described, exact_text, shown
 from hazardforge.verify.nodes import Ask, Point, Unsettled
 from hazardforge.verify.points import points, rounded
@@ -114,6 +116,7 @@ def judge_shape(claim: Shape) -> Finding:
         raise Unsettled("no point was found that meets the claim's conditions")
     if any(held is False for _, held in outcomes):
         return _wrong_shape(survey, claim, [(p, held) for p, held in outcomes if held is not None])
+    _confirm(survey, [point for point, _ in outcomes])
     relation = _RELATIONS.get(survey.allowed)
     if relation and proves(survey.slope, relation, sp.S.Zero, setting):
         reason = f"the derivative of order {survey.order} is {relation} 0 on the whole domain"
@@ -124,6 +127,15 @@ def judge_shape(claim: Shape) -> Finding:
         f"it has this shape at {len(outcomes)} parameter value(s), over {len(_AGES)} times each"
     )
     return Finding(Verdict.AGREES, reason, claim.word)
+
+
+def _confirm(survey: _Survey, tried: Sequence[Point]) -> None:
+    """The signs are those of the engine's derivative, so the second route must find that too."""
+    second = SecondRoute(survey.setting)
+    there = [*tried[:2], *across_pieces(second, sp.S.Zero, tried)]
+    found = [agrees(second, survey.asked, at, evaluate(survey.slope, at, 12)) for at in there]
+    if not (confirm_model(survey.setting, tried) and any(found)):
+        raise Unsettled("it has the derived hazard's shape, but the second route cannot compute it")
 
 
 def _wrong_shape(survey: _Survey, claim: Shape, outcomes: Sequence[tuple[Point, bool]]) -> Finding:
@@ -176,18 +188,28 @@ def judge_validity(claim: Validity) -> Finding:
 def _negative_rate(setting: Setting, domains: dict[sp.Symbol, Domain]) -> Counterexample | None:
     mp, declared = context(), setting.model._lifetime.declaration
     is_rate = declared.kind in (Kind.HAZARD, Kind.DENSITY)
-    rate = declared.expr if is_rate else setting.declared_slope
+    rate = declared.expr if is_rate else derivative(declared.expr, declared.time)
     rate = -rate if declared.kind is Kind.RELIABILITY else rate
     name = "hazard" if declared.kind in (Kind.HAZARD, Kind.CUMULATIVE_HAZARD) else "density"
+    doubt = None
     generator, second = np.random.default_rng(4), SecondRoute(setting)
     for digits, spread in product((1, 2, 4), np.linspace(1, 6, 20)):
         point = {s: rounded(draw(d, generator, 1, spread)[0], digits) for s, d in domains.items()}
         if not all(float(point[s]) in d for s, d in domains.items()):
             continue
         for time in setting.space.times(point, (1, 0.1, 10, 1e-3, 1e3)):
-            at = point | {declared.time: rounded(time, 6)} if math.isfinite(time) else None
-            value = mp.nan if at is None else evaluate(rate, at)
-            if at and (mp.im(value) or value < 0) and close(second.value(rate, at) or 0, value, 9):
+            if not math.isfinite(time):
+                continue
+            at = point | {declared.time: rounded(time, 6)}
+            value = second.rate(at)
+            if value is not None and (mp.im(value) or value < 0):
+                value = second.finer.rate(at)
+            if value is not None and (mp.im(value) or value < 0):
+                if not close(evaluate(rate, at), value, 9):
+                    doubt = f"the {name} is {shown(value)} somewhere, but only by the second route"
+                    continue
                 true = f"the {name} is {shown(value)}"
                 return Counterexample(described(setting, at), "a valid model", true)
+    if doubt:
+        raise Unsettled(doubt)
     return None

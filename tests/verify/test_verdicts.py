@@ -77,6 +77,11 @@ def test_a_number_is_a_rounding_or_a_truncation(printed, passes):
     assert result.verdict == ("agrees" if passes else "refuted")
 
 
+def test_a_truncation_is_not_called_a_rounding():
+    reasons = [check(RATE, "mean", printed, at={"rate": 0.4}).reason for printed in "23"]
+    assert ["only as a truncation" in reason for reason in reasons] == [True, False]
+
+
 def test_an_exact_value_is_not_truncated_to_the_digit_below():
     assert check(RATE, "mean", "0.4", at={"rate": 2}).verdict == "refuted"
 
