@@ -5,18 +5,22 @@ Nothing here is trusted: `integration` checks every result.
 
 import math
 from collections.abc import Callable, Iterator
-from itertools import product
+from typing import Any
 
+import numpy as np
 import sympy as sp
 from sympy.integrals.rationaltools import ratint
 
 from hazardforge.numeric.landmarks import isolate
 from hazardforge.numeric.precise import real_value
+from hazardforge.numeric.rational import Factoring
 from hazardforge.symbolic.powers import split_powers
-from hazardforge.symbolic.space import Point
+from hazardforge.symbolic.space import Floats, Point
 
 _MAX_SUBSTITUTIONS = 3
-_MAX_FACTORS = 6
+_MOST_GUESSES = 60_000
+_LARGEST_FOR_SYMPY = 20
+_SMALL_FRACTION = 24  # operations; on a larger one SymPy takes seconds
 
 
 class Integrator:
@@ -31,6 +35,7 @@ class Integrator:
         self._depth = 0
         # Shared with the integrators of sub-problems, so that a hopeless search ends early.
         self._tries = iter(range(tries))
+        self._algebra = Factoring(self._sign)
 
     def _inner(self, variable: sp.Symbol, probes: list[Point], depth: int) -> "Integrator":
         inner = Integrator(variable, probes, self._ask_sympy)
@@ -46,6 +51,7 @@ class Integrator:
         constant, f = f.as_independent(self._x, as_Add=False)
         moves: tuple[Callable[[sp.Expr], sp.Expr | None], ...] = (
             self._table,
+            self._gather_terms,
             self._term_by_term,
             self._recognise_derivative,
             self._special_function,
@@ -63,6 +69,10 @@ class Integrator:
 
     def _values(self, expr: sp.Expr) -> list[float]:
         return [real_value(expr, probe) for probe in self._probes]
+
+    def _sign(self, expr: sp.Expr) -> int:
+        value = real_value(expr, self._probes[1])
+        return (value > 0) - (value < 0)
 
     def _real_logs(self, expr: sp.Expr) -> sp.Expr:
         """log(-u) differs from log(u) by a constant; take the one that is real."""
@@ -92,34 +102,53 @@ class Integrator:
             parts.append(part)
         return sp.Add(*parts)
 
+    def _gather_terms(self, f: sp.Expr) -> sp.Expr | None:
+        """A density that has been multiplied out may have no term with an integral of its own."""
+        if not f.is_Add or not all(_is_composed(term, self._x) for term in f.args):
+            return None
+        product = self._algebra.factored(f)
+        if not product.is_Mul:
+            return None
+        return self._recognise_derivative(product) or self._substitute(product)
+
     def _recognise_derivative(self, f: sp.Expr) -> sp.Expr | None:
         """Try the log of each denominator, and products of f's own factors raised by one."""
-        x, wanted = self._x, self._values(f)
-        for guess in self._guesses(f, wanted):
-            ratio = _without(x, f / guess.diff(x), self._probes[0])
-            if ratio is not None:
-                return ratio * guess
+        x, wanted = self._x, np.array(self._values(f))
+        if not (np.isfinite(wanted).all() and wanted.all()):
+            return None
+        for guess in self._guesses(f.as_independent(x, as_Add=False)[1], wanted):
+            ratio = self._algebra.factored(f / guess.diff(x))
+            if ratio.has(x) and math.isclose(
+                abs(value := self._values(ratio)[0]), 1, rel_tol=1e-13
+            ):
+                ratio = sp.Integer(round(value))
+            if not ratio.has(x):
+                return sp.powsimp(ratio, combine="exp") * guess
         return None
 
-    def _guesses(self, f: sp.Expr, wanted: list[float]) -> Iterator[sp.Expr]:
-        x = self._x
-        factors = [*sp.Mul.make_args(f), sp.S.One]
-        if len(factors) > _MAX_FACTORS + 1 or not all(0 < abs(w) < math.inf for w in wanted):
-            return
-        options = []
-        for factor in factors:
+    def _guesses(self, f: sp.Expr, wanted: Floats) -> Iterator[sp.Expr]:
+        x, options = self._x, []
+        for factor in [*sp.Mul.make_args(f), sp.S.One]:
             base, exponent = factor.as_base_exp() if factor != 1 else (x, sp.S.Zero)
             raised = factor if exponent.has(x) else base ** (exponent + 1)
-            if exponent == -1 and _proportional(self._values(base.diff(x) / base), wanted):
+            if isinstance(factor, sp.sin | sp.cos):
+                raised = (sp.cos if isinstance(factor, sp.sin) else sp.sin)(*factor.args)
+            if exponent == -1 and _proportional(
+                np.array(self._values(base.diff(x) / base)), wanted
+            ):
                 yield sp.log(base)
-            choices = dict.fromkeys((sp.S.One, raised, factor))
-            options.append([(c, self._values(c), self._values(c.diff(x) / c)) for c in choices])
-        for combination in product(*options):
-            parts, values, log_slopes = zip(*combination, strict=True)
-            sizes, rates = zip(*values, strict=True), zip(*log_slopes, strict=True)
-            slopes = [math.prod(size) * sum(rate) for size, rate in zip(sizes, rates, strict=True)]
-            if _proportional(slopes, wanted) and sp.Mul(*parts).has(x):
-                yield sp.Mul(*parts)
+            options.append(list(dict.fromkeys((sp.S.One, raised, factor))))
+        if math.prod(map(len, options)) > _MOST_GUESSES:
+            return
+        sizes, rates = np.ones(len(wanted)), np.zeros(len(wanted))
+        with np.errstate(all="ignore"):
+            for choices in options:
+                values = np.array([self._values(choice) for choice in choices])
+                sizes = sizes[..., None, :] * values
+                rates = rates[..., None, :] + [self._values(c.diff(x)) for c in choices] / values
+            found = np.argwhere(_proportional(sizes * rates, wanted))
+        for picks in found[:4]:
+            yield sp.Mul(*(choices[pick] for choices, pick in zip(options, picks, strict=True)))
 
     def _special_function(self, f: sp.Expr) -> sp.Expr | None:
         """The incomplete gamma function and the error function."""
@@ -174,42 +203,51 @@ class Integrator:
         return sp.powsimp(split_powers(factor)) * sp.betainc_regularized(a, b, 0, reach)
 
     def _rational(self, f: sp.Expr) -> sp.Expr | None:
-        if f.is_polynomial(self._x) or not f.is_rational_function(self._x):
+        """Partial fractions, where the denominator falls into linear factors or is one quadratic."""
+        x, factored = self._x, self._algebra.factored
+        if f.is_polynomial(x) or not f.is_rational_function(x):
             return None
-        # SymPy's partial fractions need polynomial coefficients, so a^b is hidden behind a name.
-        hidden = {
-            part: sp.Dummy(positive=True) if part.is_positive else sp.Dummy(real=True)
-            for part in f.atoms(sp.Pow, sp.Function)
-            if not part.has(self._x) and not (part.is_Pow and part.exp.is_Integer)
-        }
-        found = sp.S.Zero
-        for term in sp.Add.make_args(sp.apart(f.xreplace(hidden), self._x)):
-            constant, term = term.as_independent(self._x, as_Add=False)
-            found += constant * _simple_fraction(term, self._x)
-        found = found.xreplace({name: part for part, name in hidden.items()})
-        return None if found.has(sp.RootSum) else found
+        found, rest = sp.S.Zero, factored(f)
+        for base, power in (factor.as_base_exp() for factor in sp.Mul.make_args(rest)):
+            if not (base.has(x) and power < 0) or (slope := base.diff(x)).has(x):
+                continue
+            for order in range(-power, 0, -1):
+                root = -base.xreplace({x: sp.S.Zero}) / slope
+                weight = factored(factored(rest * base**order).xreplace({x: root}))
+                rest = factored(rest - weight / base**order)
+                part = sp.log(base) if order == 1 else base ** (1 - order) / (1 - order)
+                found += weight / slope * part
+        if rest.is_polynomial(x):
+            return found + sp.Add(
+                *(c * x ** (n + 1) / (n + 1) for (n,), c in rest.as_poly(x).terms())
+            )
+        return (
+            _by_sympy_fractions(rest, x, found) if sp.count_ops(rest) <= _SMALL_FRACTION else None
+        )
 
     def _substitute(self, f: sp.Expr) -> sp.Expr | None:
         if self._depth >= _MAX_SUBSTITUTIONS:
             return None
         x = self._x
-        changes: list[tuple[int, int, sp.Expr, sp.Symbol, sp.Expr, list[Point]]] = []
+        changes: list[tuple[int, int, sp.Expr, sp.Expr, Integrator]] = []
         for inner in _inner_functions(f, x):
             values = self._values(inner)
-            if not all(map(math.isfinite, values)):
+            if not all(map(math.isfinite, values)) or len(set(values)) < len(values):
                 continue
             u = sp.Dummy("u", positive=True) if min(values) > 0 else sp.Dummy("u", real=True)
-            changed = _change_variable(f, x, inner, u)
+            probes = [p | {u: value} for p, value in zip(self._probes, values, strict=True)]
+            deeper = self._inner(u, probes, self._depth + 1)
+            changed = _change_variable(f, x, inner, u, deeper._algebra)
             if changed is None:
                 continue
             size = _size(changed, u)
-            if size < _size(f, x) or (self._depth == 0 and size < 2 * _size(f, x)):
-                probes = [p | {u: value} for p, value in zip(self._probes, values, strict=True)]
-                changes.append((size, len(changes), changed, u, inner, probes))
-        for _, _, changed, u, inner, probes in sorted(changes)[: 4 - self._depth]:
-            found = self._inner(u, probes, self._depth + 1).integrate(changed)
-            if found is not None:
+            if changed.is_rational_function(u) and (found := deeper.integrate(changed)) is not None:
                 return found.xreplace({u: inner})
+            if size < _size(f, x) or (self._depth == 0 and size < 2 * _size(f, x)):
+                changes.append((size, len(changes), changed, inner, deeper))
+        for _, _, changed, inner, deeper in sorted(changes)[: 3 - self._depth]:
+            if (found := deeper.integrate(changed)) is not None:
+                return found.xreplace({deeper._x: inner})
         return None
 
     def _multiply_out(self, f: sp.Expr) -> sp.Expr | None:
@@ -251,7 +289,7 @@ class Integrator:
         return None
 
     def _sympy(self, f: sp.Expr) -> sp.Expr | None:
-        if not self._ask_sympy:
+        if not self._ask_sympy or not is_worth_asking_sympy(f, self._x):
             return None
         found = sp.integrate(f, self._x, conds="none")
         if found.has(sp.Integral, sp.nan, sp.zoo, sp.oo, sp.RootSum, sp.meijerg):
@@ -259,29 +297,39 @@ class Integrator:
         return sp.gammasimp(found.replace(sp.exp_polar, sp.exp))
 
 
-def _proportional(left: list[float], right: list[float]) -> bool:
-    ratios = [a / b for a, b in zip(left, right, strict=True)]
-    return 0 < abs(ratios[0]) < math.inf and all(
-        math.isclose(r, ratios[0], rel_tol=1e-10) for r in ratios
+def is_worth_asking_sympy(f: sp.Expr, x: sp.Symbol) -> bool:
+    """On a long integrand, or a function of a function, its algorithms only use up their time."""
+    calls = [call for call in f.atoms(sp.Function) if call.has(x)]
+    is_nested = any(
+        a != b and a.has(b) and b.has(sp.sin, sp.cos, sp.exp) for a in calls for b in calls
     )
+    return _size(f, x) <= _LARGEST_FOR_SYMPY and not is_nested
 
 
-def _without(x: sp.Symbol, constant: sp.Expr, probe: Point) -> sp.Expr | None:
-    """Rewrite an expression that is constant in x so that x does not appear."""
-    forms = (
-        split_powers,
-        lambda e: split_powers(sp.factor_terms(sp.together(split_powers(e)))),
-        lambda e: sp.powsimp(sp.factor(sp.expand(split_powers(e)))),
-        sp.simplify,
-    )
-    for form in forms:
-        if not (found := form(constant)).has(x):
-            return found
-    value = real_value(constant, probe)
-    if math.isclose(abs(value), 1, rel_tol=1e-13):
-        return sp.Integer(round(value))
-    found = sp.simplify(constant.xreplace({x: sp.S.One}))
-    return None if found.has(sp.nan, sp.zoo) else found
+def _proportional(left: Floats, right: Floats) -> Any:
+    """Whether they are, along the last axis."""
+    ratios = left / right
+    return np.all(abs(ratios - ratios[..., :1]) < 1e-10 * abs(ratios), axis=-1)
+
+
+def _is_composed(term: sp.Expr, x: sp.Symbol) -> bool:
+    """Whether a term has a function of a function, or a general power of a sum, in it."""
+    outer = (p for p in term.atoms(sp.Function, sp.Pow) if p.has(x) and not p.is_polynomial(x))
+    return any(_size(part, x) > 8 for part in outer)
+
+
+def _by_sympy_fractions(f: sp.Expr, x: sp.Symbol, found: sp.Expr) -> sp.Expr | None:
+    # SymPy's partial fractions need polynomial coefficients, so a^b is hidden behind a name.
+    hidden = {
+        part: sp.Dummy(positive=True) if part.is_positive else sp.Dummy(real=True)
+        for part in f.atoms(sp.Pow, sp.Function)
+        if not part.has(x) and not (part.is_Pow and part.exp.is_Integer)
+    }
+    for term in sp.Add.make_args(sp.apart(f.xreplace(hidden), x)):
+        constant, term = term.as_independent(x, as_Add=False)
+        found += constant * _simple_fraction(term, x)
+    found = found.xreplace({name: part for part, name in hidden.items()})
+    return None if found.has(sp.RootSum) else found
 
 
 def _simple_fraction(term: sp.Expr, x: sp.Symbol) -> sp.Expr:
@@ -312,15 +360,28 @@ def _inner_functions(f: sp.Expr, x: sp.Symbol) -> list[sp.Expr]:
     return list(dict.fromkeys(found))[:24]
 
 
-def _change_variable(f: sp.Expr, x: sp.Symbol, inner: sp.Expr, u: sp.Symbol) -> sp.Expr | None:
+def _change_variable(
+    f: sp.Expr, x: sp.Symbol, inner: sp.Expr, u: sp.Symbol, algebra: Factoring
+) -> sp.Expr | None:
     changed = (f / inner.diff(x)).xreplace({inner: u})
-    inverse = isolate(inner, x, u)
-    if inverse is not None:
+    if (inverse := isolate(inner, x, u)) is not None:
         changed = changed.xreplace({x: inverse})
-    changed = split_powers(split_powers(changed))
-    changed = changed.replace(
-        lambda e: e.is_Pow and not e.exp.is_Number, lambda e: e.base ** sp.cancel(e.exp)
-    )
+    changed = algebra.factored(changed)
     if changed.has(x):
-        changed = split_powers(sp.factor_terms(changed))
+        changed = _eliminated(changed, x, algebra.factored(inner), u, algebra)
     return None if changed.has(x, sp.nan, sp.zoo) else changed
+
+
+def _eliminated(
+    f: sp.Expr, x: sp.Symbol, inner: sp.Expr, u: sp.Symbol, algebra: Factoring
+) -> sp.Expr:
+    """u = (1 + x)*exp(-x) has no inverse, but exp(-x) = u/(1 + x) may still remove every x."""
+    powers = (
+        p for p in inner.atoms(sp.exp, sp.Pow) if p.has(x) and not p.as_base_exp()[1].is_Integer
+    )
+    for power in sorted(powers, key=sp.default_sort_key)[:2]:
+        marker = sp.Dummy(positive=True)
+        if (value := isolate(inner.xreplace({power: marker}), marker, u)) is not None:
+            if not (found := algebra.factored(f.subs(power, value))).has(x):
+                return found
+    return f

@@ -3,6 +3,7 @@
 import sympy as sp
 
 from hazardforge.numeric.precise import context, evaluate
+from hazardforge.numeric.rational import Factoring
 from hazardforge.numeric.table import unsupported_functions
 from hazardforge.symbolic.space import Floats, Point, Space
 from hazardforge.symbolic.worker import attempt
@@ -39,12 +40,12 @@ def tidy(expr: sp.Expr, space: Space, points: Floats, seconds: float = 2) -> sp.
 def shortest_form(expr: sp.Expr, space: Space, points: Floats) -> sp.Expr:
     """The body of `tidy`, for callers that are already under a time limit."""
     signed = expr.replace(sp.Abs, lambda x: space.signs.sign(x) * x or sp.Abs(x))
-    gathered = sp.powsimp(sp.factor_terms(sp.together(signed)))
-    forms = [gathered, sp.powsimp(sp.expand_mul(expr)), sp.gammasimp(expr)]
+    factored = sp.powsimp(Factoring(space.signs.sign).factored(signed), combine="exp")
     upper = expr.replace(sp.lowergamma, lambda a, x: sp.gamma(a) - sp.uppergamma(a, x))
-    forms.append(sp.expand_mul(upper))
+    forms = [factored, sp.expand_mul(upper), *([sp.gammasimp(expr)] if expr.has(sp.gamma) else [])]
     if sp.count_ops(expr) < 60:
-        forms += [sp.powsimp(sp.factor(expr)), sp.powsimp(sp.factor_terms(sp.expand_mul(expr)))]
+        forms += [sp.powsimp(sp.factor_terms(sp.together(signed))), sp.powsimp(sp.expand_mul(expr))]
+        forms += [sp.powsimp(sp.factor_terms(sp.expand_mul(expr)))]
     plain = not unsupported_functions(space.stable.value(expr))
     for form in sorted(forms, key=sp.count_ops):
         if sp.count_ops(form) >= sp.count_ops(expr):

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import sympy as sp
 
 from hazardforge.numeric.precise import real_value
-from hazardforge.symbolic.antiderivative import Integrator
+from hazardforge.symbolic.antiderivative import Integrator, is_worth_asking_sympy
 from hazardforge.symbolic.integration import NOT_FINITE, split_into_pieces
 from hazardforge.symbolic.powers import split_powers
 from hazardforge.symbolic.space import Point, Space
@@ -231,6 +231,8 @@ def _at(primitive: sp.Expr, x: sp.Symbol, edge: sp.Expr) -> sp.Expr:
 
 def _by_sympy(integrand: sp.Expr, problem: Definite) -> Iterator[sp.Expr]:
     space = problem.space
+    if not is_worth_asking_sympy(integrand, space.time):
+        return
     with contextlib.suppress(NotImplementedError, ValueError, TypeError, sp.PolynomialError):
         yield sp.integrate(
             split_powers(integrand),

@@ -12,12 +12,12 @@ from hazardforge.symbolic.estimators import estimators
 from hazardforge.symbolic.lifetime import Lifetime
 from hazardforge.symbolic.memo import derived_once
 from hazardforge.symbolic.moments import AGE, ORDER, Moments
-from hazardforge.symbolic.redundancy import redundant_parameters
+from hazardforge.symbolic.redundancy import STEP, redundant_parameters
 from hazardforge.symbolic.samples import Sample
 from hazardforge.symbolic.shape import Shape, shape_of
 from hazardforge.symbolic.tails import Tails
 from hazardforge.symbolic.transforms import S, Transforms
-from hazardforge.symbolic.worker import attempt
+from hazardforge.symbolic.worker import SEARCH_SECONDS, insist, search_budget
 
 
 class Theory:
@@ -29,6 +29,8 @@ class Theory:
         self.moments = Moments(lifetime, self.tails)
         self._transforms = Transforms(lifetime, self.moments)
 
+    @derived_once
+    @search_budget(SEARCH_SECONDS)
     def moment(self, order: sp.Expr) -> sp.Expr:
         return (
             self.moments.raw(order)
@@ -55,7 +57,7 @@ class Theory:
 
     @derived_once
     def redundant(self) -> list[str]:
-        return attempt(redundant_parameters, self.lifetime, seconds=5) or []
+        return insist(redundant_parameters, self.lifetime, seconds=20, what=STEP)
 
     def mean_residual_life(self, age: sp.Expr) -> sp.Expr:
         space, inside = self.lifetime.space, self.moments.residual_life().xreplace({AGE: age})
@@ -119,6 +121,7 @@ class Theory:
         )
 
     @derived_once
+    @search_budget(SEARCH_SECONDS)
     def _quantile(self) -> sp.Expr:
         return quantiles.quantile(self.lifetime, self.tails)
 
