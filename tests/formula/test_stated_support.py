@@ -30,7 +30,7 @@ def delayed():
         ("t < 1/2", "(0, 1/2)"),
         ("b >= t > a", "(a, b)"),
         ("x ∈ [g, ∞)", "(g, inf)"),
-        ("(0, min(a, b))", "(0, Min(a, b))"),
+        ("(0, min(a, b))", "(0, min(a, b))"),
         ("(a + b) < t < (a + 2*b)", "(a + b, a + 2*b)"),
         (r"$0 < t \leq \frac{\pi}{\theta}$", "(0, pi/theta)"),
         ((0.1, math.inf), "(1/10, inf)"),

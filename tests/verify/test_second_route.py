@@ -88,3 +88,11 @@ def test_a_wrong_rewrite_in_the_engine_passes_nothing(careless):
     for claim in claims:
         finding = decide(reader.read({"id": "c"} | claim)[1])
         assert (finding.verdict, "two routes disagree" in finding.reason) == ("undecided", True)
+
+
+def test_a_formula_that_holds_only_in_the_first_period_is_refuted():
+    result = hf.verify_formula("h = a + b*abs(sin(t))", H, "a*t + b*(1 - cos(t))")
+    a, b, t = (float(sp.Rational(result.counterexample.at[name])) for name in "abt")
+    turns, rest = divmod(t, math.pi)
+    right = a * t + b * (2 * turns + 1 - math.cos(rest))
+    assert float(result.counterexample.true) == approx(right, rel=1e-5)
