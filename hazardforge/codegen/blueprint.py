@@ -80,8 +80,14 @@ def _laws_of_growth(declaration: Declaration) -> tuple[set[str], dict[sp.Symbol,
     parameters = tuple(
         replace(p, symbol=logs.get(p.symbol, p.symbol)) for p in declaration.parameters
     )
-    expr = declaration.expr.xreplace({symbol: sp.exp(log) for symbol, log in logs.items()})
-    laws = time_scaling(replace(declaration, expr=expr, parameters=parameters)) if logs else None
+    powers, ends = {symbol: sp.exp(log) for symbol, log in logs.items()}, declaration.support
+    in_logs = replace(
+        declaration,
+        expr=declaration.expr.xreplace(powers),
+        parameters=parameters,
+        support=ends and (ends[0].xreplace(powers), ends[1].xreplace(powers)),
+    )
+    laws = time_scaling(in_logs) if logs else None
     if laws is None or any(
         law.power.has(*logs.values()) or law.shift.has(*logs.values()) for law in laws.values()
     ):

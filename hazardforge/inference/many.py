@@ -9,6 +9,7 @@ import numpy as np
 
 from hazardforge.data.batch import Batch
 from hazardforge.data.summary import KEPT_WHOLE
+from hazardforge.deadlines import time_limit
 from hazardforge.errors import DataError
 from hazardforge.inference.result import Fit
 from hazardforge.solver.coordinates import Axis, Coordinates
@@ -16,6 +17,7 @@ from hazardforge.solver.finding import Status
 from hazardforge.solver.many import climb_once_each, search_each
 from hazardforge.solver.newton import Floats, Indices
 from hazardforge.solver.solution import Solution, covariance
+from hazardforge.solver.solver import FIT_SECONDS, SECONDS_A_ROW
 from hazardforge.solver.starts import TimeScales, start_count, with_units
 
 if TYPE_CHECKING:
@@ -114,7 +116,9 @@ class Fits:
             1, min(_CLIMBS_AT_ONCE // climbs, _ROWS_AT_ONCE // widths[narrow].max(initial=1))
         )
         for start in range(0, len(narrow), step):
-            self._settle(narrow[start : start + step], plain, is_direct)
+            samples = narrow[start : start + step]
+            with time_limit("the fits", FIT_SECONDS + SECONDS_A_ROW * widths[samples].sum()):
+                self._settle(samples, plain, is_direct)
 
     def _settle(self, samples: Indices, plain: Coordinates, is_direct: bool) -> None:
         blueprint, groups = self._fitter.solver.blueprint, self._batch.padded(samples)

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from hazardforge.deadlines import check_time
+
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
 # Takes points and which of the climbs they belong to; gives values, gradients and Hessians.
@@ -81,6 +83,7 @@ def climb_all(
     gains, fades = np.zeros(count), np.zeros(count, int)
     active = np.flatnonzero(defined)
     for iteration in range(iterations + 1):
+        check_time()
         if path is not None:
             path.append(points.copy())
         if not active.size or iteration == iterations:

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from hazardforge.data.sample import Group, Sample
+from hazardforge.deadlines import allow_more, time_limit
 from hazardforge.errors import ParameterError
 from hazardforge.solver.blueprint import Blueprint
 from hazardforge.solver.change_points import locate_changes, too_few_failures
@@ -27,6 +28,8 @@ from hazardforge.solver.steps import fit_steps
 
 # With fewer rows, a climb on a summary first would cost more than it saves.
 _SUMMARY_PAYS = 6000
+# Several times what the dearest honest fits take: those that integrate a density for every row.
+FIT_SECONDS, SECONDS_A_ROW = 300.0, 0.1
 
 
 @dataclass(frozen=True)
@@ -51,6 +54,11 @@ class Solver:
 
     def find(self, problem: Problem, start: Mapping[str, float]) -> tuple[Coordinates, Finding]:
         """Search. In the coordinates that are returned, change points are held where they fit."""
+        with time_limit("the fit", FIT_SECONDS):
+            allow_more(SECONDS_A_ROW * len(problem.data.lower))
+            return self._find(problem, start)
+
+    def _find(self, problem: Problem, start: Mapping[str, float]) -> tuple[Coordinates, Finding]:
         coordinates, pieces = problem.coordinates, self.blueprint.pieces
         if (
             pieces.steps

@@ -22,6 +22,8 @@ def time_scaling(declaration: Declaration) -> dict[sp.Symbol, Scaling] | None:
     >>> from hazardforge.formula.declaration import declare
     >>> {str(p): s.power for p, s in time_scaling(declare("H = a*t^b")).items()}
     {'a': -b, 'b': 0}
+    >>> {str(p): s.power for p, s in time_scaling(declare("h = a/t", support="t > s")).items()}
+    {'a': 0, 's': 1}
     """
     if declaration.expr.has(sp.Integral):
         return None
@@ -49,8 +51,10 @@ def _solve(
 ) -> dict[sp.Symbol, sp.Expr] | None:
     analysis = _Analysis(laws | {declaration.time: Scaling(sp.S.One, sp.S.Zero)})
     whole = analysis.of(declaration.expr)
+    ends = [analysis.of(end) for end in declaration.support or () if end not in (0, sp.oo)]
     is_rate = declaration.kind in (Kind.HAZARD, Kind.DENSITY)
     equations = [*analysis.equations, whole.power + int(is_rate), whole.shift]
+    equations += [equation for end in ends for equation in (end.power - 1, end.shift)]
     # Coefficients are hidden behind names, which keeps the elimination quick.
     hidden: dict[sp.Expr, sp.Dummy] = {}
     for equation in equations:
