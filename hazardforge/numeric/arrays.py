@@ -42,12 +42,16 @@ class ArrayFunction(BoundedFunction):
     def _mended(
         self, value: Floats, doubtful: NDArray[np.bool_], arguments: Sequence[ArrayLike]
     ) -> Floats:
-        if self.is_dear_to_mend:  # an infinity is right if a quadrature itself overflowed
-            doubtful = doubtful & ~np.isinf(value)
         columns = np.broadcast_arrays(*(np.asarray(a, float) for a in arguments))
+        overflows = False
         for index in map(tuple, np.argwhere(doubtful)):
-            point = {s: float(c[index]) for s, c in zip(self._symbols, columns, strict=True)}
-            value[index] = precise.real_value(self._precise, point)
+            is_infinite = self.is_dear_to_mend and np.isinf(value[index])
+            if not (is_infinite and overflows):
+                point = {s: float(c[index]) for s, c in zip(self._symbols, columns, strict=True)}
+                found = precise.real_value(self._precise, point)
+                # Once a quadrature is seen to overflow in truth, its other infinities stand.
+                overflows |= is_infinite and not math.isfinite(found)
+                value[index] = value[index] if is_infinite and overflows else found
         return value
 
 

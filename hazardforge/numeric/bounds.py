@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from hazardforge.numeric.quadrature import FAR_LOG_TIME, integral_over_log_time
+from hazardforge.numeric.quadrature import has_died_out, integral_over_log_time
 
 Floats = NDArray[np.float64]
 Bounded = tuple[Any, Any]  # a value and a bound on its absolute error
@@ -86,8 +86,9 @@ def bounded_call(function: Callable[..., Any], *arguments: Bounded) -> Bounded:
             continue
         # Twice the spread, because the shifted argument is itself rounded.
         shifted = function(*values[:i], value + 2 * spread, *values[i + 1 :])
-        error = error + abs(shifted - result) / 2
-        if (spread > 1e-3 * abs(value)).any():
+        moved = abs(shifted - result)
+        error = error + moved / 2
+        if ((spread > 1e-3 * abs(value)) | (moved > 1e-3)).any():
             # Where the argument has lost its digits, the other side may be far steeper.
             other = abs(function(*values[:i], value - spread, *values[i + 1 :]) - result)
             has_pole = (spread >= abs(value)) & (function is np.power and i == 0 and values[1] < 0)
@@ -112,7 +113,7 @@ def bounded_integral(
 
     def integrand(x: Floats, *values: Floats) -> Floats:
         value, error = inner.bounded(x, *values)
-        lost = np.isnan(value) & (abs(x) > FAR_LOG_TIME)
+        lost = has_died_out(lambda *at: inner.bounded(*at)[0], np.isnan(value), x, *values)
         return np.where(lost, 0.0, [value, np.where(np.isfinite(error), error, abs(value))])
 
     values = [value for value, _ in others]

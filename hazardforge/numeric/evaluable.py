@@ -145,15 +145,20 @@ class Series(sp.Sum):
         return None if self.free_symbols else _evalf(self, prec, {})
 
 
+class Survivors(sp.exp):
+    """exp(-H) for an integral H that may diverge, which SymPy's own `evalf` gets wrong."""
+
+    def _eval_evalf(self, prec: int) -> sp.Expr | None:
+        total = (-self.args[0]).evalf(max(15, prec // 3))
+        return sp.exp(-total) if total.is_Number else None
+
+
 class TimeBelow(Integral):
     """The integral of 1 where a rising function is below a level: the time until it gets there."""
 
     @classmethod
     def of(cls, rising: sp.Expr, level: sp.Expr, limits: tuple[sp.Expr, ...]) -> sp.Expr:
-        return cls(
-            sp.Piecewise((1, sp.Lt(rising, level, evaluate=False)), (0, True), evaluate=False),
-            limits,
-        )
+        return cls(sp.Heaviside(level - rising, evaluate=False), limits)
 
     def _eval_evalf(self, prec: int) -> sp.Expr | None:
         integral, point = self._unrounded or (self, {})
@@ -163,11 +168,7 @@ class TimeBelow(Integral):
         mp = precise.context()
         time, *limits = self.limits[0]
         lower, upper = (precise.evaluate(limit, point, digits) for limit in limits)
-        test = self.function.args[0].cond
-        below, above = (
-            (test.lts, test.gts) if self.function.args[0].expr == 1 else (test.gts, test.lts)
-        )
-        excess = Stabiliser({}, time).value(below) - above
+        excess = Stabiliser({}, time).value(-self.function.args[0])
 
         def gap(log_age: precise.Number) -> precise.Number:
             at = mp.fadd(lower, mp.exp(log_age), exact=abs(log_age) < 1e3)

@@ -11,7 +11,7 @@ from hazardforge.deadlines import check_time
 from hazardforge.numeric import primitives as p
 from hazardforge.numeric.balls import ball, special
 from hazardforge.numeric.scales import Scale
-from hazardforge.numeric.series import Series, is_sharp
+from hazardforge.numeric.series import Series, is_sharp, snapped
 from hazardforge.numeric.walk import Infinite, Point, Unresolved, Unsupported, Value, Walk
 
 # Enough for parts that differ by 1e-350 not to be taken for equal.
@@ -116,7 +116,8 @@ class Expansions(Walk):
         if not large.is_zero():
             return self._far_out(function, x)
         if small.is_zero() and (function not in _TAYLOR or not constant.is_zero()):
-            return self.number(special(function, *fixed, constant))
+            value = special(function, *fixed, constant)
+            return self.number(snapped(value, constant) if isinstance(value, arb) else value)
         if function is p.Floor:
             whole = constant.unique_fmpz()
             below = whole is not None and self.sign(small) < 0
@@ -132,12 +133,7 @@ class Expansions(Walk):
             expansion = function(arb_series([constant, 1]))
         finally:
             ctx.cap = before
-        # sin(pi) is a ball around 0, and stands for 0.
-        coefficients = [expansion[n] for n in range(count)]
-        exact = is_sharp(constant)
-        return small.into(
-            [arb(0) if exact and 0 in c and c.is_finite() else c for c in coefficients]
-        )
+        return small.into([snapped(expansion[n], constant) for n in range(count)])
 
     def _far_out(self, function: type, x: Series) -> Series:
         if function in (sp.sin, sp.cos):

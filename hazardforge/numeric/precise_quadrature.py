@@ -12,6 +12,8 @@ Integrand = Callable[[int, Number], Number]
 
 _FARTHEST = 1e9
 _MAX_PANELS = 300
+_MOST_RETREATS = 12
+_ELSEWHERE = (-24, -16, -12, -8, -5, 5, 8, 12, 16, 24)
 
 
 def integrate(
@@ -45,17 +47,27 @@ def integrate(
         {mp.mpf(-3), mp.zero, mp.mpf(3)}
         | {cut for x in places for cut in _cuts_around(x, integrand)}
     )
-    tolerance = mp.eps * 1000
-    scale = max(abs(integrand(cut + 0.01)) for cut in cuts)
+    sizes = {cut: abs(integrand(cut + 0.01)) for cut in cuts}
+    if not any(map(mp.isfinite, sizes.values())):
+        sizes = {mp.mpf(cut): abs(integrand(cut)) for cut in _ELSEWHERE}
+    cuts = sorted(cut for cut, size in sizes.items() if mp.isfinite(size))
+    if not cuts:
+        return mp.nan
+    tolerance, scale = mp.eps * 1000, max(sizes[cut] for cut in cuts)
     for side in (0, -1):
-        reach = 5.0
+        reach, retreats = 5.0, 0
         while True:
-            cuts.insert(len(cuts) if side else 0, cuts[side] + (reach if side else -reach))
-            size = abs(integrand(cuts[side]))
+            cut = cuts[side] + (reach if side else -reach)
+            size = abs(integrand(cut))
+            if not mp.isfinite(size) and retreats < _MOST_RETREATS:
+                # Towers of exponentials leave every range soon after they have died out.
+                reach, retreats = reach / 4, retreats + 1
+                continue
             if not mp.isfinite(size) or (reach > _FARTHEST and size):
                 return mp.nan
+            cuts.insert(len(cuts) if side else 0, cut)
             scale = max(scale, size)
-            if (scale and size * reach <= tolerance * scale / 100) or reach > _FARTHEST:
+            if (scale and size * max(reach, 1) <= tolerance * scale / 100) or reach > _FARTHEST:
                 break
             reach *= 2.5
     return _over_panels(mp, integrand, list(pairwise(cuts)), scale, tolerance) if scale else mp.zero

@@ -23,6 +23,7 @@ _COARSE = np.clip(_LOBATTO, 1e-11 - 1, 1 - 1e-11), 2 / (72 * _LEGENDRE(_LOBATTO)
 _FINE = np.polynomial.legendre.leggauss(13)
 _PANEL_NODES = np.concatenate([_COARSE[0], _FINE[0]])
 
+_RETREATS = 0.8 ** np.arange(1, 26)
 _PANEL_TOLERANCE = 1e-11
 _MAX_HALVINGS = 50
 _MAX_EXTRA_PANELS = 20_000
@@ -100,6 +101,21 @@ def integral_over_log_time(
     return totals.reshape(-1, *shape), error.reshape(shape)
 
 
+def has_died_out(
+    function: Callable[..., Floats], is_nan: NDArray[np.bool_], x: Floats, *arguments: Floats
+) -> NDArray[np.bool_]:
+    """Return where a NaN is an overflow in a tail: on the way out to it, the function became 0."""
+    dead, unknown = is_nan & (abs(x) > FAR_LOG_TIME), is_nan & (abs(x) <= FAR_LOG_TIME)
+    for share in _RETREATS:
+        if not unknown.any():
+            break
+        at = [np.broadcast_to(column, unknown.shape)[unknown] for column in (share * x, *arguments)]
+        nearer = function(*at)
+        dead[unknown] = nearer == 0
+        unknown[unknown] = np.isnan(nearer)
+    return dead
+
+
 def stack_jet(components: list[Any], *arguments: Any) -> Floats:
     """Stack a value and its derivatives, each in the shape that the arguments broadcast to."""
     stacked = np.empty((len(components), *np.broadcast_shapes(*map(np.shape, arguments))))
@@ -115,7 +131,8 @@ def integrate_jet(
 
     def defined(x: Floats, *values: Floats) -> Floats:
         jet = integrand(x, *values)
-        return np.where(np.isnan(jet) & ((abs(x) > FAR_LOG_TIME) | (jet[0] == 0)), 0.0, jet)
+        lost = has_died_out(lambda *at: integrand(*at)[0], np.isnan(jet[0]), x, *values)
+        return np.where(np.isnan(jet) & (lost | (abs(x) > FAR_LOG_TIME) | (jet[0] == 0)), 0.0, jet)
 
     totals, error = integral_over_log_time(defined, limit, side, marks, *arguments)
     return np.where(error <= 1e-9 * abs(totals[0]) + 1e-300, totals, np.nan)

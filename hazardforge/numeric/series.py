@@ -26,6 +26,11 @@ def is_sharp(number: arb) -> bool:
     return number.rel_accuracy_bits() > _SHARP_BITS
 
 
+def snapped(value: arb, argument: arb) -> arb:
+    """A function of a sharp argument that gives a ball around 0, as sin(pi) does, is 0."""
+    return arb(0) if value.is_finite() and 0 in value and is_sharp(argument) else value
+
+
 def times(a: Size, b: Size, power: arb | int = 1) -> Size:
     """Return a * b^power."""
     product = dict(a)
@@ -136,7 +141,7 @@ class Series:
         if coefficient < 0:
             raise Undefined
         coefficients = [arb(0), *(arb(-1) ** n / (n + 1) for n in range(self.scale.length + 1))]
-        front = self.scale.log(size) + coefficient.log()
+        front = self.scale.log(size) + snapped(coefficient.log(), coefficient)
         return front + rest.into(coefficients)
 
     def power(self, exponent: arb) -> "Series":

@@ -203,7 +203,7 @@ class Integrator:
         return sp.powsimp(split_powers(factor)) * sp.betainc_regularized(a, b, 0, reach)
 
     def _rational(self, f: sp.Expr) -> sp.Expr | None:
-        """Partial fractions, where the denominator falls into linear factors or is one quadratic."""
+        """Partial fractions: linear factors by their residues, and a small rest by SymPy."""
         x, factored = self._x, self._algebra.factored
         if f.is_polynomial(x) or not f.is_rational_function(x):
             return None
@@ -381,7 +381,7 @@ def _eliminated(
     )
     for power in sorted(powers, key=sp.default_sort_key)[:2]:
         marker = sp.Dummy(positive=True)
-        if (value := isolate(inner.xreplace({power: marker}), marker, u)) is not None:
-            if not (found := algebra.factored(f.subs(power, value))).has(x):
-                return found
+        value = isolate(inner.xreplace({power: marker}), marker, u)
+        if value is not None and not (found := algebra.factored(f.subs(power, value))).has(x):
+            return found
     return f

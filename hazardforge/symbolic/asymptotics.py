@@ -13,6 +13,7 @@ from itertools import combinations
 import numpy as np
 import sympy as sp
 
+from hazardforge.deadlines import time_limit
 from hazardforge.numeric.landmarks import isolate
 from hazardforge.numeric.limits import Approach
 from hazardforge.numeric.precise import holds, real_value
@@ -24,7 +25,8 @@ from hazardforge.symbolic.worker import attempt
 
 Cases = list[tuple[sp.Expr, sp.Basic]]  # (value, condition); the conditions exclude each other
 
-_POINTS = 48  # moderate ones, and as many again that are spread widely
+_POINTS = 36  # moderate ones, and as many again that are spread widely
+_FIRST_POINTS = 12
 _SHARE_DECIDED = 0.8  # with fewer points decided, the others might hide another kind of limit
 _MOST_OPERATIONS_FOR_SYMPY = 30  # on a larger formula its `limit` seldom ends
 
@@ -40,7 +42,8 @@ def limit_cases(
     space, region = lifetime.space, lifetime.validity.region
     points = np.vstack([lifetime.points, space.sample(_POINTS, 1.5), space.sample(_POINTS, 3.0, 1)])
     points = points[region.contains(points)] if space.parameters else points[:1]
-    return attempt(_cases, _Problem(tuple(forms), model, space, side), points, seconds=3)
+    with time_limit("finding how the model behaves at the ends of its support"):
+        return _cases(_Problem(tuple(forms), model, space, side), points)
 
 
 def as_expression(cases: Cases) -> sp.Expr:
@@ -78,8 +81,6 @@ class _Problem:
             limits.append(
                 math.inf if has_end else space.approach(self.side, point).limit(*self.forms)
             )
-            if len(limits) == 8 and limits.count(None) > 4:
-                return np.full(len(points), np.nan)
         with np.errstate(all="ignore"):
             return np.log(np.array(limits, float))
 
@@ -98,7 +99,14 @@ def _cases(
                 special = _cases(inside.at(symbol, edge), move_to(symbol, edge, space, points))
                 general = special and _cases(inside, points)
                 return _joined([(special, sp.Eq(symbol, edge)), (general, sp.Ne(symbol, edge))])
-    logs = problem.log_limits(points) if logs is None else logs
+    if logs is None:
+        logs = problem.log_limits(points[:_FIRST_POINTS])
+        # Most hopeless cases show it at once, and a point may cost a quadrature.
+        if np.isnan(logs).sum() > len(logs) / 2:
+            return None
+        if np.isfinite(logs).all() and _finite_value(problem, points[: len(logs)], logs) is None:
+            return None
+        logs = np.r_[logs, problem.log_limits(points[_FIRST_POINTS:])]
     known = ~np.isnan(logs)
     if not known.sum() > _SHARE_DECIDED * len(points):
         return None
@@ -217,9 +225,15 @@ def _guesses(problem: _Problem, points: Floats, logs: Floats) -> Iterator[sp.Exp
     yield expr.as_independent(time, as_Add=True)[0]
     if sp.count_ops(expr) <= _MOST_OPERATIONS_FOR_SYMPY and not expr.has(sp.Integral):
         age = sp.Dummy(positive=True)
-        moved = age if problem.side > 0 else space.start + 1 / age
-        with contextlib.suppress(NotImplementedError, ValueError, TypeError, sp.PoleError):
-            yield sp.simplify(sp.limit(split_powers(expr.xreplace({time: moved})), age, sp.oo))
+        moved = expr.xreplace({time: age if problem.side > 0 else space.start + 1 / age})
+        if (found := attempt(_limit_by_sympy, moved, age, seconds=1)) is not None:
+            yield found
+
+
+def _limit_by_sympy(expr: sp.Expr, age: sp.Symbol) -> sp.Expr | None:
+    with contextlib.suppress(NotImplementedError, ValueError, TypeError, sp.PoleError):
+        return sp.simplify(sp.limit(split_powers(expr), age, sp.oo))
+    return None
 
 
 def _by_parts(expr: sp.Expr, approach: Approach) -> sp.Expr:

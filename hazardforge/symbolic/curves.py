@@ -30,6 +30,7 @@ _RUNGS_FAR_BELOW = (-1e4, -700, -48, -24)
 # Once H has passed 1,000, the fraction that may never fail is 0 as a float.
 _LOG_ENDLESS = math.log(1000)
 _ENORMOUS = 1e5
+_LOG_RANGE = 708.0  # of floats
 
 
 class Functions:
@@ -87,6 +88,10 @@ class Curves:
     @cached_property
     def end(self) -> float:
         return float(self.functions.get("end")(*self.values))
+
+    @cached_property
+    def _log_width(self) -> float:
+        return math.log(self.end - self.start)
 
     @cached_property
     def total_hazard(self) -> float:
@@ -181,7 +186,7 @@ class Curves:
             enough = doubtful & (spread < negligible)
             heights[enough], doubtful = np.log(np.maximum(values[enough], 0)), doubtful & ~enough
         # Just before an end R is too small to matter, and H is as uncertain as the time itself.
-        to_end = math.log(self.end - self.start) - log_age
+        to_end = self._log_width - log_age
         heights[(to_end < 1e-12) & doubtful] = np.inf
         doubtful &= to_end > 1e-4
         if function.is_dear_to_mend:
@@ -212,9 +217,10 @@ class Curves:
         ages, heights = self._table(finite.min(initial=0.0), finite.max(initial=0.0))
         above = np.searchsorted(heights, flat)
         result = np.where(above == 0, -np.inf, np.where(np.isnan(flat), np.nan, np.inf))
-        active = np.flatnonzero(
-            (above > 0) & (above < len(ages)) & (flat < math.log(self.total_hazard))
-        )
+        is_reached = np.isfinite(flat) & (flat < math.log(self.total_hazard))
+        if (is_reached & (above == len(ages))).any() and ages[-1] < _LOG_RANGE - 10:
+            raise DerivationError("the quantile cannot be computed at these parameter values.")
+        active = np.flatnonzero((above > 0) & (above < len(ages)) & is_reached)
         low, high, wanted = ages[above[active] - 1], ages[above[active]], flat[active]
         with np.errstate(all="ignore"):
             guess = np.interp(wanted, np.clip(heights, -1e300, 1e300), ages)
@@ -237,6 +243,12 @@ class Curves:
                 is_near = abs(wanted - height) < within
                 moved = np.where(is_near, guess, moved)
                 done = converged | is_near | (high - low <= tolerance)
+                # H has no jumps, so a bracket that closes on one has met the limit of the numbers.
+                is_inside = (guess > -_LOG_RANGE) & (
+                    guess < min(_LOG_RANGE, self._log_width - 1e-9)
+                )
+                if (done & is_inside & ~(abs(wanted - height) < max(within, 1e-3))).any():
+                    break
                 result[active[done]] = moved[done]
                 active, previous = active[~done], 2 * abs(moved - guess)[~done]
                 guess, low, high, wanted = np.array([moved, low, high, wanted])[:, ~done]
@@ -251,7 +263,7 @@ class Curves:
         log_rates, spread = hazard.bounded(log_ages, *self.values)
         # A slope that has lost its digits would pass for convergence; without one, steps halve.
         log_rates[~(spread < 0.1)] = np.nan
-        to_end = math.log(self.end - self.start) - log_ages
+        to_end = self._log_width - log_ages
         harmless = (abs(heights - wanted) > 30 * errors) | (errors < within)
         harmless |= errors < 2e-11 * np.exp(log_rates + log_ages - heights)
         doubtful = ~harmless & (to_end > 1e-12)
@@ -267,7 +279,7 @@ class Curves:
     @cached_property
     def _rungs(self) -> tuple[Floats, Floats]:
         """Log ages over the whole support, and log H there; NaN where doubles cannot tell."""
-        ages, width = _LADDER, math.log(self.end - self.start)
+        ages, width = _LADDER, self._log_width
         if width < math.inf:
             ages = np.r_[ages[ages < width], width]
         function = self.functions.get("log_cumulative", of_log_age=True)
@@ -275,7 +287,7 @@ class Curves:
         with np.errstate(all="ignore"):
             doubtful = ~(errors <= 1e-9 * np.clip(abs(heights), 1, 1e300))
         if function.is_dear_to_mend:
-            doubtful &= (abs(ages) < 10) & np.isfinite(heights)
+            doubtful &= ~(errors < 0.01) & ~np.isinf(heights)
         heights[doubtful] = np.nan
         heights[0] = -np.inf if doubtful[0] else heights[0]
         heights[ages >= width] = np.inf

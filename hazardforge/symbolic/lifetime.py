@@ -12,7 +12,7 @@ from hazardforge.formula.printing import readable
 from hazardforge.numeric.table import unsupported_functions
 from hazardforge.symbolic.checks import same_function, tidy
 from hazardforge.symbolic.faithfulness import is_faithful
-from hazardforge.symbolic.integration import integrate_from_start, unevaluated
+from hazardforge.symbolic.integration import bound_variable, integrate_from_start, unevaluated
 from hazardforge.symbolic.refusals import refuse_unless_lifetime
 from hazardforge.symbolic.space import Floats, Space
 from hazardforge.symbolic.support import counted_from, find_support, restrict
@@ -110,12 +110,15 @@ def derive_lifetime(declaration: Declaration) -> Lifetime:
     _log.debug("a rewrite of %s is wrong, so it is used as it was written", declaration.expr)
     validity = establish(_subject(kind, declaration.expr, space), space)
     formulas = _by_definition(declaration, validity.region.space)
+    hazard, cumulative = formulas[Kind.HAZARD], formulas[Kind.CUMULATIVE_HAZARD]
+    if kind is Kind.DENSITY:
+        hazard, cumulative = _by_quadrature(declaration.expr, validity.region.space)
     lifetime = Lifetime(
         declaration=declaration,
         validity=validity,
         formulas=formulas,
-        hazard=formulas[Kind.HAZARD],
-        cumulative=formulas[Kind.CUMULATIVE_HAZARD],
+        hazard=hazard,
+        cumulative=cumulative,
     )
     if not _is_faithful(lifetime):
         raise DerivationError(
@@ -277,16 +280,17 @@ def _from_density(
         formulas[Kind.CDF] = integral.shown
     if not isinstance(integral.computed, sp.Integral):
         return formulas, hazard, formulas[Kind.CUMULATIVE_HAZARD]
-    # Each tail is accurate only as an integral of its own.
-    cdf = integral.computed
+    return formulas, *_by_quadrature(density, space)
+
+
+def _by_quadrature(density: sp.Expr, space: Space) -> tuple[sp.Expr, sp.Expr]:
+    """Return h and H from the odds of failure: each tail is accurate only as its own integral."""
+    time, u = space.time, bound_variable(space, density)
+    cdf, tail = unevaluated(density, space), unevaluated(density, space, onwards=True)
     if space.start != 0 and not space.start.is_Piecewise:
-        (variable,) = cdf.variables
-        onwards = counted_from(density, space, -1).xreplace({space.time: variable})
-        cdf = sp.Integral(onwards, (variable, 0, space.time - space.start))
-    tail = unevaluated(density, space, onwards=True)
+        onwards = counted_from(density, space, -1).xreplace({time: u})
+        cdf = sp.Integral(onwards, (u, 0, time - space.start))
     if space.end is not sp.oo:
-        (variable,) = tail.variables
-        backwards = counted_from(density, space, 1).xreplace({space.time: variable})
-        tail = sp.Integral(backwards, (variable, 0, space.end - space.time))
-    log_reliability = sp.Piecewise((sp.log(1 - cdf), cdf < sp.S.Half), (sp.log(tail), True))
-    return formulas, density * sp.exp(-log_reliability), -log_reliability
+        backwards = counted_from(density, space, 1).xreplace({time: u})
+        tail = sp.Integral(backwards, (u, 0, space.end - time))
+    return density / tail, sp.log(1 + cdf / tail)

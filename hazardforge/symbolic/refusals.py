@@ -9,6 +9,7 @@ from hazardforge.errors import DerivationError, ModelError
 from hazardforge.formula.declaration import Kind
 from hazardforge.formula.printing import readable
 from hazardforge.numeric.landmarks import landmarks, switches
+from hazardforge.numeric.limits import Approach
 from hazardforge.numeric.precise import divergence, real_value
 from hazardforge.symbolic.space import Point, describe_point
 from hazardforge.symbolic.support import total_mass
@@ -85,16 +86,15 @@ def _refuse_survivors_at_the_end(validity: Validity) -> None:
 
 def _refuse_jumps(validity: Validity) -> None:
     subject, space = validity.subject, validity.region.space
-    time, gap = space.time, sp.Rational(1, 10**40)
+    time = space.time
     for root in landmarks(subject.formula, time) if switches(subject.formula) else ():
         for point in map(space.point, validity.points):
             start, end = space.ends(point)
             if not start < real_value(root, point) < end:
                 continue
-            sides = [
-                real_value(subject.formula, point | {time: root * (1 + d)}) for d in (-gap, gap)
-            ]
-            if abs(np.diff(sides)[0]) > 1e-9 * max(sides):
+            nearing = (Approach(time, root, side, point, real_value) for side in (1, -1))
+            sides = np.array([near.limit(subject.formula) for near in nearing], float)
+            if abs(sides[1] - sides[0]) > 1e-9 * abs(sides).max():
                 raise ModelError(
                     f"the {subject.kind.label} jumps from {sides[0]:.6g} to {sides[1]:.6g} at "
                     f"{time} = {readable(root)}, so it has no hazard there. Its pieces must meet."

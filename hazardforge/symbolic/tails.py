@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import sympy as sp
 
 from hazardforge.formula.declaration import Kind
-from hazardforge.numeric.evaluable import Integral
+from hazardforge.numeric.evaluable import Integral, Survivors
 from hazardforge.numeric.precise import holds
 from hazardforge.symbolic.asymptotics import Cases, limit_cases, where
 from hazardforge.symbolic.definite import has_antiderivative
@@ -62,7 +62,7 @@ class Tails:
             return None if fraction == 0 else fraction
         u = bound_variable(space, lifetime.formulas[Kind.HAZARD])
         hazard = lifetime.formulas[Kind.HAZARD].xreplace({space.time: u})
-        return sp.exp(-Integral(hazard, (u, space.start, sp.oo)))
+        return Survivors(-Integral(hazard, (u, space.start, sp.oo)))
 
     @derived_once
     def reliability_integrates(self) -> bool:

@@ -70,9 +70,11 @@ class _Page(_Latex):
         return rf"\underset{{{where}}}{{\operatorname{{argmax}}}} \; {self._print(function.expr)}"
 
     def _print_TimeBelow(self, expr: Any) -> str:
-        if not isinstance(expr.function, sp.Piecewise) or expr.function.args[0].expr != 1:
+        if not isinstance(expr.function, sp.Heaviside):
             return self._print_Integral(expr)
-        (age, start, _), condition = expr.limits[0], expr.function.args[0].cond
+        age, start, _ = expr.limits[0]
+        level, rest = expr.function.args[0].as_independent(age, as_Add=True)
+        condition = sp.Lt(-rest, level, evaluate=False)
         offset = f" - {self.parenthesize(start, 50)}" if start != 0 else ""
         return rf"\sup \left\{{ {self._print(age)}{offset} : {self._print(condition)} \right\}}"
 
