@@ -8,8 +8,10 @@ import sympy as sp
 from sympy.core.relational import Relational
 
 from hazardforge.codegen.concavity import is_single_peaked
+from hazardforge.codegen.definedness import implied_ranges
 from hazardforge.codegen.jets import Jets, pointwise_source
 from hazardforge.codegen.kernel import kernel_source
+from hazardforge.formula.declaration import Kind
 from hazardforge.formula.domains import Parameter
 from hazardforge.numeric.arrays import ArrayFunction
 from hazardforge.numeric.primitives import (
@@ -143,12 +145,20 @@ class GeneratedTerms:
     def _stable(self) -> Stabiliser:
         return Stabiliser(self._ranges, self._lifetime.space.time)
 
+    @cached_property
+    def _within_support(self) -> Stabiliser:
+        lifetime = self._lifetime
+        formulas = map(self._in_coordinates, (lifetime.cumulative, lifetime.hazard))
+        return Stabiliser(implied_ranges(formulas, self._ranges), lifetime.space.time)
+
     def _term(self, kind: str) -> sp.Expr:
-        stable, time = self._stable, self._lifetime.space.time
-        raw = self._in_coordinates(self._lifetime.cumulative)
         if kind == "exact":
-            return self._extended(self._log_hazard() - stable.value(raw), -sp.oo, -sp.oo)
+            return self._extended(self._log_density(), -sp.oo, -sp.oo)
+        stable, time = self._within_support, self._lifetime.space.time
+        raw = self._in_coordinates(self._lifetime.cumulative)
         cumulative = self._extended(stable.value(raw), sp.S.Zero, sp.oo)
+        if kind == "right" and self._tail is not None:
+            return self._extended(stable.log(self._in_coordinates(self._tail)), sp.S.Zero, -sp.oo)
         if kind == "right":
             return -cumulative
         log_cumulative = self._extended(stable.log(raw), -sp.oo, sp.oo)
@@ -167,7 +177,19 @@ class GeneratedTerms:
         return _log_chance(log_rise) - cumulative
 
     def _log_hazard(self) -> sp.Expr:
-        return self._stable.log(self._in_coordinates(self._lifetime.hazard))
+        return self._within_support.log(self._in_coordinates(self._lifetime.hazard))
+
+    def _log_density(self) -> sp.Expr:
+        lifetime, stable = self._lifetime, self._within_support
+        if self._tail is not None:
+            return stable.log(self._in_coordinates(lifetime.formulas[Kind.DENSITY]))
+        return self._log_hazard() - stable.value(self._in_coordinates(lifetime.cumulative))
+
+    @cached_property
+    def _tail(self) -> sp.Expr | None:
+        """R, if it is an integral of the density. Then log f needs no quadrature, and log R one."""
+        density, hazard = self._lifetime.formulas[Kind.DENSITY], self._lifetime.hazard
+        return next((i for i in hazard.atoms(sp.Integral) if density / i == hazard), None)
 
     def _in_coordinates(self, expr: sp.Expr) -> sp.Expr:
         return _folded(expr).xreplace(self._parameters)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hazardforge.solver.finding import Finding, Status
-from hazardforge.solver.march import march
+from hazardforge.solver.march import march, march_back
 from hazardforge.solver.newton import Climb, Floats, Objective, Stop, ascend, distinct, tolerance
 
 FAR_OUT = 12.0  # from the centre
@@ -15,8 +15,11 @@ _NEAR = np.array([-2.0, 2.0, -0.3, 0.3])
 _AROUND_CENTRE = np.array([-9.0, -4.0, 0.0, 4.0, 9.0])
 _MODERATE = 8.0
 _REMOTE = 27.0
+_OVERFLOWING = 250.0  # the product of three such parameters is beyond floating point
 _ROUNDS = 4
 _ESCAPES_FOLLOWED = 6
+# Climbs as close as this, in distance or in the cosine of their bearings, are on one ridge.
+_SAME_PLACE, _SAME_DIRECTION = 0.1, 0.95
 
 
 def diagnose(
@@ -41,6 +44,7 @@ def diagnose(
         return Finding(Status.CONVERGED if peaks else Status.FAILED, climbs[0])
     explorer = _Explorer(objective, centre, trusted, as_needle, climbs)
     found: list[Finding] = []
+    followed: list[Climb] = []
     for escape in distinct([climb for climb in climbs if climb.stop is not Stop.PEAK]):
         settled = [f.value for f in found if f.status not in (Status.UNBOUNDED, Status.FAILED)]
         best = max([*settled, *(peak.value for peak in peaks)], default=-np.inf)
@@ -52,7 +56,9 @@ def diagnose(
             as_pole(escape) or as_needle(escape)
         ):
             continue
-        if len(found) < _ESCAPES_FOLLOWED and not any(explorer.explains(f, escape) for f in found):
+        is_known = (explorer.explains(*known, escape) for known in zip(followed, found, strict=True))
+        if len(found) < _ESCAPES_FOLLOWED and not any(is_known):
+            followed.append(escape)
             end = as_pole(escape) or explorer.follow(escape)
             if end.status is Status.FAILED:
                 end = as_needle(end.climb) or end
@@ -107,14 +113,24 @@ class _Explorer:
     as_needle: Callable[[Climb], Finding | None]
     climbs: list[Climb]
 
-    def explains(self, finding: Finding, climb: Climb) -> bool:
-        """Whether a climb went up a spike that is already known."""
+    def explains(self, leader: Climb, finding: Finding, climb: Climb) -> bool:
+        """Whether a climb went up a known spike, or trails a `leader` that led to the `finding`."""
+        if finding.value >= climb.value and self._trails(leader, climb):
+            return True
         offsets = climb.point - self.centre
         is_known = finding.status is Status.UNBOUNDED and bool(finding.runaways)
         return is_known and all(
             offsets[index] * direction > _MODERATE / 2
             for index, direction in finding.runaways.items()
         )
+
+    def _trails(self, leader: Climb, climb: Climb) -> bool:
+        """Whether a climb ended where the leader did, or far out in the same direction."""
+        first, second = leader.point - self.centre, climb.point - self.centre
+        if abs(first - second).max() < _SAME_PLACE:
+            return True
+        cosine = first @ second / (np.linalg.norm(first) * np.linalg.norm(second))
+        return bool(abs(second).max() > _MODERATE and cosine > _SAME_DIRECTION)
 
     def follow(self, climb: Climb) -> Finding:
         for _ in range(_ROUNDS):
@@ -143,6 +159,11 @@ class _Explorer:
         """The coordinate that has gone least far is the one in which the ridge is straightest."""
         distances = abs(climb.point - self.centre)
         slack = 1e-3 if self.trusted(climb) else np.inf
+        is_out_of_room = slack < np.inf and distances.max() > _OVERFLOWING
+        if is_out_of_room and (
+            found := march_back(self.objective, climb, self.centre, self.trusted)
+        ):
+            return found
         for index in (int(i) for i in np.argsort(distances) if distances[i] > 3):
             found = march(self.objective, climb, index, self.centre, self.trusted)
             if found and (found.status is Status.UNBOUNDED or found.value > climb.value - slack):

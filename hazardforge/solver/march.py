@@ -18,6 +18,9 @@ _MAX_STEPS = 45
 _SETS_OUT_AT = 2.0  # distance from the centre
 _STEADY_STEPS = 8
 _UNBOUNDED_BEYOND = 12.0
+_AGREEMENT = 1e-4  # of successive estimates of a supremum: the decimals to which it is shown
+_MOST_TO_COME = 0.05  # a longer extrapolation could hide a peak
+_STEPS_BACK = 8
 
 
 def march(
@@ -37,6 +40,36 @@ def march(
         if len(ridge := walked) >= _FEWEST_STEPS:
             break
     return _end_of_march(ridge, index, centre)
+
+
+def march_back(
+    objective: Objective, climb: Climb, centre: Floats, trusted: Callable[[Climb], bool]
+) -> Finding | None:
+    """Read a ridge inwards from the end of a climb that ran out of floating point on it.
+
+    There one parameter is about the exponential of another, so a march outwards has no room.
+    """
+    furthest = abs(climb.path - centre).max(axis=1)
+    halfway = climb.path[np.argmax(furthest > furthest[-1] / 2)]
+    moves = climb.point - halfway
+    if not (moving := np.flatnonzero(abs(moves) > 0.05)).size:
+        return None
+    index = int(moving[abs(moves[moving]).argmin()])
+    movable = np.arange(len(centre))[None] != index
+    inwards = -np.sign(moves[index]) / 2
+    ridge = [climb]
+    for _ in range(_STEPS_BACK):
+        starts = _predictions(ridge, index, inwards)
+        passed = climb.path[abs(climb.path[:, index] - starts[0][index]).argmin()]
+        starts.append(np.where(movable[0], passed, starts[0]))
+        ends = ascend(objective, np.array(starts), 60, movable.repeat(len(starts), axis=0))
+        ends = [end for end in ends if end.stop in (Stop.PEAK, Stop.FLAT)]
+        end = max(ends, key=lambda end: end.value, default=None)
+        if end is None or not trusted(end) or end.value > ridge[-1].value:
+            break
+        ridge.append(end)
+    found = _end_of_march(ridge[:0:-1], index, centre)
+    return found if found and found.value > climb.value else None
 
 
 def _walk(
@@ -113,12 +146,15 @@ def _end_of_march(ridge: list[Climb], index: int, centre: Floats) -> Finding | N
     if distance > _UNBOUNDED_BEYOND and _is_steady(gains, distance):
         return Finding(Status.UNBOUNDED, end, runaways)
     remainder = _remainder(gains)
-    if abs(gains[-1] + remainder - _remainder(gains[:-1])) < 1e-4 and remainder < 0.05:
-        # The factor itself drifts, so the estimates of the supremum are extrapolated in turn.
-        suprema = [
-            ridge[i].value + _remainder(gains[:i]) for i in range(len(ridge) - 3, len(ridge))
-        ]
-        if abs(further := _remainder(np.diff(suprema))) < 1e-3:
-            remainder += further
+    if not remainder < _MOST_TO_COME:
+        return None
+    # The factor itself drifts, so the estimates of the supremum are extrapolated in turn.
+    drifts = np.diff([ridge[i].value + _remainder(gains[:i]) for i in range(2, len(ridge))])
+    further = _remainder(drifts)
+    is_refined = abs(further) < 10 * _AGREEMENT
+    if abs(drifts[-1]) < _AGREEMENT or (
+        len(drifts) > 2 and abs(drifts[-1] + further - _remainder(drifts[:-1])) < _AGREEMENT
+    ):
+        remainder += further if is_refined or abs(drifts[-1]) >= _AGREEMENT else 0.0
         return Finding(Status.BOUNDARY, end, runaways, remainder=remainder)
     return None
