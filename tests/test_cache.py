@@ -36,7 +36,7 @@ def test_a_value_is_computed_once_for_each_key_and_version(folder, monkeypatch):
 def test_a_model_is_recalled_by_its_formula_and_its_domains(folder, monkeypatch):
     first = hf.Model("a + b*t")
     assert hf.Model("a + b*t", params={"b": "> 1"}).params["b"] == "> 1"
-    monkeypatch.setattr(memo, "derive_lifetime", lambda _: pytest.fail("derived again"))
+    monkeypatch.setattr(memo, "derive_or_advise", lambda _: pytest.fail("derived again"))
     assert hf.Model("a+b t").reliability == first.reliability
     with pytest.raises(pytest.fail.Exception):
         hf.Model("a + b*t", params={"b": "> 2"})

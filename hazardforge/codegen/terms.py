@@ -8,12 +8,12 @@ import sympy as sp
 from sympy.core.relational import Relational
 
 from hazardforge.codegen.concavity import is_single_peaked
-from hazardforge.codegen.definedness import implied_ranges
 from hazardforge.codegen.jets import Jets, pointwise_source
 from hazardforge.codegen.kernel import kernel_source
 from hazardforge.formula.declaration import Kind
 from hazardforge.formula.domains import Parameter
 from hazardforge.numeric.arrays import ArrayFunction
+from hazardforge.numeric.definedness import implied_ranges
 from hazardforge.numeric.primitives import (
     Exp,
     IfNegative,

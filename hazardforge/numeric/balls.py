@@ -219,7 +219,7 @@ class Balls(Walk):
 
     def finite_power(self, base: Value, exponent: Value) -> Value:
         if type(exponent) is arb and exponent.is_integer() and abs(exponent) < _HUGE:
-            return base ** int(exponent.unique_fmpz())
+            return base ** int(exponent.fmpz())
         return self.finite_exp(exponent * self.finite_log(base))
 
     def expm1(self, x: Value) -> Value:

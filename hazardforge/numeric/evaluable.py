@@ -168,7 +168,7 @@ class TimeBelow(Integral):
         mp = precise.context()
         time, *limits = self.limits[0]
         lower, upper = (precise.evaluate(limit, point, digits) for limit in limits)
-        excess = Stabiliser({}, time).value(-self.function.args[0])
+        excess = Stabiliser({}, time).value(_excess(self.function))
 
         def gap(log_age: precise.Number) -> precise.Number:
             at = mp.fadd(lower, mp.exp(log_age), exact=abs(log_age) < 1e3)
@@ -185,6 +185,13 @@ class TimeBelow(Integral):
             if max(-low, high) > 1e6:
                 return mp.inf if high > 0 else mp.zero
             return mp.exp(_root(mp, gap, low, high, mp.mpf(10) ** -digits))
+
+
+def _excess(step: sp.Expr) -> sp.Expr:
+    """What is negative where a step is 1. SymPy moves the step inside any pieces."""
+    if step.is_Piecewise:
+        return sp.Piecewise(*((_excess(value), when) for value, when in step.args))
+    return -step.args[0] if isinstance(step, sp.Heaviside) else 1 - 2 * step
 
 
 def _root(mp: Any, gap: Any, low: Any, high: Any, tolerance: Any) -> Any:

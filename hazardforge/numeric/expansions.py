@@ -97,7 +97,7 @@ class Expansions(Walk):
 
     def call(self, function: type, *arguments: Value) -> Value:
         *shapes, x = arguments
-        fixed = [shape if type(shape) is Infinite else _constant(shape) for shape in shapes]
+        fixed: list[Value] = [s if type(s) is Infinite else _constant(s) for s in shapes]
         if any(shape is None for shape in fixed):
             raise Unsupported
         if type(x) is Infinite:
@@ -107,7 +107,7 @@ class Expansions(Walk):
         if function is sp.Abs:
             return self.either(x, lambda: -x, lambda: x)
         if function in (sp.lowergamma, sp.uppergamma):
-            return self._incomplete_gamma(*fixed, x)[function is sp.uppergamma]
+            return self._incomplete_gamma(fixed[0], x)[function is sp.uppergamma]
         if function is sp.betainc_regularized and shapes[2].is_zero():
             return self._incomplete_beta(fixed[0], fixed[1], x)
         large, constant, small = x.split()

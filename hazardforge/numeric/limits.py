@@ -57,21 +57,21 @@ class Approach:
     def _first(
         self, forms: tuple[sp.Expr, ...], question: Callable[["_Asymptotic", Series], T]
     ) -> T | None:
-        answers = (self._ask(form, question) for form in forms)
-        return next((answer for answer in answers if answer is not None), None)
-
-    def _ask(self, expr: sp.Expr, question: Callable[["_Asymptotic", Series], T]) -> T | None:
+        """Short expansions are cheap, so every form gets one before any gets a longer."""
+        hopeful = list(forms)
         with precision(expansions.BITS):
             point = {symbol: _as_meant(value) for symbol, value in self.point.items()}
             for length in expansions.LENGTHS:
-                try:
-                    walk = _Asymptotic(point, Growths(length), self)
-                    series = walk.of(expr)
-                    return None if type(series) is Infinite else question(walk, series)
-                except Unresolved:
-                    continue
-                except (Undefined, Unsupported):
-                    break
+                for form in tuple(hopeful):
+                    try:
+                        walk = _Asymptotic(point, Growths(length), self)
+                        if type(series := walk.of(form)) is not Infinite:
+                            return question(walk, series)
+                    except Unresolved:
+                        continue
+                    except (Undefined, Unsupported):
+                        pass
+                    hopeful.remove(form)
         return None
 
 

@@ -1,4 +1,4 @@
-"""Integrals of periodic terms, taken over one turn however many turns there are."""
+"""Periodic terms: their integrals over any number of turns, and their values at whole turns."""
 
 from functools import lru_cache
 
@@ -36,14 +36,25 @@ def by_periods(integral: sp.Integral) -> sp.Expr | None:
     return total + (sp.Integral(others, (variable, lower, upper)) if others != 0 else 0)
 
 
+def at_whole_periods(expr: sp.Expr, variable: sp.Symbol) -> sp.Expr:
+    """Return the formula with its waves held as they are after each common period, if any."""
+    waves, period = _waves(expr, variable)
+    held = {wave: wave.xreplace({variable: sp.S.Zero}) for wave in waves}
+    return expr if period is None or sp.zoo in held.values() else expr.xreplace(held)
+
+
 def _period(term: sp.Expr, variable: sp.Symbol) -> sp.Expr | None:
-    calls = sorted((c for c in term.atoms(*_WAVES) if c.has(variable)), key=sp.default_sort_key)
+    waves, period = _waves(term, variable)
+    return None if term.xreplace({wave: sp.Dummy() for wave in waves}).has(variable) else period
+
+
+def _waves(expr: sp.Expr, variable: sp.Symbol) -> tuple[list[sp.Expr], sp.Expr | None]:
+    """The waves of constant frequency, and their common period."""
+    calls = sorted((c for c in expr.atoms(*_WAVES) if c.has(variable)), key=sp.default_sort_key)
     rates = {call: call.args[0].diff(variable) for call in calls}
     steady = {call: rate for call, rate in rates.items() if not rate.has(variable)}
-    if not steady or term.xreplace({call: sp.Dummy() for call in steady}).has(variable):
-        return None
-    first, *_ = steady.values()
-    ratios = [rate / first for rate in steady.values()]
-    if not all(ratio.is_Rational for ratio in ratios) or not first.is_nonzero:
-        return None
-    return 2 * sp.pi * sp.ilcm(1, *(ratio.q for ratio in ratios)) / abs(first)
+    first = next(iter(steady.values()), sp.S.Zero)
+    if not first.is_nonzero or not all((rate / first).is_Rational for rate in steady.values()):
+        return [], None
+    turns = sp.ilcm(1, *((rate / first).q for rate in steady.values()))
+    return list(steady), 2 * sp.pi * turns / abs(first)

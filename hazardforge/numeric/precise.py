@@ -102,7 +102,8 @@ def divergence(integral: sp.Integral, point: Point) -> Number:
 
 
 def _evaluate(expr: sp.Expr, point: Point, wanted: int, negligible: Any) -> Number:
-    spares, value = _SPARE_FOR_INTEGRALS if _has_integral(expr) else _SPARE, None
+    spares = _SPARE_FOR_INTEGRALS if _has_integral(expr) else _SPARE
+    value: Value = None
     for spare in spares:
         with precision(wanted + spare):
             walk = _Precise(point, wanted + spare - spares[0])
@@ -180,8 +181,8 @@ class _Precise(Balls):
         if isinstance(expr, sp.Indexed):
             return ball(self.point[expr.base][int(float(self.of(expr.indices[0]))) - 1])
         if isinstance(expr, sp.hyper):
-            upper, lower = ([acb(self.of(order)) for order in part] for part in expr.args[:2])
-            return acb(self.of(expr.argument)).hypgeom(upper, lower)
+            orders: list[Any] = [[acb(self.of(order)) for order in part] for part in expr.args[:2]]
+            return acb(self.of(expr.argument)).hypgeom(*orders)
         if isinstance(expr, sp.Sum):
             return self._series(expr)
         if not isinstance(expr, sp.Integral):

@@ -33,13 +33,18 @@ _AROUND_A_LANDMARK = np.outer([-1, 1], np.r_[0, 8.0 ** -np.arange(1, 10)]).ravel
 
 
 def running_integral(
-    integrand: Integrand, ends: Floats, landmarks: Floats, is_noisy: bool = False
+    integrand: Integrand,
+    ends: Floats,
+    landmarks: Floats,
+    is_noisy: bool = False,
+    only_last: bool = False,
 ) -> tuple[Floats, Floats]:
     """Integrate from minus infinity to each of `ends` (rows, points), row by row.
 
     The mesh is refined around `landmarks` (rows, any). Returns the integrals (components, rows,
     points) and an error estimate for the first component, which alone steers the refinement.
     If `is_noisy`, the second component is the rounding error of the first, which no mesh lessens.
+    With `only_last`, the other ends are only a mesh, and their integrals need not be accurate.
     """
     finite = np.isfinite(ends)
     last = np.max(ends, axis=1, keepdims=True, where=finite, initial=-np.inf)
@@ -59,7 +64,8 @@ def running_integral(
     edges = np.take_along_axis(edges, order, axis=1)
     # A panel need be accurate only against the first of the integrals that it is a part of.
     width = edges.shape[1] - 1
-    closing = np.where(order[:, 1:] < ends.shape[1], np.arange(width), width - 1)
+    is_wanted = (order[:, 1:] < ends.shape[1]) & (not only_last)
+    closing = np.where(is_wanted, np.arange(width), width - 1)
     closing = np.minimum.accumulate(closing[:, ::-1], axis=1)[:, ::-1]
     panels, errors = _panel_integrals(integrand, edges, closing, is_noisy)
     # What the outermost panel holds stands for all that lies beyond it.

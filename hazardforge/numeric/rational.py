@@ -64,7 +64,8 @@ class Factoring:
         return self._product(ring, ring.numerator, ring.denominator)
 
     def _product(self, ring: "_Ring", *polynomials: Any) -> sp.Expr:
-        constant, powers = sp.S.One, {}
+        constant = sp.S.One
+        powers: dict[tuple[sp.Expr, sp.Expr], sp.Expr] = {}
         for polynomial, side in zip(polynomials, (1, -1), strict=False):
             content, factors = polynomial.factor()
             constant *= sp.Rational(int(content.p), int(content.q)) ** side

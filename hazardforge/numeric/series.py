@@ -53,15 +53,14 @@ class Series:
     def of(scale: "Scale", terms: Iterable[Term], errors: Iterable[Size | None] = ()) -> "Series":
         """Add up terms, and keep those that matter."""
         kept: list[Term] = []
+        error = _largest(scale, errors)
         for term in terms:
             if not term.coefficient.is_finite():
                 raise Unresolved
             if not term.coefficient.is_zero():
                 _insert(scale, kept, scale.normal(term))
-        error = kept[scale.length].size if len(kept) > scale.length else None
-        for size in errors:
-            if size is not None and (error is None or scale.order(times(size, error, -1)) > 0):
-                error = size
+        if len(kept) > scale.length:
+            error = _largest(scale, (kept[scale.length].size, error))
         while kept and error is not None and scale.order(times(kept[-1].size, error, -1)) <= 0:
             kept.pop()
         return Series(scale, tuple(kept), error)
@@ -96,14 +95,24 @@ class Series:
 
     def __mul__(self, other: "Series | arb | int") -> "Series":
         other = other if isinstance(other, Series) else self.scale.constant(other)
-        products = (Term(a * b, times(m, n)) for a, m in self.terms for b, n in other.terms)
-        crossed = ((self.error, other.bound), (other.error, self.bound))
+        # A product is below every one that comes no later in both factors.
+        last = self.scale.length
+        products = (
+            Term(a * b, times(m, n))
+            for i, (a, m) in enumerate(self.terms)
+            for b, n in other.terms[: last + 1 - i]
+        )
+        crossed = [(self.error, other.bound), (other.error, self.bound)]
+        for i, term in enumerate(self.terms):
+            crossed += [(term.size, n) for _, n in other.terms[last + 1 - i :][:1]]
         errors = (times(a, b) for a, b in crossed if a is not None and b is not None)
         return Series.of(self.scale, products, errors)
 
     def split(self) -> tuple["Series", arb, "Series"]:
         """Return the large part, the constant and the small part."""
-        scale, constant, large, small = self.scale, arb(0), [], []
+        scale, constant = self.scale, arb(0)
+        large: list[Term] = []
+        small: list[Term] = []
         for term in self.terms:
             if order := scale.order(term.size):
                 (large if order > 0 else small).append(term)
@@ -119,9 +128,16 @@ class Series:
         if self.is_zero():
             return total
         for coefficient in coefficients[1:-1]:
+            if total.error is not None and not power._outgrows(total.error, self):
+                return total
             power *= self
             total += power * coefficient
         return total + Series(self.scale, (), (power * self * (1 + abs(coefficients[-1]))).bound)
+
+    def _outgrows(self, size: Size, factor: "Series") -> bool:
+        """Whether this times a factor may be above a size, whatever moderate number it meets."""
+        assert self.bound is not None and factor.bound is not None
+        return self.scale.order(times(times(self.bound, factor.bound), size, -1)) >= 0
 
     def factored(self) -> tuple[Term, "Series"]:
         """Return the leading term, and the small x for which the whole is that times 1 + x."""
@@ -157,6 +173,14 @@ class Series:
         coefficients = [exponent.bin(n) for n in range(self.scale.length + 1)]
         front = Series.of(self.scale, [Term(raised, times({}, size, exponent))])
         return front * rest.into(coefficients)
+
+
+def _largest(scale: "Scale", sizes: Iterable[Size | None]) -> Size | None:
+    top = None
+    for size in sizes:
+        if size is not None and (top is None or scale.order(times(size, top, -1)) > 0):
+            top = size
+    return top
 
 
 def _insert(scale: "Scale", kept: list[Term], term: Term) -> None:

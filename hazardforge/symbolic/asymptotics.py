@@ -17,6 +17,7 @@ from hazardforge.deadlines import time_limit
 from hazardforge.numeric.landmarks import isolate
 from hazardforge.numeric.limits import Approach
 from hazardforge.numeric.precise import holds, real_value
+from hazardforge.numeric.rational import Factoring
 from hazardforge.symbolic.integration import NOT_FINITE, move_to
 from hazardforge.symbolic.lifetime import Lifetime, generic
 from hazardforge.symbolic.powers import split_powers
@@ -71,7 +72,10 @@ class _Problem:
             part.xreplace({symbol: value})
             for part in (self.space.start, self.space.end, self.expr, *self.forms)
         )
-        return _Problem((*forms,), expr, replace(self.space, start=start, end=end), self.side)
+        # At a special value, parts can cancel to every order, which only algebra sees.
+        algebra = Factoring(self.space.signs.sign)
+        forms += [algebra.factored(f) for f in forms if not f.has(sp.Integral, sp.Piecewise)]
+        return _Problem((*dict.fromkeys(forms),), expr, replace(self.space, start=start, end=end), self.side)
 
     def log_limits(self, points: Floats) -> Floats:
         """NaN where a limit is undecided."""

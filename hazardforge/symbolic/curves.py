@@ -57,21 +57,28 @@ class Functions:
     def weighted(self, weight: sp.Expr, side: int) -> list[sp.Expr]:
         """Return the forms of weight*R (side 1) or of weight*F (side -1)."""
         if (weight, side) not in self._weighted:
-            factor = weight.xreplace({TIME: self.lifetime.space.time})
-            tails = self.lifetime.forms(Kind.RELIABILITY if side > 0 else Kind.CDF)
+            lifetime = self.lifetime
+            factor = weight.xreplace({TIME: lifetime.space.time})
+            tails = lifetime.far_forms(Kind.RELIABILITY) if side > 0 else lifetime.forms(Kind.CDF)
             self._weighted[weight, side] = [sp.Mul(factor, tail, evaluate=False) for tail in tails]
         return self._weighted[weight, side]
 
 
 def _stable_form(lifetime: Lifetime, name: str) -> sp.Expr:
-    space = lifetime.space
+    space, stable = lifetime.space, lifetime.stable
+    if name in ("start", "end"):
+        return space.stable.value(getattr(space, name))
     if name == "log_density" and lifetime.declaration.kind is Kind.DENSITY:
-        return space.stable.log(lifetime.formulas[Kind.DENSITY])
+        return stable.log(lifetime.formulas[Kind.DENSITY])
     if name == "log_density":
-        return space.stable.log(lifetime.hazard) - space.stable.value(lifetime.cumulative)
-    rewrite = space.stable.log if name.startswith("log_") else space.stable.value
-    plain = name.removeprefix("log_")
-    return rewrite(getattr(space if plain in ("start", "end") else lifetime, plain))
+        return stable.log(lifetime.hazard) - stable.value(lifetime.cumulative)
+    rewrite = stable.log if name.startswith("log_") else stable.value
+    return rewrite(getattr(lifetime, name.removeprefix("log_")))
+
+
+def _grain(log_ages: Floats) -> Floats:
+    """The least change of a log age that surely changes the time."""
+    return np.spacing(np.maximum(abs(log_ages), 2.0))
 
 
 @dataclass(frozen=True)
@@ -101,7 +108,7 @@ class Curves:
         if np.nanmax(self._rungs[1]) > _LOG_ENDLESS:
             return math.inf
         lifetime, far = self.functions.lifetime, self.approach(1)
-        if (total := far.limit(*lifetime.forms(Kind.CUMULATIVE_HAZARD))) is not None:
+        if (total := far.limit(*lifetime.far_forms(Kind.CUMULATIVE_HAZARD))) is not None:
             return total
         if far.area(*lifetime.forms(Kind.HAZARD)):
             return math.inf
@@ -172,7 +179,7 @@ class Curves:
             is_spent = doubtful & (slack[1] < slack[0])
             heights[is_spent], doubtful = np.inf, doubtful & ~is_spent
         if doubtful.any():
-            # Past an enormous H the trend of a tail is plain, and mpmath is at its slowest.
+            # Past an enormous H the trend of a tail is plain, and mending is at its slowest.
             ages, known = self._rungs
             far = ages[known > math.log(_ENORMOUS * (1 + offset))].min(initial=np.inf)
             beyond = doubtful & (log_age > far)
@@ -188,7 +195,7 @@ class Curves:
         # Just before an end R is too small to matter, and H is as uncertain as the time itself.
         to_end = self._log_width - log_age
         heights[(to_end < 1e-12) & doubtful] = np.inf
-        doubtful &= to_end > 1e-4
+        doubtful &= to_end > np.where(np.isnan(heights), 1e-12, 1e-4)
         if function.is_dear_to_mend:
             return np.where(doubtful & ~(errors < 1e-7) & np.isfinite(heights), np.nan, heights)
         heights[doubtful] = function(log_age[doubtful], *self.values, floor=1.0)
@@ -236,7 +243,7 @@ class Curves:
                     np.where(height < wanted, high, guess),
                 )
                 step = (wanted - height) / slope
-                tolerance = 1e-13 + 4e-16 * abs(guess)
+                tolerance = np.minimum(1e-13, 1e-9 * (self._log_width - guess)) + _grain(guess)
                 converged = (abs(step) <= tolerance) & (abs(wanted - height) < 1e-3)
                 sound = (low < guess + step) & (guess + step < high) & (abs(step) < previous / 2)
                 moved = np.where(sound | converged, guess + step, (low + high) / 2)
@@ -265,8 +272,9 @@ class Curves:
         log_rates[~(spread < 0.1)] = np.nan
         to_end = self._log_width - log_ages
         harmless = (abs(heights - wanted) > 30 * errors) | (errors < within)
-        harmless |= errors < 2e-11 * np.exp(log_rates + log_ages - heights)
-        doubtful = ~harmless & (to_end > 1e-12)
+        shift = np.minimum(2e-11, 1e-9 * to_end)
+        harmless |= errors < shift * np.exp(log_rates + log_ages - heights)
+        doubtful = ~harmless & (to_end > _grain(log_ages))
         if doubtful.any():
             heights[doubtful] = self.at_log_age("log_cumulative", log_ages[doubtful])
         if (lost := np.isnan(log_rates) & doubtful).any() and not hazard.is_dear_to_mend:

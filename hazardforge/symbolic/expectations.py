@@ -17,9 +17,7 @@ from hazardforge.symbolic.space import Floats
 # A log weight as a function of log time.
 LogWeight = Callable[[Floats], Floats]
 
-_MESH_HEIGHTS = np.array(
-    [-30, -20, -12, -7, -4, -2, -1, 0, 0.7, 1.4, 2, 2.6, 3.2, 3.5, 3.8, 4.6, 6]
-)
+_MESH_HEIGHTS = (-30, -20, -12, -7, -4, -2, -1, 0, 0.7, 1.4, 2, 2.6, 3.2, 3.5, 3.8, 4.6, 6)
 _OUTWARDS = np.concatenate([2.0 ** np.arange(0, 14), 4.0 ** np.arange(7, 19)])
 _NEGLIGIBLE = 45.0
 _DIGITS_KEPT = math.log(1e12)
@@ -95,7 +93,9 @@ def characteristic_function(curves: Curves, s: float) -> complex:
         edges = curves.log_age_at(top - np.array([8.0, 4, 2, 1, 0]))
         if abs(s) * np.exp(edges[-1]) > _LONGEST_PHASE:
             return complex(math.nan)
-        totals, errors = running_integral(integrand, edges[None], curves.log_landmarks[None])
+        totals, errors = running_integral(
+            integrand, edges[None], curves.log_landmarks[None], only_last=True
+        )
     return complex(*totals[1:, 0, -1]) if errors[0, -1] < 1e-8 else complex(math.nan)
 
 
@@ -141,7 +141,9 @@ def weighted_tail(
             values[x > low] = np.exp(integrand(x[x > low]) - peak)
             return values[None]
 
-        totals, errors = running_integral(scaled, edges[None], curves.log_landmarks[None])
+        totals, errors = running_integral(
+            scaled, edges[None], curves.log_landmarks[None], only_last=True
+        )
         total = totals[0, 0, -1]
         if not errors[0, -1] <= 1e-7 * total:
             raise DerivationError("the integral did not converge at these parameter values.")
@@ -159,9 +161,12 @@ class _LogIntegrand:
     negligible: float
     # A mesh, log R on it, and the log of an error in the integrand that is no matter.
     _survey: tuple[Floats, Floats, float] | None = None
+    _all_failed_by: float = math.inf  # F is 1 from here, though H may have lost its digits
 
     def survey(self, mesh: Floats) -> Floats:
         """Return the values on a mesh, which then show where doubles are good enough."""
+        if self.side < 0:
+            self._all_failed_by = self.curves.log_ages_near(_MESH_HEIGHTS)[-2]
         heights, log_tail = self._with_tail(mesh)
         if self.side > 0 and np.isfinite(heights).any():
             ceiling = np.fmin.accumulate(np.r_[0.0, log_tail])
@@ -177,7 +182,8 @@ class _LogIntegrand:
         if self._survey is not None:
             mesh, ceiling, allowed = self._survey
             slack = allowed - weight - x - self.offset, ceiling[np.searchsorted(mesh, x)]
-        log_cumulative = self.curves.log_cumulative_roughly(x, self.negligible, self.offset, slack)
+        at = np.minimum(x, self._all_failed_by)
+        log_cumulative = self.curves.log_cumulative_roughly(at, self.negligible, self.offset, slack)
         log_tail = -np.exp(log_cumulative) if self.side > 0 else log_cdf(log_cumulative)
         total = weight + x + log_tail + self.offset
         # Far out, a growing weight and a falling R can cancel beyond the last digit.
@@ -187,7 +193,7 @@ class _LogIntegrand:
 
 def _mesh(curves: Curves, low: float, high: float, offset: float) -> Floats:
     """Log ages inside (low, high): quantiles for the bulk, and steps far out into both tails."""
-    bulk = curves.log_ages_near(tuple(log_add_exp(_MESH_HEIGHTS, np.log(offset)).tolist()))
+    bulk = curves.log_ages_near(tuple(log_add_exp(np.array(_MESH_HEIGHTS), np.log(offset)).tolist()))
     bulk = np.r_[bulk, low, high]
     bulk = bulk[np.isfinite(bulk)] if np.isfinite(bulk).any() else np.zeros(1)
     mesh = np.r_[bulk, bulk.min() - _OUTWARDS, bulk.max() + _OUTWARDS]

@@ -29,16 +29,14 @@ def is_faithful(
     space: Space,
     points: Floats,
 ) -> bool:
-    """Whether each form is the function that it is said to be; the computed ones in doubles too."""
+    """Whether each form is the function that it is said to be; `computed` are stable forms."""
     closed = {kind: form for kind, form in shown.items() if not form.has(sp.Integral)}
-    arrays = {
-        kind: space.function(space.stable.value(form), space.time)
-        for kind, form in computed.items()
-        if not form.has(sp.Integral)
-    }
-    for values in points[:_POINTS]:
+    arrays = {kind: space.function(form, space.time) for kind, form in computed.items()}
+    # A model that is made of models may hold an integral, and then each value is a quadrature.
+    count, offsets = (1, _OFFSETS[1:3]) if declaration.expr.has(sp.Integral) else (_POINTS, _OFFSETS)
+    for values in points[:count] if closed or arrays else ():
         point = space.point(values)
-        times = space.times(point, _OFFSETS)
+        times = space.times(point, offsets)
         doubles = {kind: np.transpose(f.bounded(times, *values)) for kind, f in arrays.items()}
         for index, time in enumerate(times):
             for kind, wanted in _expected(declaration, closed, point, time):

@@ -6,9 +6,13 @@ from functools import lru_cache
 
 import sympy as sp
 
+from hazardforge.deadlines import time_limit
 from hazardforge.errors import DerivationError, ModelError
 from hazardforge.formula.declaration import Declaration, Kind
 from hazardforge.formula.printing import readable
+from hazardforge.numeric.definedness import implied_ranges
+from hazardforge.numeric.periods import at_whole_periods
+from hazardforge.numeric.stable import Stabiliser
 from hazardforge.numeric.table import unsupported_functions
 from hazardforge.symbolic.checks import same_function, tidy
 from hazardforge.symbolic.faithfulness import is_faithful
@@ -19,6 +23,7 @@ from hazardforge.symbolic.support import counted_from, find_support, restrict
 from hazardforge.symbolic.validity import Subject, Validity, establish
 from hazardforge.symbolic.worker import SEARCH_SECONDS, attempt, search_budget
 
+_CHECKING_SECONDS = 60.0
 _log = logging.getLogger("hazardforge")
 
 
@@ -42,6 +47,11 @@ class Lifetime:
         return self.validity.points
 
     @property
+    def stable(self) -> Stabiliser:
+        """Stable forms that hold inside the support."""
+        return _stabiliser((self.cumulative, self.hazard), self.space)
+
+    @property
     def notes(self) -> tuple[str, ...]:
         """What the user should know about how the formula was read."""
         space, notes = self.space, [*self.declaration.notes, *self.validity.notes]
@@ -58,11 +68,26 @@ class Lifetime:
         declared = _by_definition(self.declaration, self.space)[kind]
         return tuple(dict.fromkeys((declared, self.formulas[kind])))
 
+    def far_forms(self, kind: Kind) -> tuple[sp.Expr, ...]:
+        """Return forms of H or R for use at infinity.
+
+        They are monotone, so their values after whole periods decide limits and convergence.
+        """
+        forms = self.forms(kind)
+        if self.space.end is not sp.oo:
+            return forms
+        return tuple(at_whole_periods(form, self.space.time) for form in forms)
+
     def everywhere(self, kind: Kind) -> sp.Expr:
         """Return a formula that holds outside the support too."""
         before = int(kind is Kind.RELIABILITY)
         after = {Kind.RELIABILITY: 0, Kind.CDF: 1, Kind.DENSITY: 0}.get(kind, sp.oo)
         return extend(self.formulas[kind], self.space, before, after)
+
+
+@lru_cache(maxsize=64)
+def _stabiliser(formulas: tuple[sp.Expr, ...], space: Space) -> Stabiliser:
+    return Stabiliser(implied_ranges(formulas, space.ranges), space.time)
 
 
 @lru_cache(maxsize=64)
@@ -94,6 +119,7 @@ def extend(inside: sp.Expr, space: Space, before: sp.Expr, after: sp.Expr) -> sp
     return sp.Piecewise(*pieces, (inside, True)) if pieces else inside
 
 
+@time_limit("checking the model", _CHECKING_SECONDS)
 def derive_lifetime(declaration: Declaration) -> Lifetime:
     """Check a declaration and derive the other four functions, or raise `ModelError`."""
     kind, space = declaration.kind, Space(declaration.time, declaration.parameters)
@@ -129,7 +155,8 @@ def derive_lifetime(declaration: Declaration) -> Lifetime:
 
 
 def _is_faithful(lifetime: Lifetime) -> bool:
-    computed = {Kind.HAZARD: lifetime.hazard, Kind.CUMULATIVE_HAZARD: lifetime.cumulative}
+    forms = {Kind.HAZARD: lifetime.hazard, Kind.CUMULATIVE_HAZARD: lifetime.cumulative}
+    computed = {k: lifetime.stable.value(f) for k, f in forms.items() if not f.has(sp.Integral)}
     return is_faithful(
         lifetime.declaration, lifetime.formulas, computed, lifetime.space, lifetime.points
     )

@@ -43,7 +43,7 @@ class Tails:
 
     def _growth_against(self, yardstick: sp.Expr) -> Cases | None:
         lifetime = self.lifetime
-        ratios = [form / yardstick for form in lifetime.forms(Kind.CUMULATIVE_HAZARD)]
+        ratios = [form / yardstick for form in lifetime.far_forms(Kind.CUMULATIVE_HAZARD)]
         return limit_cases(
             lifetime, ratios, 1, lifetime.hazard / yardstick.diff(lifetime.space.time)
         )
@@ -55,7 +55,7 @@ class Tails:
         index = self.index()
         if index and where(index, lambda value: sp.sympify(value == 0)) is sp.false:
             return None
-        forms = lifetime.forms(Kind.CUMULATIVE_HAZARD)
+        forms = lifetime.far_forms(Kind.CUMULATIVE_HAZARD)
         if cases := limit_cases(lifetime, forms, 1, lifetime.formulas[Kind.CUMULATIVE_HAZARD]):
             *others, (last, _) = [(sp.exp(-total), when) for total, when in cases]
             fraction = sp.Piecewise(*others, (last, True))
@@ -102,7 +102,7 @@ class Tails:
         lifetime, space = self.lifetime, self.lifetime.space
         return all(
             space.approach(1, point).area(
-                *(space.time ** (value - 1) * form for form in lifetime.forms(Kind.RELIABILITY))
+                *(space.time ** (value - 1) * form for form in lifetime.far_forms(Kind.RELIABILITY))
             )
             for value, when in cases
             if value not in (0, sp.oo)

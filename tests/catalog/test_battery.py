@@ -93,6 +93,7 @@ def counts_as_ones(right):
 )
 def test_a_planted_fault_is_caught(owner, name, plant, formula, caught_by, monkeypatch):
     monkeypatch.setattr(owner, name, plant(getattr(owner, name)))
+    monkeypatch.setattr(lifetime, "is_faithful", lambda *_: True)  # which would catch some first
     checkup = hf.Model(formula).check(3, only=caught_by)
     assert [failure.name for failure in checkup.failures] == caught_by
     assert not any(failure.detail.startswith("it raises") for failure in checkup.failures), checkup

@@ -1,6 +1,5 @@
 """What a user would ask of a model, step by step, with the judge of each answer."""
 
-import inspect
 import math
 import sys
 import zlib
@@ -57,10 +56,7 @@ class Trial:
         return getattr(self, name)(*arguments)
 
     def declared(self):
-        arguments = self.case.arguments(self.form)
-        if "support" not in inspect.signature(hf.Model).parameters:
-            arguments.pop("support", None)
-        self.model = hf.Model(**arguments)
+        self.model = hf.Model(**self.case.arguments(self.form))
         return self.model
 
     @cached_property

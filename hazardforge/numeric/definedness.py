@@ -21,7 +21,7 @@ def implied_ranges(
 
     def visit(expr: sp.Basic) -> None:
         # A piece need be defined only where it is chosen.
-        if expr in seen or expr.is_Piecewise:
+        if expr in seen or expr.is_Piecewise or isinstance(expr, sp.Integral):
             return
         seen.add(expr)
         for argument in expr.args:
