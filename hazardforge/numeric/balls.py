@@ -203,6 +203,13 @@ class Balls(Walk):
             raise Unresolved
         return both[0].union(both[1])
 
+    def nearly(
+        self, log_error: Value, shortcut: Callable[[], Value], exact: Callable[[], Value]
+    ) -> Value:
+        if type(log_error) is arb and log_error < -ctx.prec:
+            return self.add(shortcut(), arb(0, (1, -ctx.prec)))
+        return super().nearly(log_error, shortcut, exact)
+
     def finite_exp(self, x: Value) -> Value:
         if abs(x.real) > _HUGE:
             self._has_saturated = True

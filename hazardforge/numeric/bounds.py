@@ -70,8 +70,12 @@ def bounded_product(first: Bounded, *others: Bounded) -> Bounded:
     product, error = first
     for value, spread in others:
         carried = abs(product) * spread + error * (abs(value) + spread)
-        product = product * value
-        error = carried + (_ROUNDING / 2 * abs(product) + _UNDERFLOW)
+        both = product * value
+        total = carried + (_ROUNDING / 2 * abs(both) + _UNDERFLOW)
+        if np.isinf(both).any():
+            is_exact = (np.isinf(product) | np.isinf(value)) & (error < abs(product))
+            total = np.where(is_exact & (spread < abs(value)), 0.0, total)
+        product, error = both, total
     return product, error
 
 
@@ -80,19 +84,20 @@ def bounded_call(function: Callable[..., Any], *arguments: Bounded) -> Bounded:
     result = function(*values)
     error = 2 * _ROUNDING * abs(result) + _UNDERFLOW
     for i, (value, spread) in enumerate(arguments):
+        if function is np.log:
+            error = np.where((value == 0) & (spread == 0), 0.0, error)
         if isinstance(spread, float) and spread == 0:
-            if function is np.log:
-                error = np.where(value == 0, 0.0, error)
             continue
         # Twice the spread, because the shifted argument is itself rounded.
         shifted = function(*values[:i], value + 2 * spread, *values[i + 1 :])
-        moved = abs(shifted - result)
+        moved = np.where(spread == 0, 0.0, abs(shifted - result))
         error = error + moved / 2
         if ((spread > 1e-3 * abs(value)) | (moved > 1e-3)).any():
             # Where the argument has lost its digits, the other side may be far steeper.
             other = abs(function(*values[:i], value - spread, *values[i + 1 :]) - result)
             has_pole = (spread >= abs(value)) & (function is np.power and i == 0 and values[1] < 0)
-            error = np.maximum(error, np.where(np.isnan(other) | has_pole, np.inf, other))
+            other = np.where(np.isnan(other) | has_pole, np.inf, other)
+            error = np.where(spread == 0, error, np.maximum(error, other))
     return result, error
 
 

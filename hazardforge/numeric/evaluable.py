@@ -4,6 +4,7 @@ SymPy's quadrature misses narrow peaks and gives a divergent integral a finite v
 summation is slow on terms that are not hypergeometric.
 """
 
+import math
 from collections.abc import Callable, Mapping
 from itertools import pairwise
 from typing import Any
@@ -19,6 +20,7 @@ from hazardforge.numeric.stable import Stabiliser
 from hazardforge.numeric.table import unsupported_functions
 
 _STEP = "evaluating an integral or a series"
+_LOG_RANGE = 100.0  # of the times that are tried first
 
 
 def _evalf(expr: sp.Expr, bits: int, point: precise.Point) -> sp.Expr | None:
@@ -162,7 +164,13 @@ class TimeBelow(Integral):
 
     def _eval_evalf(self, prec: int) -> sp.Expr | None:
         integral, point = self._unrounded or (self, {})
-        return None if self.free_symbols else _evalf(integral, prec, point)
+        if self.free_symbols:
+            return None
+        if integral.function.has(sp.Integral):
+            with time_limit(_STEP):
+                if (found := _crossing_in_doubles(integral, point)) is not None:
+                    return sp.Float(found, 10)
+        return _evalf(integral, prec, point)
 
     def precise_value(self, point: precise.Point, digits: int) -> precise.Number:
         mp = precise.context()
@@ -185,6 +193,20 @@ class TimeBelow(Integral):
             if max(-low, high) > 1e6:
                 return mp.inf if high > 0 else mp.zero
             return mp.exp(_root(mp, gap, low, high, mp.mpf(10) ** -digits))
+
+
+def _crossing_in_doubles(integral: sp.Integral, point: precise.Point) -> float | None:
+    """The width of a step whose edge takes a quadrature; None if rounding could have moved it."""
+    time, *limits = integral.limits[0]
+    lower, upper = (precise.real_value(limit, point) for limit in limits)
+    excess = _in_doubles(_excess(integral.function), time, point)
+    low, high = max(-_LOG_RANGE, math.log(1e-15 * lower + 1e-300)), min(_LOG_RANGE, math.log(upper - lower))
+    while high - low > 1e-11:
+        ages = np.linspace(low, high, 201)
+        last = np.flatnonzero(np.r_[True, excess(lower + np.exp(ages[1:-1]))[0] < 0])[-1]
+        low, high = ages[last : last + 2]
+    values, errors = excess(lower + math.exp(low) * np.array([1 - 1e-9, 1 + 1e-9]))
+    return math.exp(low) if values[0] + errors[0] < 0 < values[1] - errors[1] else None
 
 
 def _excess(step: sp.Expr) -> sp.Expr:

@@ -1,6 +1,7 @@
 """Quadrature in mpmath over the log of the distance from the lower limit."""
 
 from collections.abc import Callable
+from functools import cache
 from itertools import pairwise
 from typing import Any
 
@@ -13,7 +14,9 @@ Integrand = Callable[[int, Number], Number]
 _FARTHEST = 1e9
 _MAX_PANELS = 300
 _MOST_RETREATS = 12
-_ELSEWHERE = (-24, -16, -12, -8, -5, 5, 8, 12, 16, 24)
+# Log distances at which hills are looked for: they cover the times of any usual unit.
+_SURVEY = [x + 0.01 for x in (-60, -42, -33, *range(-27, 28, 3), 33, 42, 60)]
+_STEEP = 100  # the fall to a neighbour at which a hill is looked at more closely
 
 
 def integrate(
@@ -43,13 +46,9 @@ def integrate(
 
     inside = [mark for mark in marks if 0 < mark < width]
     places = [mp.log(mark / (1 if mp.isinf(width) else width - mark)) for mark in inside]
-    cuts = sorted(
-        {mp.mpf(-3), mp.zero, mp.mpf(3)}
-        | {cut for x in places for cut in _cuts_around(x, integrand)}
-    )
-    sizes = {cut: abs(integrand(cut + 0.01)) for cut in cuts}
-    if not any(map(mp.isfinite, sizes.values())):
-        sizes = {mp.mpf(cut): abs(integrand(cut)) for cut in _ELSEWHERE}
+    cuts = {mp.mpf(cut) for cut in _hills(mp, integrand)}
+    cuts |= {cut for x in places for cut in _cuts_around(x, integrand)}
+    sizes = {cut: abs(integrand(cut + 1e-14)) for cut in cuts or map(mp.mpf, _SURVEY)}
     cuts = sorted(cut for cut, size in sizes.items() if mp.isfinite(size))
     if not cuts:
         return mp.nan
@@ -71,6 +70,30 @@ def integrate(
                 break
             reach *= 2.5
     return _over_panels(mp, integrand, list(pairwise(cuts)), scale, tolerance) if scale else mp.zero
+
+
+def _hills(mp: Any, integrand: Callable[[Number], Number]) -> list[float]:
+    """Return cuts that close in on each peak, however far it lies from the others."""
+
+    @cache
+    def size(x: float) -> Number:
+        value = abs(integrand(mp.mpf(x)))
+        return value if mp.isfinite(value) else mp.zero
+
+    hills = []
+    for three in zip(_SURVEY, _SURVEY[1:], _SURVEY[2:], strict=False):
+        left, top, right = three
+        if not size(left) < size(top) >= size(right):
+            continue
+        cuts = [*three]
+        while _STEEP * min(size(left), size(right)) < size(top) and right - left > 1e-3:
+            points = [left, (left + top) / 2, top, (top + right) / 2, right]
+            best = max((2, 1, 3), key=lambda i: size(points[i]))
+            left, top, right = points[best - 1 : best + 2]
+            cuts += [left, right]
+        hills.append((size(top), cuts))
+    highest = max((height for height, _ in hills), default=0)
+    return [cut for height, cuts in hills if height > mp.eps * highest for cut in cuts]
 
 
 def _cuts_around(place: Number, integrand: Callable[[Number], Number]) -> list[Number]:

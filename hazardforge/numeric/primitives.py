@@ -107,6 +107,13 @@ class IfNegative(Primitive):
     """The second argument where the first is negative, and otherwise the third."""
 
 
+class Shortcut(IfNegative):
+    """The second argument is the third to double precision only, so no mended value may use it.
+
+    Where the first is far below 0, it is also the log of the error.
+    """
+
+
 class Floor(Primitive):
     """floor(x), whose jumps are made up for by what it is added to."""
 

@@ -15,6 +15,7 @@ from flint import fmpq, fmpq_mpoly_ctx
 from sympy.functions.elementary.hyperbolic import HyperbolicFunction
 
 Sign = Callable[[sp.Expr], int]
+Powers = list[tuple[sp.Expr, sp.Expr]]  # bases and exponents
 Ratio = tuple[Any, Any]  # two of FLINT's polynomials
 
 _MOST_TERMS = 400
@@ -38,6 +39,8 @@ class Factoring:
         self._sign = sign
         self._factored: dict[sp.Expr, sp.Expr] = {}
         self._terms: dict[sp.Expr, list[sp.Expr]] = {}
+        # A power such as (1 + t/s)^k stays as it was first written: apart, its halves overflow.
+        self._spellings: dict[tuple[sp.Expr, sp.Expr], tuple[sp.Expr, Powers] | None] = {}
 
     def factored(self, expr: sp.Expr) -> sp.Expr:
         """Return the expression in lowest terms, or as it is if that would be too long."""
@@ -108,6 +111,7 @@ class Factoring:
             if exponent.is_Integer and base is not sp.E:
                 trees.append((pow, [self._prepared(base), exponent]))
                 continue
+            self._note_spelling(base, exponent)
             for part, power in self._apart(base):
                 exponents[part] = exponents.get(part, 0) + power * exponent
         for base, exponent in exponents.items():
@@ -121,10 +125,22 @@ class Factoring:
                 trees += [(pow, [self._prepared(base), whole])] if whole else []
                 # exp(-x) is taken as the plain one, since it is what survival is written in.
                 turn = -1 if base is sp.E else 1
-                trees.append(_Power(base, turn * rest, turn * (multiple - whole)))
+                spelt, others = self._spellings.setdefault((base, rest), None) or (base, [])
+                trees.append(_Power(spelt, turn * rest, turn * (multiple - whole)))
+                trees += [_Power(other, rest, -power * multiple) for other, power in others]
         return (mul, trees or [sp.S.One])
 
-    def _apart(self, base: sp.Expr) -> list[tuple[sp.Expr, sp.Expr]]:
+    def _note_spelling(self, base: sp.Expr, exponent: sp.Expr) -> None:
+        parts = sorted(self._apart(base), key=lambda part: (part[0].is_Atom, part[1] != 1))
+        (main, power), *others = parts or [(base, 1)]
+        if power != 1 or not others or not all(b.is_Symbol and e.is_Rational for b, e in others):
+            return
+        for unit in {term.as_coeff_Mul()[1] for term in self.terms(exponent)} - {1}:
+            if not any(self._spellings.get((other, unit)) for other, _ in others):
+                self._spellings.setdefault((main, unit), (base, others))
+                self._spellings |= {(other, unit): None for other, _ in others}
+
+    def _apart(self, base: sp.Expr) -> Powers:
         """Return a base as powers of its positive factors, and whatever is left."""
         if base.is_Atom:
             return [(base, sp.S.One)]

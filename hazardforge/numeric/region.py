@@ -67,7 +67,7 @@ class ValidRegion:
     def lowest(self, points: Floats) -> Lowest:
         """Search the whole support for the lowest margin."""
         count = len(points)
-        found = [self._lowest_of(index, points) for index in range(len(self.margins))]
+        found = [self._lowest_of(index, points) for index in range(len(self.margins)) if count]
         margins, ages = np.array([(np.ones(count), np.zeros(count)), *found]).transpose(1, 0, 2)
         worst, each = margins.argmin(axis=0), np.arange(count)
         return Lowest(margins[worst, each], ages[worst, each], np.maximum(worst - 1, 0))

@@ -25,6 +25,7 @@ from hazardforge.numeric.primitives import (
     LogGammaTail,
     LogPhi,
     Primitive,
+    Shortcut,
 )
 from hazardforge.numeric.signs import Range, Signs
 
@@ -165,7 +166,7 @@ class Stabiliser:
     def _early_or(self, expr: sp.Expr, plain: sp.Expr) -> sp.Expr:
         """Where logs cancel at time 0, take the log of the increment while that is small."""
         early = small_increment(expr, self._times[0], self.value) if len(self._times) == 1 else None
-        return plain if early is None else IfNegative(early[1], Log(early[0]), plain)
+        return plain if early is None else Shortcut(early[1], Log(early[0]), plain)
 
     def _log_by_structure(self, expr: sp.Expr) -> sp.Expr:
         if expr is sp.E:
@@ -217,10 +218,12 @@ class Stabiliser:
 
     def _log_of_stable(self, value: sp.Expr) -> sp.Expr:
         """Take the log of a stable form, which may be -log(p) for a p too near 1 to represent."""
+        if isinstance(-value, Expm1) and (known := _known_complement((-value).args[0])) is not None:
+            return known
         log_q = _known_complement(-value)
         if log_q is None:
             return Log(value)
-        return IfNegative(log_q - _TINY, log_q, Log(value))
+        return Shortcut(log_q - _TINY, log_q, Log(value))
 
     def _log_of_product(self, expr: sp.Mul) -> sp.Expr:
         coefficient, factors = expr.as_coeff_mul()
@@ -247,7 +250,7 @@ class Stabiliser:
         log_base = self.log(base)
         if isinstance(log_base, LogCdf):
             (y,) = log_base.args
-            ratio = IfNegative(y - _TINY, 0, y - log_base)
+            ratio = Shortcut(y - _TINY, 0, y - log_base)
         elif isinstance(log_base, LogAddExp) and 0 in log_base.args:
             y = sp.Add(*log_base.args)
             ratio = -LogAddExp(0, -y)

@@ -102,6 +102,12 @@ class Walk(ABC):
         """Choose between two forms that agree where the test is 0."""
         return negative() if self.sign(test) < 0 else other()
 
+    def nearly(
+        self, log_error: Value, shortcut: Callable[[], Value], exact: Callable[[], Value]
+    ) -> Value:
+        """Return the exact value; an arithmetic that can carry the error may take the shortcut."""
+        return shortcut() if log_error == Infinite(-1) else exact()
+
     def add(self, *terms: Value) -> Value:
         signs = {term.sign for term in terms if type(term) is Infinite}
         if len(signs) > 1:
@@ -199,7 +205,8 @@ def _symbol(walk: Walk, node: Node) -> Value:
 
 def _if_negative(walk: Walk, node: Node) -> Value:
     test, negative, other = node.parts
-    return walk.either(walk.value(test), lambda: walk.value(negative), lambda: walk.value(other))
+    choose = walk.nearly if node.expr is p.Shortcut else walk.either
+    return choose(walk.value(test), lambda: walk.value(negative), lambda: walk.value(other))
 
 
 def _operation(walk: Walk, node: Node) -> Value:
@@ -230,8 +237,8 @@ def _log_failing(w: Walk, d: Value) -> Value:
 
 
 def _log_cdf(w: Walk, y: Value) -> Value:
-    """Far below 0 it is y to thousands of digits, and exp(y) may be out of any range."""
-    return w.either(w.add(y, w.number(10**4)), lambda: y, lambda: _log_failing(w, w.exp(y)))
+    """Far below 0 it is nearly y, and exp(y) may be out of any range."""
+    return w.nearly(y, lambda: y, lambda: _log_failing(w, w.exp(y)))
 
 
 def _log_probability(

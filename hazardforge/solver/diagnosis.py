@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hazardforge.solver.finding import Finding, Status
-from hazardforge.solver.march import march, march_back
+from hazardforge.solver.march import OVERFLOWING, march, march_back
 from hazardforge.solver.newton import Climb, Floats, Objective, Stop, ascend, distinct, tolerance
 
 FAR_OUT = 12.0  # from the centre
@@ -15,7 +15,6 @@ _NEAR = np.array([-2.0, 2.0, -0.3, 0.3])
 _AROUND_CENTRE = np.array([-9.0, -4.0, 0.0, 4.0, 9.0])
 _MODERATE = 8.0
 _REMOTE = 27.0
-_OVERFLOWING = 250.0  # the product of three such parameters is beyond floating point
 _ROUNDS = 4
 _ESCAPES_FOLLOWED = 6
 # Climbs as close as this, in distance or in the cosine of their bearings, are on one ridge.
@@ -61,7 +60,7 @@ def diagnose(
             followed.append(escape)
             end = as_pole(escape) or explorer.follow(escape)
             if end.status is Status.FAILED:
-                end = as_needle(end.climb) or end
+                end = as_needle(end.climb) or explorer.out_of_range(end.climb) or end
             found.append(end)
     peaks = distinct(peaks + [f.climb for f in found if f.status is Status.CONVERGED])
     return _verdict(peaks, found) or Finding(Status.FAILED, (distinct(climbs) or climbs)[0])
@@ -155,11 +154,23 @@ class _Explorer:
             return Finding(Status.CONVERGED, climb)
         return self._march(climb) or Finding(Status.FAILED, self._last_trusted(climb))
 
+    def out_of_range(self, climb: Climb) -> Finding | None:
+        """A climb that is still going where floats end, or has levelled off far out, is at a limit.
+
+        How much is left to gain is not known.
+        """
+        offsets = climb.point - self.centre
+        reach = _REMOTE if climb.stop is Stop.FLAT else OVERFLOWING
+        if not (abs(offsets).max() > reach and self.trusted(climb)):
+            return None
+        runaways = {int(i): int(np.sign(offsets[i])) for i in np.flatnonzero(abs(offsets) > _MODERATE)}
+        return Finding(Status.BOUNDARY, climb, runaways, is_cut_short=True)
+
     def _march(self, climb: Climb) -> Finding | None:
         """The coordinate that has gone least far is the one in which the ridge is straightest."""
         distances = abs(climb.point - self.centre)
         slack = 1e-3 if self.trusted(climb) else np.inf
-        is_out_of_room = slack < np.inf and distances.max() > _OVERFLOWING
+        is_out_of_room = slack < np.inf and distances.max() > OVERFLOWING
         if is_out_of_room and (
             found := march_back(self.objective, climb, self.centre, self.trusted)
         ):
@@ -172,6 +183,8 @@ class _Explorer:
 
     def _last_trusted(self, climb: Climb) -> Climb:
         """Go back along the path to where rounding errors had not yet taken over."""
+        if self.trusted(climb):
+            return climb
         for point in climb.path[:: -max(1, len(climb.path) // 20)]:
             (visited,) = ascend(self.objective, point[None], iterations=0)
             if self.trusted(visited):

@@ -32,6 +32,7 @@ class Finding:
     other_peaks: tuple[Climb, ...] = ()
     spike: Self | None = None
     touches_zero: bool = False  # the constraint that the hazard is not negative is active
+    is_cut_short: bool = False  # a limit was not followed to where its gains can be summed
     cause: str = ""  # what happens on a spike, where no parameter's limit says it
 
     @property

@@ -21,6 +21,7 @@ _UNBOUNDED_BEYOND = 12.0
 _AGREEMENT = 1e-4  # of successive estimates of a supremum: the decimals to which it is shown
 _MOST_TO_COME = 0.05  # a longer extrapolation could hide a peak
 _STEPS_BACK = 8
+OVERFLOWING = 250.0  # the product of three parameters this far out is beyond floating point
 
 
 def march(
@@ -143,7 +144,9 @@ def _end_of_march(ridge: list[Climb], index: int, centre: Floats) -> Finding | N
     runaways = {int(i): int(np.sign(move[i])) for i in np.flatnonzero(still_moving)}
     end = replace(ridge[-1], stop=Stop.FLAT)
     distance = abs(end.point[index] - centre[index])
-    if distance > _UNBOUNDED_BEYOND and _is_steady(gains, distance):
+    # With no room left to go on, large gains that have not begun to shrink must do as evidence.
+    is_rising = abs(end.point - centre).max() > OVERFLOWING and gains[-1] >= gains[-4] > 0.1
+    if is_rising or (distance > _UNBOUNDED_BEYOND and _is_steady(gains, distance)):
         return Finding(Status.UNBOUNDED, end, runaways)
     remainder = _remainder(gains)
     if not remainder < _MOST_TO_COME:

@@ -85,6 +85,11 @@ class Explanation:
             )
         if status is Status.BOUNDARY:
             aside = f" There {loose} has no effect." if loose else ""
+            if finding.is_cut_short:
+                aside += (
+                    " Floating point cannot follow the likelihood further, so its supremum may be "
+                    "above the value shown."
+                )
             return f"{self._going(finding)}: {self._meaning_of_limit()}{aside}"
         if status is Status.UNBOUNDED:
             return (
