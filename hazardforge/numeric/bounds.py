@@ -82,6 +82,8 @@ def bounded_product(first: Bounded, *others: Bounded) -> Bounded:
 def bounded_call(function: Callable[..., Any], *arguments: Bounded) -> Bounded:
     values = [value for value, _ in arguments]
     result = function(*values)
+    if function is np.abs:
+        return result, arguments[0][1]
     error = 2 * _ROUNDING * abs(result) + _UNDERFLOW
     for i, (value, spread) in enumerate(arguments):
         if function is np.log:

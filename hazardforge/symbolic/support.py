@@ -21,6 +21,7 @@ Test = Callable[[sp.Expr, Point], bool | None]
 
 _MAX_CANDIDATES = 8
 _MOST_OPERATIONS_TO_SOLVE = 25
+_TURNS = (sp.pi / 2, sp.pi, 2 * sp.pi)
 _JUST_AFTER, _JUST_BEFORE = sp.Rational(1001, 1000), sp.Rational(999, 1000)
 
 
@@ -166,11 +167,11 @@ def _candidates(kind: Kind, expr: sp.Expr, space: Space) -> list[sp.Expr]:
 
 
 def _turning_places(kind: Kind, expr: sp.Expr, time: sp.Symbol) -> Iterator[sp.Expr]:
-    """Where a base reaches 1, an angle a quarter turn, or the formula its last value."""
+    """Where a base reaches 1, an angle a part of a turn, or the formula its last value."""
     bases = {p.base for p in expr.atoms(sp.Pow) if p.base.has(time) and not p.exp.has(time)}
     angles = {call.args[0] for call in expr.atoms(sp.tan, sp.sec, sp.sin, sp.cos)}
     targets = [(base, sp.S.One) for base in sorted(bases, key=sp.default_sort_key)]
-    targets += [(a, turn) for a in sorted(angles, key=str) for turn in (sp.pi / 2, sp.pi)]
+    targets += [(a, turn) for a in sorted(angles, key=str) for turn in _TURNS]
     targets += [(call.args[0], sp.S.One) for call in sorted(expr.atoms(sp.asin, sp.acos), key=str)]
     if kind in (Kind.CDF, Kind.RELIABILITY):
         targets += [(expr, sp.S.Zero), (expr, sp.S.One)]
