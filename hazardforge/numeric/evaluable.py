@@ -200,7 +200,10 @@ def _crossing_in_doubles(integral: sp.Integral, point: precise.Point) -> float |
     time, *limits = integral.limits[0]
     lower, upper = (precise.real_value(limit, point) for limit in limits)
     excess = _in_doubles(_excess(integral.function), time, point)
-    low, high = max(-_LOG_RANGE, math.log(1e-15 * lower + 1e-300)), min(_LOG_RANGE, math.log(upper - lower))
+    low, high = (
+        max(-_LOG_RANGE, math.log(1e-15 * lower + 1e-300)),
+        min(_LOG_RANGE, math.log(upper - lower)),
+    )
     while high - low > 1e-11:
         ages = np.linspace(low, high, 201)
         last = np.flatnonzero(np.r_[True, excess(lower + np.exp(ages[1:-1]))[0] < 0])[-1]

@@ -181,6 +181,7 @@ def _constant(x: Series) -> arb | None:
     """Return the value of a series that is one sharp number."""
     if x.is_zero():
         return arb(0)
-    if x.error is not None or not all(is_sharp(term.coefficient) for term in x.terms):
+    # To add 1 and a far smaller term would lose that term, which may be all that is left later.
+    if x.error is not None or len(x.terms) > 1 or not is_sharp(x.terms[0].coefficient):
         return None
     return x.scale.number(x)

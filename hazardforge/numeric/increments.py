@@ -28,6 +28,10 @@ def small_increment(
     It comes with a test, and holds only where that is negative. `value` gives a stable form.
     """
     logs = [call.args[0] for call in expr.atoms(sp.log) if call.has(time)]
+    if expr.is_Add and not all(term.has(time) for term in expr.args):
+        # A stable form takes the log of each factor of a term too.
+        factors = (f.as_base_exp()[0] for term in expr.args for f in sp.Mul.make_args(term))
+        logs += [base for base in factors if base.is_Add and base.has(time)]
     if not logs or expr.has(sp.Piecewise, sp.Integral, sp.Min, sp.Max):
         return None
     try:
@@ -52,7 +56,9 @@ class _Increments:
 
     def is_one_plus_small(self, expr: sp.Expr) -> bool:
         constant, rest = expr.as_independent(self._time, as_Add=True)
-        return constant == 1 and all(self.initial(term) == 0 for term in sp.Add.make_args(rest))
+        return constant in (0, 1) and all(
+            self.initial(term) == 0 for term in sp.Add.make_args(rest)
+        )
 
     def of(self, expr: sp.Expr) -> sp.Expr:
         if not expr.has(self._time):

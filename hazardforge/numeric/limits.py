@@ -131,6 +131,8 @@ class _Asymptotic(expansions.Expansions):
         (inner, lower, upper), time = expr.limits[-1], self._approach.variable
         if not expr.has(time):
             found = self._approach.integrate(expr, self._approach.point)
+            if math.isinf(found):  # perhaps only beyond the range of floats
+                raise Unsupported
             return self.number(approximate(found, _QUADRATURE_BITS))
         if len(expr.limits) > 1 or expr.function.has(time):
             raise Unsupported

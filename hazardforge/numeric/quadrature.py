@@ -70,6 +70,7 @@ def running_integral(
     panels, errors = _panel_integrals(integrand, edges, closing, is_noisy)
     # What the outermost panel holds stands for all that lies beyond it.
     errors[:, 0] += abs(panels[0, :, 0])
+    panels[:, np.isinf(panels[0, :, 0]), 0] = np.nan  # an underflow, or else no evidence
     position = np.argsort(order, axis=1)[:, : ends.shape[1]] - 1
     totals = np.take_along_axis(panels.cumsum(axis=2), position[None], axis=2)
     error = np.take_along_axis(errors.cumsum(axis=1), position, axis=1)

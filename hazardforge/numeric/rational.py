@@ -31,12 +31,12 @@ class Factoring:
 
     >>> t, a, k = sp.symbols("t a k", positive=True)
     >>> G = 1 - sp.exp(-(t**k))
-    >>> Factoring(lambda _: 0).factored(1 - 2 * G + G**2 + a * t**k - a * t * t ** (k - 1))
+    >>> Factoring(lambda _: 0, t).factored(1 - 2 * G + G**2 + a * t**k - a * t * t ** (k - 1))
     exp(-2*t**k)
     """
 
-    def __init__(self, sign: Sign) -> None:
-        self._sign = sign
+    def __init__(self, sign: Sign, variable: sp.Symbol) -> None:
+        self._sign, self._variable = sign, variable
         self._factored: dict[sp.Expr, sp.Expr] = {}
         self._terms: dict[sp.Expr, list[sp.Expr]] = {}
         # A power such as (1 + t/s)^k stays as it was first written: apart, its halves overflow.
@@ -131,14 +131,13 @@ class Factoring:
         return (mul, trees or [sp.S.One])
 
     def _note_spelling(self, base: sp.Expr, exponent: sp.Expr) -> None:
-        parts = sorted(self._apart(base), key=lambda part: (part[0].is_Atom, part[1] != 1))
-        (main, power), *others = parts or [(base, 1)]
-        if power != 1 or not others or not all(b.is_Symbol and e.is_Rational for b, e in others):
-            return
-        for unit in {term.as_coeff_Mul()[1] for term in self.terms(exponent)} - {1}:
-            if not any(self._spellings.get((other, unit)) for other, _ in others):
-                self._spellings.setdefault((main, unit), (base, others))
-                self._spellings |= {(other, unit): None for other, _ in others}
+        varying, others = sp.sift(
+            self._apart(base), lambda p: p[0].has(self._variable), binary=True
+        )
+        is_plain = all(part.is_Symbol and power.is_Rational for part, power in others)
+        if others and is_plain and [power for _, power in varying] == [1]:
+            for unit in {term.as_coeff_Mul()[1] for term in self.terms(exponent)} - {1}:
+                self._spellings.setdefault((varying[0][0], unit), (base, others))
 
     def _apart(self, base: sp.Expr) -> Powers:
         """Return a base as powers of its positive factors, and whatever is left."""

@@ -52,6 +52,9 @@ def _integral_within_the_limit(integrand: Callable[..., Any], *arguments: Any) -
 
 def load(source: str) -> Callable[..., Any]:
     """Return the function named `generated` that the source defines."""
-    namespace: dict[str, Any] = NAMESPACE | {"Any": Any, "bounded_integral": _integral_within_the_limit}
+    namespace: dict[str, Any] = NAMESPACE | {
+        "Any": Any,
+        "bounded_integral": _integral_within_the_limit,
+    }
     exec(compile(source, "<hazardforge generated>", "exec"), namespace)
     return namespace["generated"]

@@ -21,6 +21,7 @@ class Scale(ABC):
 
     def __init__(self, length: int) -> None:
         self.length = length
+        self.is_blunt = False  # whether parts of very different size have been added
 
     @abstractmethod
     def order(self, size: Size) -> int:

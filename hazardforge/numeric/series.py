@@ -15,6 +15,8 @@ Size = dict[Any, arb]
 
 # A coefficient that is wider than this stands for a bounded function, such as a sine.
 _SHARP_BITS = 36
+# The fourth power of a part this much smaller than another is lost among its digits.
+_SWALLOWED = arb((1, -300))
 
 
 class Term(NamedTuple):
@@ -183,6 +185,14 @@ def _largest(scale: "Scale", sizes: Iterable[Size | None]) -> Size | None:
     return top
 
 
+def _cancels(scale: "Scale", first: arb, second: arb, total: arb) -> bool:
+    """Parts that agree to all their hundreds of digits cancel, unless a sum has swallowed some."""
+    if 0 in total:
+        return total.is_zero() or (is_sharp(first) and is_sharp(second) and not scale.is_blunt)
+    scale.is_blunt |= abs(first) < abs(second) * _SWALLOWED or abs(second) < abs(first) * _SWALLOWED
+    return False
+
+
 def _insert(scale: "Scale", kept: list[Term], term: Term) -> None:
     for index in range(len(kept) - 1, -1, -1):
         ratio = times(term.size, kept[index].size, -1)
@@ -193,8 +203,7 @@ def _insert(scale: "Scale", kept: list[Term], term: Term) -> None:
         if order == 0:
             coefficient, size = kept.pop(index)
             total = coefficient + term.coefficient * scale.moderate(ratio)
-            # Parts that agree to all of their hundreds of digits are taken to cancel.
-            if not (0 in total and is_sharp(coefficient) and is_sharp(term.coefficient)):
+            if not _cancels(scale, coefficient, term.coefficient, total):
                 _insert(scale, kept, scale.normal(Term(total, size)))
             return
     kept.insert(0, term)

@@ -212,6 +212,8 @@ class Stabiliser:
         if isinstance(expr, sp.cosh):
             x = self.value(expr.args[0])
             return IfNegative(x**2 - 1, Log1p(2 * sp.sinh(x / 2) ** 2), LogAddExp(x, -x) - Log(2))
+        if isinstance(expr, Expm1) and self._sign(expr) > 0:
+            return expr.args[0] + LogCdf(self.log(expr.args[0]))
         if isinstance(expr, Expit):
             return -LogAddExp(0, -expr.args[0])
         return self._log_of_stable(self.value(expr))

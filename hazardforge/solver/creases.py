@@ -32,6 +32,8 @@ ROUGH_STEPS = 20  # enough to rank climbs; more would be spent in zigzags across
 _PLACES, _NEIGHBOURS = 32, 12
 _ON_A_CREASE = 1e-3
 _MOST_ROUNDS = 8
+# A search that has made this many steps is wandering on a ridge, and goes on only with its best.
+_MANY_STEPS = 800
 _INNER = 6.0  # from the centre; a parameter that ran further out may be needed elsewhere
 
 
@@ -47,6 +49,7 @@ class Creases:
         constants: Floats,
     ) -> None:
         self._plain, self._jumps = objective, [switch.jumps for switch in moving.values()]
+        self._steps = 0
         failed = [group for group in groups if group.kind in FAILURE_KINDS] or groups
         # Where the hazard is continuous, the terms of survival have no creases.
         rows = [
@@ -65,6 +68,7 @@ class Creases:
 
     def objective(self, points: Floats, climbs: Indices) -> tuple[Floats, Floats, Floats]:
         """The objective, undefined where a jump leaves too few failures on one side."""
+        self._steps += 1
         value, gradient, hessian = self._plain(points, climbs)
         for index in np.flatnonzero(self._jumps).tolist():
             above = (self._switches.at_rows(index, self._failures, points)[0] > 0) @ self._weights
@@ -99,7 +103,7 @@ class Creases:
                 if climb.value > leaders[0].value - 1
                 and all(abs(climb.value - value) > tolerance(value) for value in searched)
             ]
-            if not fresh:
+            if not fresh or (self._steps > _MANY_STEPS and leaders[0].stop is not Stop.PEAK):
                 break
             searched.append(fresh[0].value)
             for index, distances in enumerate(self._distances(fresh[0].point)):
@@ -157,7 +161,10 @@ class Creases:
         found = [self.finished(climb) for climb in ranked[:2]]
         found += [climb for climb in ranked[2:] if climb.stop is Stop.PEAK][:3]
         for climb in [c for c in ranked[2:] if c.stop is not Stop.PEAK][:_MOST_ROUNDS]:
-            if (leaders := _leaders(found)) and climb.value < leaders[0].value - 0.1:
+            leaders = _leaders(found)
+            if (leaders and climb.value < leaders[0].value - 0.1) or (
+                self._steps > _MANY_STEPS and (leaders or len(found) > 4)
+            ):
                 break
             found.append(self.finished(climb))
         return found

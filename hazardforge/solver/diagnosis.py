@@ -1,12 +1,12 @@
 """Deciding what a set of climbs has found: a maximum, a limit, a ridge, or no bound at all."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from hazardforge.solver.finding import Finding, Status
-from hazardforge.solver.march import OVERFLOWING, march, march_back
+from hazardforge.solver.march import OVERFLOWING, Walks, march, march_back
 from hazardforge.solver.newton import Climb, Floats, Objective, Stop, ascend, distinct, tolerance
 
 FAR_OUT = 12.0  # from the centre
@@ -16,7 +16,7 @@ _AROUND_CENTRE = np.array([-9.0, -4.0, 0.0, 4.0, 9.0])
 _MODERATE = 8.0
 _REMOTE = 27.0
 _ROUNDS = 4
-_ESCAPES_FOLLOWED = 6
+_ESCAPES_FOLLOWED = 6  # one that leads to no clear end is dear, and counts twice
 # Climbs as close as this, in distance or in the cosine of their bearings, are on one ridge.
 _SAME_PLACE, _SAME_DIRECTION = 0.1, 0.95
 
@@ -55,12 +55,15 @@ def diagnose(
             as_pole(escape) or as_needle(escape)
         ):
             continue
-        is_known = (explorer.explains(*known, escape) for known in zip(followed, found, strict=True))
-        if len(found) < _ESCAPES_FOLLOWED and not any(is_known):
+        is_known = (
+            explorer.explains(*known, escape) for known in zip(followed, found, strict=True)
+        )
+        effort = len(found) + sum(f.status is Status.FAILED or f.is_cut_short for f in found)
+        if effort < _ESCAPES_FOLLOWED and not any(is_known):
             followed.append(escape)
             end = as_pole(escape) or explorer.follow(escape)
             if end.status is Status.FAILED:
-                end = as_needle(end.climb) or explorer.out_of_range(end.climb) or end
+                end = as_needle(end.climb) or explorer.out_of_range(end.climb, escape) or end
             found.append(end)
     peaks = distinct(peaks + [f.climb for f in found if f.status is Status.CONVERGED])
     return _verdict(peaks, found) or Finding(Status.FAILED, (distinct(climbs) or climbs)[0])
@@ -111,6 +114,7 @@ class _Explorer:
     trusted: Callable[[Climb], bool]
     as_needle: Callable[[Climb], Finding | None]
     climbs: list[Climb]
+    walks: Walks = field(default_factory=dict)
 
     def explains(self, leader: Climb, finding: Finding, climb: Climb) -> bool:
         """Whether a climb went up a known spike, or trails a `leader` that led to the `finding`."""
@@ -132,6 +136,7 @@ class _Explorer:
         return bool(abs(second).max() > _MODERATE and cosine > _SAME_DIRECTION)
 
     def follow(self, climb: Climb) -> Finding:
+        is_lost = False  # whether rounding errors had taken over in the round before
         for _ in range(_ROUNDS):
             climb = _unless_on_a_ridge(self.objective, climb)
             if climb.stop is Stop.PEAK and self.trusted(climb):
@@ -142,6 +147,9 @@ class _Explorer:
                 found := self._march(climb) or self.as_needle(climb)
             ):
                 return found
+            if not self.trusted(climb) and is_lost:
+                return Finding(Status.FAILED, self._last_trusted(climb))
+            is_lost = not self.trusted(climb)
             places, probes = self._profiles(climb.point)
             best = max((probe for row in probes for probe in row), key=lambda probe: probe.value)
             if best.value <= climb.value + tolerance(climb.value):
@@ -154,16 +162,19 @@ class _Explorer:
             return Finding(Status.CONVERGED, climb)
         return self._march(climb) or Finding(Status.FAILED, self._last_trusted(climb))
 
-    def out_of_range(self, climb: Climb) -> Finding | None:
-        """A climb that is still going where floats end, or has levelled off far out, is at a limit.
+    def out_of_range(self, climb: Climb, escape: Climb) -> Finding | None:
+        """A climb that floating point cannot follow further out is at a limit, of unknown height.
 
-        How much is left to gain is not known.
+        `climb` is the last point that was trusted on the way from `escape`.
         """
         offsets = climb.point - self.centre
-        reach = _REMOTE if climb.stop is Stop.FLAT else OVERFLOWING
+        reach = OVERFLOWING if climb.stop is Stop.CLIMBING else _REMOTE
+        if not self.trusted(escape):
+            reach = FAR_OUT
         if not (abs(offsets).max() > reach and self.trusted(climb)):
             return None
-        runaways = {int(i): int(np.sign(offsets[i])) for i in np.flatnonzero(abs(offsets) > _MODERATE)}
+        far = np.flatnonzero(abs(offsets) > _MODERATE)
+        runaways = {int(i): int(np.sign(offsets[i])) for i in far}
         return Finding(Status.BOUNDARY, climb, runaways, is_cut_short=True)
 
     def _march(self, climb: Climb) -> Finding | None:
@@ -176,7 +187,7 @@ class _Explorer:
         ):
             return found
         for index in (int(i) for i in np.argsort(distances) if distances[i] > 3):
-            found = march(self.objective, climb, index, self.centre, self.trusted)
+            found = march(self.objective, climb, index, self.centre, self.trusted, self.walks)
             if found and (found.status is Status.UNBOUNDED or found.value > climb.value - slack):
                 return found
         return None
@@ -185,11 +196,15 @@ class _Explorer:
         """Go back along the path to where rounding errors had not yet taken over."""
         if self.trusted(climb):
             return climb
-        for point in climb.path[:: -max(1, len(climb.path) // 20)]:
-            (visited,) = ascend(self.objective, point[None], iterations=0)
+        last, low, high = replace(climb, value=-np.inf), -1, len(climb.path) - 1
+        while high - low > max(1, len(climb.path) // 30):
+            middle = (low + high) // 2
+            (visited,) = ascend(self.objective, climb.path[middle][None], iterations=0)
             if self.trusted(visited):
-                return visited
-        return replace(climb, value=-np.inf)
+                last, low = visited, middle
+            else:
+                high = middle
+        return last
 
     def _profiles(self, point: Floats) -> tuple[Floats, list[list[Climb]]]:
         """Hold each coordinate at several places in turn, and maximise over the others."""

@@ -23,9 +23,17 @@ _MOST_TO_COME = 0.05  # a longer extrapolation could hide a peak
 _STEPS_BACK = 8
 OVERFLOWING = 250.0  # the product of three parameters this far out is beyond floating point
 
+# Walks that were made already, by coordinate, direction and start: a longer climb repeats them.
+Walks = dict[tuple[float, ...], list[Climb] | Finding | None]
+
 
 def march(
-    objective: Objective, climb: Climb, index: int, centre: Floats, trusted: Callable[[Climb], bool]
+    objective: Objective,
+    climb: Climb,
+    index: int,
+    centre: Floats,
+    trusted: Callable[[Climb], bool],
+    walks: Walks,
 ) -> Finding | None:
     """March along coordinate `index`, the way that `climb` went; None if that decides nothing."""
     direction = np.sign(climb.point[index] - centre[index])
@@ -35,8 +43,9 @@ def march(
     for reach in sorted({max(_SETS_OUT_AT, distances[-1] - 20), _SETS_OUT_AT}, reverse=True):
         near = np.flatnonzero(distances <= reach)
         guess = climb.path[min(near[-1] + 1, len(distances) - 1) if near.size else 0]
-        walked = _walk(objective, climb, guess, index, centre, trusted)
-        if not isinstance(walked, list):
+        if (key := (index, direction, *guess)) not in walks:
+            walks[key] = _walk(objective, climb, guess, index, centre, trusted)
+        if not isinstance(walked := walks[key], list):
             return walked
         if len(ridge := walked) >= _FEWEST_STEPS:
             break

@@ -44,6 +44,7 @@ class Search:
         self._out_of_reach = 10 + 10 * sampling_ratio(problem.groups)
         self.full = self._quick = Likelihood(terms, coordinates, problem.groups)
         self.climbs: list[Climb] = []  # of the last run
+        self._trust: dict[tuple[float, ...], bool] = {}
         if problem.summary is not problem.groups:
             self._quick = Likelihood(terms, coordinates, problem.summary)
 
@@ -121,7 +122,9 @@ class Search:
         return as_point_mass(self._data, climb, centre) or as_needle(self.full, climb)
 
     def _is_trusted(self, climb: Climb) -> bool:
-        return self.confirms(climb.point, climb.value)
+        if (key := (climb.value, *climb.point)) not in self._trust:
+            self._trust[key] = self.confirms(climb.point, climb.value)
+        return self._trust[key]
 
     def screen(self, candidates: Floats) -> Floats:
         values, gradients, _ = self._quick(candidates, np.zeros(len(candidates), np.intp))

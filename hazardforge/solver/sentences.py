@@ -83,13 +83,13 @@ class Explanation:
                 f"The maximum lies on the edge of the valid region{edge}: the data pull the hazard "
                 "down to 0 at some time."
             )
+        if finding.is_cut_short:
+            return (
+                f"The likelihood rises as {self._going(finding)}, for as far as floating point can "
+                f"follow it, so its supremum may be above the value shown. {_SIMPLIFY}"
+            )
         if status is Status.BOUNDARY:
             aside = f" There {loose} has no effect." if loose else ""
-            if finding.is_cut_short:
-                aside += (
-                    " Floating point cannot follow the likelihood further, so its supremum may be "
-                    "above the value shown."
-                )
             return f"{self._going(finding)}: {self._meaning_of_limit()}{aside}"
         if status is Status.UNBOUNDED:
             return (

@@ -35,7 +35,7 @@ class Integrator:
         self._depth = 0
         # Shared with the integrators of sub-problems, so that a hopeless search ends early.
         self._tries = iter(range(tries))
-        self._algebra = Factoring(self._sign)
+        self._algebra = Factoring(self._sign, variable)
 
     def _inner(self, variable: sp.Symbol, probes: list[Point], depth: int) -> "Integrator":
         inner = Integrator(variable, probes, self._ask_sympy)

@@ -13,7 +13,9 @@ from itertools import combinations
 import numpy as np
 import sympy as sp
 
+from hazardforge.cache import keep_nothing_in_progress
 from hazardforge.deadlines import time_limit
+from hazardforge.errors import TimeLimitError
 from hazardforge.numeric.landmarks import isolate
 from hazardforge.numeric.limits import Approach
 from hazardforge.numeric.precise import holds, real_value
@@ -28,6 +30,7 @@ Cases = list[tuple[sp.Expr, sp.Basic]]  # (value, condition); the conditions exc
 
 _POINTS = 36  # moderate ones, and as many again that are spread widely
 _FIRST_POINTS = 12
+_SECONDS = 3.0
 _SHARE_DECIDED = 0.8  # with fewer points decided, the others might hide another kind of limit
 _MOST_OPERATIONS_FOR_SYMPY = 30  # on a larger formula its `limit` seldom ends
 
@@ -43,8 +46,12 @@ def limit_cases(
     space, region = lifetime.space, lifetime.validity.region
     points = np.vstack([lifetime.points, space.sample(_POINTS, 1.5), space.sample(_POINTS, 3.0, 1)])
     points = points[region.contains(points)] if space.parameters else points[:1]
-    with time_limit("finding how the model behaves at the ends of its support"):
-        return _cases(_Problem(tuple(forms), model, space, side), points)
+    try:
+        with time_limit("finding a limit", _SECONDS):
+            return _cases(_Problem(tuple(forms), model, space, side), points)
+    except TimeLimitError:
+        keep_nothing_in_progress()
+        return None
 
 
 def as_expression(cases: Cases) -> sp.Expr:
@@ -73,9 +80,11 @@ class _Problem:
             for part in (self.space.start, self.space.end, self.expr, *self.forms)
         )
         # At a special value, parts can cancel to every order, which only algebra sees.
-        algebra = Factoring(self.space.signs.sign)
+        algebra = Factoring(self.space.signs.sign, self.space.time)
         forms += [algebra.factored(f) for f in forms if not f.has(sp.Integral, sp.Piecewise)]
-        return _Problem((*dict.fromkeys(forms),), expr, replace(self.space, start=start, end=end), self.side)
+        return _Problem(
+            (*dict.fromkeys(forms),), expr, replace(self.space, start=start, end=end), self.side
+        )
 
     def log_limits(self, points: Floats) -> Floats:
         """NaN where a limit is undecided."""
@@ -104,8 +113,10 @@ def _cases(
                 general = special and _cases(inside, points)
                 return _joined([(special, sp.Eq(symbol, edge)), (general, sp.Ne(symbol, edge))])
     if logs is None:
-        logs = problem.log_limits(points[:_FIRST_POINTS])
-        # Most hopeless cases show it at once, and a point may cost a quadrature.
+        # Most hopeless cases show it at once, and each of their points is expanded in full.
+        if np.isnan(logs := problem.log_limits(points[:3])).all():
+            return None
+        logs = np.r_[logs, problem.log_limits(points[3:_FIRST_POINTS])]
         if np.isnan(logs).sum() > len(logs) / 2:
             return None
         if np.isfinite(logs).all() and _finite_value(problem, points[: len(logs)], logs) is None:

@@ -40,7 +40,7 @@ def tidy(expr: sp.Expr, space: Space, points: Floats, seconds: float = 2) -> sp.
 def shortest_form(expr: sp.Expr, space: Space, points: Floats) -> sp.Expr:
     """The body of `tidy`, for callers that are already under a time limit."""
     signed = expr.replace(sp.Abs, lambda x: space.signs.sign(x) * x or sp.Abs(x))
-    factored = sp.powsimp(Factoring(space.signs.sign).factored(signed), combine="exp")
+    factored = sp.powsimp(Factoring(space.signs.sign, space.time).factored(signed), combine="exp")
     upper = expr.replace(sp.lowergamma, lambda a, x: sp.gamma(a) - sp.uppergamma(a, x))
     forms = [factored, sp.expand_mul(upper), *([sp.gammasimp(expr)] if expr.has(sp.gamma) else [])]
     if sp.count_ops(expr) < 60:

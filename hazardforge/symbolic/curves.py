@@ -257,7 +257,7 @@ class Curves:
                 if (done & is_inside & ~(abs(wanted - height) < max(within, 1e-3))).any():
                     break
                 result[active[done]] = moved[done]
-                active, previous = active[~done], 2 * abs(moved - guess)[~done]
+                active, previous = active[~done], 1.8 * abs(moved - guess)[~done]
                 guess, low, high, wanted = np.array([moved, low, high, wanted])[:, ~done]
         raise DerivationError("the quantile did not converge at these parameter values.")
 

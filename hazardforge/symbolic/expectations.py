@@ -193,7 +193,9 @@ class _LogIntegrand:
 
 def _mesh(curves: Curves, low: float, high: float, offset: float) -> Floats:
     """Log ages inside (low, high): quantiles for the bulk, and steps far out into both tails."""
-    bulk = curves.log_ages_near(tuple(log_add_exp(np.array(_MESH_HEIGHTS), np.log(offset)).tolist()))
+    bulk = curves.log_ages_near(
+        tuple(log_add_exp(np.array(_MESH_HEIGHTS), np.log(offset)).tolist())
+    )
     bulk = np.r_[bulk, low, high]
     bulk = bulk[np.isfinite(bulk)] if np.isfinite(bulk).any() else np.zeros(1)
     mesh = np.r_[bulk, bulk.min() - _OUTWARDS, bulk.max() + _OUTWARDS]

@@ -33,7 +33,9 @@ def is_faithful(
     closed = {kind: form for kind, form in shown.items() if not form.has(sp.Integral)}
     arrays = {kind: space.function(form, space.time) for kind, form in computed.items()}
     # A model that is made of models may hold an integral, and then each value is a quadrature.
-    count, offsets = (1, _OFFSETS[1:3]) if declaration.expr.has(sp.Integral) else (_POINTS, _OFFSETS)
+    count, offsets = (
+        (1, _OFFSETS[1:3]) if declaration.expr.has(sp.Integral) else (_POINTS, _OFFSETS)
+    )
     for values in points[:count] if closed or arrays else ():
         point = space.point(values)
         times = space.times(point, offsets)

@@ -17,6 +17,7 @@ from hazardforge.numeric.table import unsupported_functions
 from hazardforge.symbolic.checks import same_function, tidy
 from hazardforge.symbolic.faithfulness import is_faithful
 from hazardforge.symbolic.integration import bound_variable, integrate_from_start, unevaluated
+from hazardforge.symbolic.powers import multiplied_out
 from hazardforge.symbolic.refusals import refuse_unless_lifetime
 from hazardforge.symbolic.space import Floats, Space
 from hazardforge.symbolic.support import counted_from, find_support, restrict
@@ -73,16 +74,22 @@ class Lifetime:
 
         They are monotone, so their values after whole periods decide limits and convergence.
         """
-        forms = self.forms(kind)
-        if self.space.end is not sp.oo:
-            return forms
-        return tuple(at_whole_periods(form, self.space.time) for form in forms)
+        return _far_forms(self.forms(kind), self.space)
 
     def everywhere(self, kind: Kind) -> sp.Expr:
         """Return a formula that holds outside the support too."""
         before = int(kind is Kind.RELIABILITY)
         after = {Kind.RELIABILITY: 0, Kind.CDF: 1, Kind.DENSITY: 0}.get(kind, sp.oo)
         return extend(self.formulas[kind], self.space, before, after)
+
+
+@lru_cache(maxsize=64)
+def _far_forms(forms: tuple[sp.Expr, ...], space: Space) -> tuple[sp.Expr, ...]:
+    if space.end is sp.oo:
+        forms = tuple(at_whole_periods(form, space.time) for form in forms)
+    # In G*(2 - G) every term of an endless expansion of G cancels, which only algebra sees.
+    plain = [form for form in forms if not form.has(sp.Integral, sp.Piecewise)]
+    return tuple(dict.fromkeys((*forms, *(multiplied_out(form, space.time) for form in plain[:1]))))
 
 
 @lru_cache(maxsize=64)

@@ -1,8 +1,11 @@
 """Normal forms for products of powers. SymPy's general ones are a hundred times slower."""
 
+import math
 from functools import lru_cache
 
 import sympy as sp
+
+_MOST_TERMS = 16
 
 
 @lru_cache(maxsize=4096)
@@ -65,3 +68,33 @@ def neat_powers(expr: sp.Expr) -> sp.Expr:
         expr.replace(lambda e: e.is_Pow and not e.exp.is_Integer, taken_apart),
         key=sp.count_ops,
     )
+
+
+def multiplied_out(expr: sp.Expr, time: sp.Symbol) -> sp.Expr:
+    """Multiply out the short products of sums, with each probability written as 1 less its tail.
+
+    >>> t, a = sp.symbols("t a", positive=True)
+    >>> multiplied_out(sp.log(sp.erf(t) * (2 - sp.erf(t))) ** a, t)
+    log(1 - erfc(t)**2)**a
+    """
+
+    def is_short_product(part: sp.Basic) -> bool:
+        powers = (factor.as_base_exp() for factor in sp.Mul.make_args(part))
+        sums = [(len(b.args), e) for b, e in powers if b.is_Add and e.is_Integer and b.has(time)]
+        return 1 < math.prod(count ** max(int(e), 0) for count, e in sums) <= _MOST_TERMS
+
+    expr = expr.replace(sp.lowergamma, lambda a, x: sp.gamma(a) - sp.uppergamma(a, x))
+    return expr.replace(sp.erf, lambda x: 1 - sp.erfc(x)).replace(
+        lambda part: (part.is_Mul or part.is_Pow) and is_short_product(part),
+        lambda part: sp.Add(*_terms_of(part, time)),
+    )
+
+
+def _terms_of(product: sp.Expr, time: sp.Symbol) -> list[sp.Expr]:
+    terms = [sp.S.One]
+    for factor in sp.Mul.make_args(product):
+        base, exponent = factor.as_base_exp()
+        is_sum = base.is_Add and base.has(time) and exponent.is_Integer and exponent > 0
+        for choices in [base.args] * int(exponent) if is_sum else [(factor,)]:
+            terms = [term * choice for term in terms for choice in choices]
+    return terms

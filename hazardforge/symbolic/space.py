@@ -1,9 +1,10 @@
 """Where a formula lives: the domains of its parameters, and the times that it covers."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -76,7 +77,15 @@ class Space:
 
     def approach(self, side: int, point: Point) -> Approach:
         """Return time nearing the start of the support (side -1) or its end (side 1)."""
-        return Approach(self.time, self.end if side > 0 else self.start, side, point, real_value)
+        edge = self.end if side > 0 else self.start
+        return Approach(self.time, edge, side, point, self._constant_integral)
+
+    def _constant_integral(self, integral: sp.Expr, point: Mapping[sp.Symbol, Any]) -> float:
+        if integral.free_symbols <= set(self.symbols) and not integral.has(sp.oo):
+            value, error = _as_function(integral, self).bounded(*map(point.get, self.symbols))
+            if error < 2e-13 * abs(value):
+                return float(value)
+        return real_value(integral, point)
 
     def times(self, point: Point, offsets: Sequence[float] = (0.37, 1.3, 3.1)) -> list[float]:
         """Return some times inside the support."""
@@ -84,6 +93,11 @@ class Space:
         if math.isinf(end):
             return [start + offset * max(1.0, start) for offset in offsets]
         return [start + (end - start) * offset / (1 + offset) for offset in offsets]
+
+
+@lru_cache(maxsize=64)
+def _as_function(expr: sp.Expr, space: Space) -> ArrayFunction:
+    return space.function(space.stable.value(expr))
 
 
 def draw(

@@ -23,7 +23,10 @@ class Fault(Exception):
 
 @dataclass(frozen=True)
 class Question:
-    """Only `ask` is timed. `judge` takes its answer, and raises a `Fault` unless that is right."""
+    """Only `ask` is timed. `judge` takes its answer, and raises a `Fault` unless that is right.
+
+    It may return a remark on a right answer, for the summary to count.
+    """
 
     label: str
     ask: Callable
@@ -57,7 +60,7 @@ def examine(case, step, questions, announce=lambda label: None):
     `announce` is told the label of each question as it is asked, and None when it is answered.
     """
     process, faults, cpu, wall = psutil.Process(), [], 0.0, 0.0
-    began = processor_seconds(process)
+    began, remark = processor_seconds(process), ""
     try:
         for question in questions():
             announce(question.label)
@@ -68,13 +71,16 @@ def examine(case, step, questions, announce=lambda label: None):
                 fault = _fault_of(error)
             cpu, wall = cpu + processor_seconds(process), wall + time.perf_counter()
             announce(None)
-            if fault := fault or _verdict(question, answer):
-                faults.append((fault.outcome, f"{question.label}: {fault}"))
+            verdict = fault or _verdict(question, answer)
+            if isinstance(verdict, Fault):
+                faults.append((verdict.outcome, f"{question.label}: {verdict}"))
+            else:
+                remark = verdict or remark
     except Unsettled as doubt:
         faults.append((Outcome.ORACLE_UNDECIDED, str(doubt)))
     if cpu > SLOW_SECONDS:
         faults.append((Outcome.SLOW, f"{cpu:.1f} s"))
-    outcome, detail = min(faults, key=lambda fault: fault[0].rank, default=(Outcome.OK, ""))
+    outcome, detail = min(faults, key=lambda fault: fault[0].rank, default=(Outcome.OK, remark))
     if len(faults) > 1:
         detail += f" (and {len(faults) - 1} more)"
     oracle_cpu = max(0.0, processor_seconds(process) - began - cpu)
@@ -83,10 +89,9 @@ def examine(case, step, questions, announce=lambda label: None):
 
 def _verdict(question, answer):
     try:
-        question.judge(answer)
+        return question.judge(answer)
     except Fault as fault:
         return fault
-    return None
 
 
 def _fault_of(error):

@@ -85,11 +85,13 @@ def summary(results):
     flawed = len({r.model for r in results if r.outcome is not Outcome.OK})
     fitted = " and fitted" if "fit" in by_step else ""
     missed = shortfalls(results)
+    statuses = Counter(r.detail for r in by_step.get("fit", ()) if r.outcome is Outcome.OK)
     return "\n".join(
         [
             *lines,
             f"Models: {models}; ok in every step: {models - flawed}; "
             f"accepted{fitted}: {share_accepted(results):.1%}",
+            f"Fits: {', '.join(f'{n} {status}' for status, n in statuses.most_common()) or 'none'}",
             f"Slowest: {slowest.step} of {slowest.model}, {slowest.cpu:.1f} s of processor time "
             f"({slowest.wall:.1f} s by the clock)",
             f"Processor time for a model: engine {sum(r.cpu for r in results) / models:.2f} s, "

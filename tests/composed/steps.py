@@ -194,7 +194,7 @@ class Trial:
         if fit.status == "failed":
             raise Fault(Outcome.UNDECIDED, f"{found}; {' '.join(fit.notes)}")
         if fit.status == "unbounded":
-            return
+            return fit.status
         at_truth = self.oracle.log_likelihood(self.case.values, *sample)
         if not fit.loglik >= at_truth - 1e-6:
             raise Fault(Outcome.WRONG, f"{found}, below {at_truth} at the true values")
@@ -202,6 +202,8 @@ class Trial:
             there = self.oracle.log_likelihood(fit.params, *sample)
             if not abs(fit.loglik - there) <= 1e-6 + 1e-9 * abs(fit.loglik):
                 raise Fault(Outcome.WRONG, f"{found}, where it is {there}")
+        is_open = any("supremum may be above" in note for note in fit.notes)
+        return f"{fit.status} of unknown height" if is_open else fit.status
 
 
 def _near_time(point, probability):
