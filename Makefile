@@ -28,6 +28,7 @@ lint: $(VENV)/installed-dev
 bench: $(PEERS)/installed
 	$(PEERS)/$(SCRIPTS)/python benchmarks/fit_speed.py
 	$(PEERS)/$(SCRIPTS)/python benchmarks/scaling.py
+	$(PEERS)/$(SCRIPTS)/python benchmarks/precision.py
 	HAZARDFORGE_CACHE=off $(PEERS)/$(SCRIPTS)/python benchmarks/corpus.py
 
 $(PEERS)/installed: pyproject.toml benchmarks/requirements.txt

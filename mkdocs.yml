@@ -43,5 +43,6 @@ nav:
       - api.md
       - migrating.md
   - Inside:
+      - accuracy.md
       - performance.md
       - architecture.md

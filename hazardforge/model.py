@@ -13,7 +13,7 @@ from hazardforge.data.files import catalog_files
 from hazardforge.data.inputs import as_life_data
 from hazardforge.decisions.faces import CostFormulas
 from hazardforge.errors import ModelError, ParameterError
-from hazardforge.formula.declaration import Declaration, Kind, declare
+from hazardforge.formula.declaration import Declaration, Kind
 from hazardforge.formula.names import canonical_name
 from hazardforge.generators import Generators
 from hazardforge.inference.distribution import Distribution, Family
@@ -74,10 +74,7 @@ class Model(CostFormulas, Generators, Checks, Simulations, ModelViews):
                 f'entry, or "h = {formula}" for a constant hazard.'
             )
         ((kind, form),) = given
-        if support is None:
-            declaration = declaration_of(form, kind, params, variable)
-        else:
-            declaration = declare(form, kind, params, variable, support)
+        declaration = declaration_of(form, kind, params, variable, support)
         self._derive(with_covariates(declaration, covariates), name, names_of(covariates))
         # Results are given in the caller's own symbols.
         written = (*(support if isinstance(support, list | tuple) else ()), form)

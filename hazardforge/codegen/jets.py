@@ -16,6 +16,7 @@ from hazardforge.numeric.landmarks import switches
 from hazardforge.numeric.primitives import (
     Exp,
     Expit,
+    FirstZero,
     IfNegative,
     LogAddExp,
     LogCdf,
@@ -73,6 +74,12 @@ class Jets:
             return expr
         if isinstance(expr, sp.Integral):
             return self._integral(expr)[()]
+        if isinstance(expr, FirstZero):
+            columns = [symbol for symbol in self._data if expr.has(symbol)]
+            names = [*(str(self._values[column]) for column in columns), *self.parameter_names]
+            call = ", ".join([self._helper(expr.args[0], [expr.AGE, *columns]), *names])
+            level = program.level(*map(self._value, columns)) | Level.PARAMETERS
+            return program.define(f"first_zero({call})", level)
         if isinstance(expr, sp.Piecewise | IfNegative):
             return self._choose([(self._value(value), when) for value, when in self._cases(expr)])
         values = [self._value(argument) for argument in expr.args]

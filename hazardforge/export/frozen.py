@@ -142,7 +142,8 @@ def _settled(values: Floats, errors: Floats) -> float:
     # Of the values that have settled, take the one with the least rounding error and drift.
     settled = abs(values[1:] - values[-1]) <= errors[1:] + errors[-1] + abs(steps[-1])
     settled = np.logical_and.accumulate(settled[::-1])[::-1]
-    return float(values[1:][np.argmin(np.where(settled, abs(steps) + errors[1:], np.inf))])
+    drifts = np.r_[np.maximum(abs(steps[1:]) - errors[2:], 0), abs(steps[-1])]
+    return float(values[1:][np.argmin(np.where(settled, drifts + errors[1:], np.inf))])
 
 
 def _exponential(values: Any) -> Any:

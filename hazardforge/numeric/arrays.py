@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from hazardforge.numeric import precise
 from hazardforge.numeric.bounds import BoundedFunction, Floats
 from hazardforge.numeric.integrals import LogTimeIntegral
-from hazardforge.numeric.primitives import IfNegative
+from hazardforge.numeric.primitives import FirstZero, IfNegative
 from hazardforge.numeric.runtime import define, function_name, load
 
 __all__ = ["ArrayFunction", "Floats"]
@@ -91,6 +91,11 @@ class _Writer:
         if isinstance(expr, IfNegative):
             test, negative, other = map(self._name, expr.args)
             return f"bounded_choice({negative}, ({test}[0] < 0, 0.0), {other}, (True, 0.0))"
+        if isinstance(expr, FirstZero):
+            symbols = sorted(expr.free_symbols, key=str)
+            operands, name = self._listed(symbols), f"integrand{len(self._lines)}"
+            self._lines.append(_Writer((expr.AGE, *symbols)).source(expr.args[0], name))
+            return f"bounded_first_zero({name}, {operands})"
         if isinstance(expr, sp.ITE | sp.Not):
             return self._name(expr.to_nnf(simplify=False))
         if isinstance(expr, sp.Integral):

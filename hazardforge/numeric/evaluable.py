@@ -16,6 +16,7 @@ from hazardforge.deadlines import time_limit
 from hazardforge.numeric import precise
 from hazardforge.numeric.arrays import ArrayFunction
 from hazardforge.numeric.landmarks import landmarks
+from hazardforge.numeric.precise_quadrature import rising_zero
 from hazardforge.numeric.stable import Stabiliser
 from hazardforge.numeric.table import unsupported_functions
 
@@ -23,7 +24,7 @@ _STEP = "evaluating an integral or a series"
 _LOG_RANGE = 100.0  # of the times that are tried first
 
 
-def _evalf(expr: sp.Expr, bits: int, point: precise.Point) -> sp.Expr | None:
+def evaluated(expr: sp.Expr, bits: int, point: precise.Point) -> sp.Expr | None:
     """Return the value as a SymPy number, or None to leave the expression as it is."""
     with time_limit(_STEP):
         mp, value = precise.context(), precise.evaluate(expr, point, max(15, int(bits / 3.33)))
@@ -94,7 +95,7 @@ class Integral(sp.Integral):
             return None
         integral, point = self._unrounded or (self, {})
         is_plain = not integral.function.has(sp.Integral, sp.I)
-        if is_plain and (found := _evalf(integral, prec, point)) is not None:
+        if is_plain and (found := evaluated(integral, prec, point)) is not None:
             return found
         # A nested or oscillating integral would take minutes in full, so it gets ten digits.
         with time_limit(_STEP):
@@ -144,7 +145,7 @@ class Series(sp.Sum):
     """An infinite sum that is evaluated by adding its terms."""
 
     def _eval_evalf(self, prec: int) -> sp.Expr | None:
-        return None if self.free_symbols else _evalf(self, prec, {})
+        return None if self.free_symbols else evaluated(self, prec, {})
 
 
 class Survivors(sp.exp):
@@ -170,7 +171,7 @@ class TimeBelow(Integral):
             with time_limit(_STEP):
                 if (found := _crossing_in_doubles(integral, point)) is not None:
                     return sp.Float(found, 10)
-        return _evalf(integral, prec, point)
+        return evaluated(integral, prec, point)
 
     def precise_value(self, point: precise.Point, digits: int) -> precise.Number:
         mp = precise.context()
@@ -192,7 +193,7 @@ class TimeBelow(Integral):
                 low, high = high, 3 * high
             if max(-low, high) > 1e6:
                 return mp.inf if high > 0 else mp.zero
-            return mp.exp(_root(mp, gap, low, high, mp.mpf(10) ** -digits))
+            return mp.exp(rising_zero(mp, gap, low, high, mp.mpf(10) ** -digits))
 
 
 def _crossing_in_doubles(integral: sp.Integral, point: precise.Point) -> float | None:
@@ -219,29 +220,11 @@ def _excess(step: sp.Expr) -> sp.Expr:
     return -step.args[0] if isinstance(step, sp.Heaviside) else 1 - 2 * step
 
 
-def _root(mp: Any, gap: Any, low: Any, high: Any, tolerance: Any) -> Any:
-    """The Illinois method, with halving wherever it is slow."""
-    below, above = gap(low), gap(high)
-    for step in range(600):
-        if high - low < tolerance or above == 0:
-            return high
-        halve = step % 4 == 3 or high - low > 0.5 or not mp.isfinite(above)
-        middle = (low + high) / 2 if halve else (low * above - high * below) / (above - below)
-        middle = min(max(middle, low + tolerance / 3), high - tolerance / 3)
-        if mp.isnan(value := gap(middle)):
-            break
-        if value < 0:
-            low, below, above = middle, value, above / (1 if halve else 1 + value / below)
-        else:
-            high, above, below = middle, value, below / (1 if halve else 1 + value / above)
-    return mp.nan
-
-
 class ArgMax(sp.Function):
     """ArgMax(Lambda(t, f), start, end): the first time at which f is greatest, to 8 digits."""
 
     def _eval_evalf(self, prec: int) -> sp.Expr | None:
-        value = None if self.free_symbols else _evalf(self, prec, {})
+        value = None if self.free_symbols else evaluated(self, prec, {})
         return value if value is None or value.is_infinite else sp.Float(value, 8)
 
     def precise_value(self, point: precise.Point, digits: int) -> precise.Number:

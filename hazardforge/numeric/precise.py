@@ -10,10 +10,12 @@ from flint import acb, arb, ctx
 from hazardforge.deadlines import check_time
 from hazardforge.numeric import expansions
 from hazardforge.numeric.balls import Balls, approximate, ball, context, midpoint, precision
+from hazardforge.numeric.crossing import SCANNED
 from hazardforge.numeric.landmarks import landmarks
 from hazardforge.numeric.limits import Approach
 from hazardforge.numeric.periods import by_periods
-from hazardforge.numeric.precise_quadrature import integrate
+from hazardforge.numeric.precise_quadrature import integrate, rising_zero
+from hazardforge.numeric.primitives import FirstZero
 from hazardforge.numeric.scales import Magnitudes
 from hazardforge.numeric.walk import (
     RELATIONS,
@@ -183,6 +185,9 @@ class _Precise(Balls):
         if isinstance(expr, sp.hyper):
             orders: list[Any] = [[acb(self.of(order)) for order in part] for part in expr.args[:2]]
             return acb(self.of(expr.argument)).hypgeom(*orders)
+        if isinstance(expr, FirstZero):
+            values = tuple((s, midpoint(self.of(s))) for s in sorted(expr.free_symbols, key=str))
+            return approximate(_first_zero(expr.args[0], values, ctx.prec), ctx.prec - 10)
         if isinstance(expr, sp.Sum):
             return self._series(expr)
         if not isinstance(expr, sp.Integral):
@@ -237,6 +242,24 @@ class _Precise(Balls):
                 [mark for mark in marks if isinstance(mark, mp.mpf)],
                 frequency=abs(evaluate(frequency(inner, variable), self.point)),
             )
+
+
+@lru_cache(maxsize=256)
+def _first_zero(
+    formula: sp.Expr, values: tuple[tuple[sp.Symbol, Number], ...], bits: int
+) -> Number:
+    mp, point = context(), dict(values)
+
+    def excess(age: Number) -> Number:
+        return -evaluate(formula, {**point, FirstZero.AGE: age}, 10)
+
+    low = 0.0
+    for high in SCANNED.tolist():
+        if (value := excess(high)).imag == 0 and value >= 0:
+            with mp.workprec(bits + 10):
+                return rising_zero(mp, excess, mp.mpf(low), mp.mpf(high), mp.ldexp(high, -bits))
+        low = high
+    return mp.inf
 
 
 @lru_cache(maxsize=256)

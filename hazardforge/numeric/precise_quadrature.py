@@ -1,4 +1,4 @@
-"""Quadrature in mpmath over the log of the distance from the lower limit."""
+"""Quadrature over the log of the distance from a limit, and root finding, in mpmath's numbers."""
 
 from collections.abc import Callable
 from functools import cache
@@ -150,4 +150,22 @@ def _over_panels(
             panels.append((left, right))
         else:
             panels += [(left, (left + right) / 2), ((left + right) / 2, right)]
+    return mp.nan
+
+
+def rising_zero(mp: Any, gap: Any, low: Any, high: Any, tolerance: Any) -> Any:
+    """The Illinois method, with halving wherever it is slow."""
+    below, above = gap(low), gap(high)
+    for step in range(600):
+        if high - low < tolerance or above == 0:
+            return high
+        halve = step % 4 == 3 or high - low > 0.5 or not mp.isfinite(above)
+        middle = (low + high) / 2 if halve else (low * above - high * below) / (above - below)
+        middle = min(max(middle, low + tolerance / 3), high - tolerance / 3)
+        if mp.isnan(value := gap(middle)):
+            break
+        if value < 0:
+            low, below, above = middle, value, above / (1 if halve else 1 + value / below)
+        else:
+            high, above, below = middle, value, below / (1 if halve else 1 + value / above)
     return mp.nan

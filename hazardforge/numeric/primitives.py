@@ -4,6 +4,9 @@ SymPy would fold `exp(log(a) + b)` back into `a*exp(b)`, so `Exp` and `Log` stan
 Each derivative is written in a form that is itself safe from overflow and cancellation.
 """
 
+from itertools import count
+from typing import Any
+
 import sympy as sp
 
 
@@ -40,6 +43,8 @@ class Log(Primitive):
             return sp.log(x)
         if x.is_Rational and x > 0 and x.q != 1:
             return cls(x.p) - cls(x.q)
+        if x.is_Integer and 3 < x < 10**6 and (power := sp.perfect_power(x)):
+            return power[1] * cls(power[0])  # so that log 4 cancels 2*log 2 exactly
         return x.args[0] if isinstance(x, Exp) else None
 
     def fdiff(self, argindex: int = 1) -> sp.Expr:
@@ -112,6 +117,43 @@ class Shortcut(IfNegative):
 
     Where the first is far below 0, it is also the log of the error.
     """
+
+
+class FirstZero(Primitive):
+    """The least positive `AGE` at which the argument, a formula in it, falls to 0."""
+
+    AGE = sp.Symbol("age of a zero", positive=True)
+    is_extended_positive = True
+
+    @property
+    def free_symbols(self) -> set[sp.Symbol]:
+        return self.args[0].free_symbols - {self.AGE}
+
+    @property
+    def is_number(self) -> bool:
+        return not self.free_symbols
+
+    def _printed(self, printer: Any) -> tuple[str, str]:
+        names = {symbol.name for symbol in self.free_symbols}
+        age = sp.Symbol(next(name for i in count() if (name := f"z{i or ''}") not in names))
+        return printer._print(age), printer._print(self.args[0].xreplace({self.AGE: age}))
+
+    def _sympystr(self, printer: Any) -> str:
+        return "first_zero({1}, {0})".format(*self._printed(printer))
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        least = r"\min \left\{{ {} > 0 : {} = 0 \right\}}".format(*self._printed(printer))
+        return least if exp is None else rf"\left({least}\right)^{{{exp}}}"
+
+    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
+        formula = self.args[0]
+        slope = sp.S.Zero if symbol == self.AGE else -formula.diff(symbol) / formula.diff(self.AGE)
+        return slope.xreplace({self.AGE: self})
+
+    def _eval_evalf(self, prec: int) -> sp.Expr | None:
+        from hazardforge.numeric.evaluable import evaluated
+
+        return None if self.free_symbols else evaluated(self, prec, {})
 
 
 class Floor(Primitive):

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from hazardforge.deadlines import check_time
-from hazardforge.numeric import bounds, incomplete_gamma, quadrature, special, switching
+from hazardforge.numeric import bounds, crossing, incomplete_gamma, quadrature, special, switching
 from hazardforge.numeric.table import ARRAY_FUNCTIONS
 
 _FUNCTIONS: tuple[Callable[..., Any], ...] = (
@@ -20,6 +20,8 @@ _FUNCTIONS: tuple[Callable[..., Any], ...] = (
     quadrature.stack_jet,
     quadrature.integrate_jet,
     switching.integrate_switching_jet,
+    crossing.first_zero,
+    crossing.bounded_first_zero,
     bounds.exactly,
     bounds.rounded,
     bounds.bounded_sum,

@@ -60,6 +60,8 @@ class Signs:
             return low, 0.0 if expr.is_nonpositive else math.inf
         if expr.is_Piecewise:
             return _hull(*(end for value, _ in expr.args for end in self.range(value)))
+        if isinstance(expr, p.FirstZero):
+            return _POSITIVE
         if isinstance(expr, sp.Integral):
             return _POSITIVE if self.sign(expr.function) > 0 else _ANYTHING
         if not all(isinstance(argument, sp.Expr) for argument in expr.args):

@@ -15,6 +15,7 @@ from hazardforge.numeric.primitives import (
     Exp,
     Expit,
     Expm1,
+    FirstZero,
     IfNegative,
     Log,
     Log1p,
@@ -75,6 +76,8 @@ class Stabiliser:
         return LogCdf(self.log(-log_p)) if known is None else known
 
     def _value(self, expr: sp.Expr) -> sp.Expr:
+        if isinstance(expr, FirstZero) and not expr.args[0].has(Primitive):
+            return FirstZero(Stabiliser(self._known, FirstZero.AGE).value(expr.args[0]))
         if expr.is_Atom or isinstance(expr, Primitive):
             return expr
         if isinstance(expr, sp.log):
@@ -220,8 +223,8 @@ class Stabiliser:
 
     def _log_of_stable(self, value: sp.Expr) -> sp.Expr:
         """Take the log of a stable form, which may be -log(p) for a p too near 1 to represent."""
-        if isinstance(-value, Expm1) and (known := _known_complement((-value).args[0])) is not None:
-            return known
+        if isinstance(-value, Expm1):
+            return self.log_complement((-value).args[0])
         log_q = _known_complement(-value)
         if log_q is None:
             return Log(value)

@@ -55,5 +55,6 @@ def unsupported_functions(stable_form: sp.Expr) -> set[str]:
     """Return the names of the functions in an expression that arrays cannot evaluate."""
     calls = stable_form.atoms(sp.Function, sp.Sum, sp.Product, sp.Derivative)
     known = (*ARRAY_FUNCTIONS, sp.Piecewise, primitives.IfNegative, primitives.Shortcut)
+    known += (primitives.FirstZero,)
     names = {type(call).__name__ for call in calls if type(call) not in known}
     return names | ({"I"} if stable_form.has(sp.I) else set())

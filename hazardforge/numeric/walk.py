@@ -184,7 +184,7 @@ class Walk(ABC):
 def _node(expr: Any) -> Node:
     if hasattr(expr, "precise_value") or isinstance(expr, sp.Integral | sp.Sum | sp.Product):
         return Node(lambda walk, node: walk.compound(node.expr), expr)
-    if isinstance(expr, sp.Indexed | sp.hyper):
+    if isinstance(expr, sp.Indexed | sp.hyper | p.FirstZero):
         return Node(lambda walk, node: walk.compound(node.expr), expr)
     if expr.is_Symbol:
         return Node(_symbol, expr)

@@ -33,7 +33,7 @@ class Finding:
     spike: Self | None = None
     touches_zero: bool = False  # the constraint that the hazard is not negative is active
     is_cut_short: bool = False  # a limit was not followed to where its gains can be summed
-    cause: str = ""  # what happens on a spike, where no parameter's limit says it
+    cause: str = ""  # what happens on a spike or at a wall, where no parameter's limit says it
 
     @property
     def value(self) -> float:

@@ -7,6 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 from numpy.typing import NDArray
 
+from hazardforge.data.sample import Group
 from hazardforge.data.summary import sampling_ratio
 from hazardforge.solver.barrier import Barrier
 from hazardforge.solver.blueprint import Blueprint
@@ -22,6 +23,8 @@ from hazardforge.solver.problem import Problem
 from hazardforge.solver.scores import is_definite, score_information
 
 _POLISHED = 4
+_AT_THE_WALL = 1e-3
+_SURVIVOR_WEIGHTS = 10.0 ** -np.arange(0, 9)
 _SHARPLY_OUT = 6.0  # nearer the centre than this, no needle is narrow enough
 _TOWARDS_LIMITS = 6.0 * np.array([[1, 0], [-1, 0], [0, 1], [0, -1]])
 
@@ -70,6 +73,8 @@ class Search:
         finding = diagnose(
             objective, climbs, centre, self._is_trusted, as_pole, partial(self._as_narrow, centre)
         )
+        if finding.status is Status.FAILED:
+            finding = self._against_the_end(finding, starts) or finding
         if finding.status is not Status.UNBOUNDED:
             finding = replace(finding, spike=finding.spike or spike)
         if self.is_valid(finding.climb.point[None])[0] and not (
@@ -213,6 +218,34 @@ class Search:
                 climb.path[np.flatnonzero(moderate)[-1] if moderate.any() else 0],
             ]
         return tops + (ascend(self.full, np.array(points), rivals=len(points)) if points else [])
+
+    def _against_the_end(self, stuck: Finding, starts: Floats) -> Finding | None:
+        """Follow the wall where an end of life that is no parameter meets the last failure.
+
+        A survivor there, of less and less weight, is a barrier that keeps the climb off the wall.
+        """
+        exact = [group for group in self._problem.groups if group.kind == "exact"]
+        if not (exact and self._blueprint.end.uses) or self._coordinates.column_places:
+            return None
+        last = exact[0].columns[0].max(keepdims=True)
+
+        def is_at_wall(point: Floats) -> bool:
+            end = self._blueprint.end.place.bounded(*self._coordinates.values(point[None])[0])[0]
+            return bool(end < last[0] * (1 + _AT_THE_WALL))
+
+        if not is_at_wall(stuck.climb.point):
+            return None
+        for weight in _SURVIVOR_WEIGHTS:
+            groups = [*self._problem.groups, Group("right", (last,), np.array([weight]))]
+            climbs = distinct(ascend(Likelihood(self._terms, self._coordinates, groups), starts))
+            if not climbs:
+                return None
+            starts = np.array([climb.point for climb in climbs[:3]])
+        (top,) = ascend(self.full, starts[:1], iterations=0)
+        if top.value < stuck.value - 1e-4 or not (is_at_wall(top.point) and self._is_trusted(top)):
+            return None
+        cause = f"the end of life at the last failure, {last[0]:g}"
+        return Finding(Status.BOUNDARY, replace(top, stop=Stop.FLAT), cause=cause)
 
     def _without_invalid_asides(self, finding: Finding) -> Finding:
         peaks = tuple(c for c in finding.other_peaks if self.is_valid(c.point[None])[0])

@@ -83,6 +83,11 @@ class Explanation:
                 f"The maximum lies on the edge of the valid region{edge}: the data pull the hazard "
                 "down to 0 at some time."
             )
+        if status is Status.BOUNDARY and finding.cause:
+            return (
+                f"The likelihood is highest with {finding.cause}, where standard errors do not "
+                "apply."
+            )
         if finding.is_cut_short:
             return (
                 f"The likelihood rises as {self._going(finding)}, for as far as floating point can "

@@ -16,6 +16,8 @@ def agree(left: sp.Expr, right: sp.Expr, point: Point, digits: int = 15) -> bool
     if not mp.isfinite(expected) or (expected and not 1e-1000 < abs(expected) < mp.mpf(10) ** 1000):
         return None
     difference = abs(evaluate(left, point, digits + 5) - expected)
+    if not expected and mp.isnan(difference):  # beyond every range, on both sides
+        return None
     return bool(difference <= abs(expected) * mp.mpf(10) ** -digits + mp.mpf(10) ** -1200)
 
 

@@ -17,7 +17,7 @@ from hazardforge.symbolic.curves import Curves, Functions
 from hazardforge.symbolic.lifetime import Lifetime, generic
 from hazardforge.symbolic.matching import matches
 from hazardforge.symbolic.space import Floats
-from hazardforge.symbolic.worker import attempt
+from hazardforge.symbolic.worker import attempt, insist
 
 Map = dict[str, sp.Expr]
 
@@ -63,7 +63,8 @@ def relate(first: Lifetime, second: Lifetime, try_numbers: bool = True) -> Equiv
     if try_numbers and not any(e and e.is_limit for e in (forward, backward)):
         pairs = ((forward, second, first), (backward, first, second))
         if all(
-            known or attempt(_reproduces, outer, inner, seconds=10) for known, outer, inner in pairs
+            known or insist(_reproduces, outer, inner, seconds=20, what="comparing the models")
+            for known, outer, inner in pairs
         ):
             return Equivalence("same", *maps)
     if backward and not (forward and backward.is_limit):

@@ -19,12 +19,15 @@ T = TypeVar("T")
 Owner = TypeVar("Owner")
 
 
-def declaration_of(formula: object, kind: Kind | None, params: Any, variable: Any) -> Declaration:
+def declaration_of(
+    formula: object, kind: Kind | None, params: Any, variable: Any, support: Any = None
+) -> Declaration:
     """Return `declare(...)`; for text, from the disk cache if it is there."""
-    parse = partial(declare, formula, kind, params, variable)
-    if not (isinstance(formula, str) and isinstance(params, dict | None)):
+    parse = partial(declare, formula, kind, params, variable, support)
+    is_text = isinstance(formula, str) and isinstance(support, str | None)
+    if not (is_text and isinstance(params, dict | None)):
         return parse()
-    return cached(f"declaration {(formula, kind, params, variable)!r}", parse)
+    return cached(f"declaration {(formula, kind, params, variable, support)!r}", parse)
 
 
 def lifetime_of(declaration: Declaration) -> Lifetime:

@@ -12,6 +12,7 @@ from hazardforge.formula.declaration import Kind
 from hazardforge.numeric.landmarks import isolate, landmarks, sole_root, switches
 from hazardforge.numeric.limits import Approach
 from hazardforge.numeric.precise import evaluate, holds, real_value
+from hazardforge.numeric.primitives import FirstZero
 from hazardforge.numeric.table import unsupported_functions
 from hazardforge.symbolic.roots import roots
 from hazardforge.symbolic.space import Floats, Point, Space
@@ -49,7 +50,18 @@ def find_support(
         edges = [c for c in candidates if c.is_positive]
         pairs = (pick(*pair) for pair in combinations(edges, 2) for pick in (sp.Min, sp.Max))
         end = next((c for c in pairs if _always(probe.is_end, c, points)), sp.oo)
+    if end is sp.oo and kind in (Kind.CDF, Kind.RELIABILITY):
+        end = _unsolved_end(expr if kind is Kind.RELIABILITY else 1 - expr, space, start)
     return _with_support(space, start, end)
+
+
+def _unsolved_end(survival: sp.Expr, space: Space, start: sp.Expr) -> sp.Expr:
+    """The first zero of R, if R passes through one whatever the parameters; or else infinity."""
+    if space.signs.sign(survival) > 0 or survival.has(sp.Integral, FirstZero):
+        return sp.oo
+    end = FirstZero(survival.xreplace({space.time: start + FirstZero.AGE}))
+    ages, errors = space.function(space.stable.value(end)).bounded(*space.sample(12).T)
+    return start + end if np.all(errors < 1e-9 * ages) else sp.oo
 
 
 def restrict(expr: sp.Expr, space: Space) -> sp.Expr:
@@ -242,6 +254,8 @@ class _Probe:
         near = self._near(edge, 1, point)
         if self._is_hazard:
             return bool(near.area(self._expr))
+        if edge.has(FirstZero):  # the end of a part, at which no expansion is known
+            return inside < math.inf and self.at(edge * _JUST_AFTER, point) == math.inf
         return inside < math.inf and near.limit(self._expr) in (math.inf, -math.inf)
 
     def at(self, time: sp.Expr, point: Point) -> float:

@@ -12,10 +12,11 @@ from typing import Any
 import sympy as sp
 
 from hazardforge.numeric.precise import context
+from hazardforge.numeric.primitives import FirstZero
 from hazardforge.verify.kinks import Cuts, Kinks
 from hazardforge.verify.nodes import Ask, Point, Unit
 from hazardforge.verify.panels import over_waves
-from hazardforge.verify.quadrature import NotConverged, Number, integrate, series
+from hazardforge.verify.quadrature import NotConverged, Number, bracketed_root, integrate, series
 
 Compiled = Callable[[Point], Number]
 
@@ -151,6 +152,8 @@ class Arithmetic:
             return lambda _: to_bits(mp.prec)
         if isinstance(expr, sp.Sum | sp.Product | sp.Integral):
             return self._bound(expr)
+        if isinstance(expr, FirstZero):
+            return self._first_zero(expr)
         if expr.is_Piecewise:
             pieces = [(self(value), self(when)) for value, when in expr.args]
             return lambda at: next((value(at) for value, when in pieces if when(at)), mp.nan)
@@ -162,6 +165,21 @@ class Arithmetic:
         if may_cancel and not expr.has(Ask, sp.Integral, sp.Sum, sp.Product):
             return _refined(function, parts, isinstance(expr, sp.log))
         return lambda at: function(*[part(at) for part in parts])
+
+    def _first_zero(self, expr: FirstZero) -> Compiled:
+        mp, formula = context(), self(expr.args[0])
+
+        def zero(at: Point) -> Number:
+            def height(log_age: Number) -> Number:
+                return formula(at | {expr.AGE: mp.exp(log_age)})
+
+            logs = (mp.mpf(n) / 4 for n in range(-240, 240))
+            past = next((x for x in logs if height(x) <= 0), None)
+            if past is None:
+                raise NotConverged
+            return mp.exp(bracketed_root(height, past - 0.25, past, mp.dps))
+
+        return zero
 
     def _bound(self, expr: Any) -> Compiled:
         mp = context()

@@ -46,6 +46,28 @@ def test_the_engine_is_right_on_a_slice():
     assert len(results) == sum(len(steps_of(compose(seed))) for seed in SLICE)
 
 
+@pytest.mark.parametrize(
+    ("seed", "step"),
+    [
+        pytest.param(5112, "numbers", id="a shortcut of doubles under a cancellation"),
+        pytest.param(5012, "quantiles", id="a quantile beside a finite end"),
+        pytest.param(5278, "quantiles", id="a quantile where two stable forms meet"),
+        pytest.param(5043, "mgf", id="a transform where H has lost its digits"),
+        pytest.param(5080, "median_formula", id="an implicit quantile in pieces"),
+        pytest.param(5050, "never_failing", id="a periodic tail inside a generator"),
+        pytest.param(5410, "never_failing", id="a tail that cancels to every order"),
+        pytest.param(5319, "fit", id="a hazard that looks like a pole at a finite time"),
+        pytest.param(5264, "fit", id="a power of 1 less a tiny term"),
+        pytest.param(5295, "fit", id="a square that cancels at the start"),
+        pytest.param(5010, "fit", id="a ridge that leaves the range of floats"),
+        pytest.param(1082, "fit", id="a spike that leaves the range of floats"),
+    ],
+)
+def test_hard_steps(seed, step):
+    case = compose(seed)
+    assert outcome_of(step, case, case) is Outcome.OK
+
+
 @pytest.mark.parametrize("step", steps_of(lomax()))
 def test_a_planted_wrong_value_is_reported(step):
     planted = {

@@ -48,3 +48,11 @@ def test_limits(near, expr, right):
 )
 def test_areas(near, expr, diverges):
     assert near.area(expr) == int(diverges)
+
+
+def test_a_difference_below_every_digit_is_no_pole():
+    near = Approach(t, sp.Integer(5000), 1, {a: 0.4}, real_value)
+    assert not near.area(TAIL / (1 - (1 - TAIL) ** a))
+    assert real_value(-sp.log(2 - 2 ** (1 - TAIL)), {t: 5000}) == pytest.approx(
+        5000 - math.log(2 * math.log(2))
+    )

@@ -1,11 +1,13 @@
 """Models as users type them. Right values are from mpmath or SciPy."""
 
 import math
+import runpy
 
 import numpy as np
 import pytest
 import sympy as sp
-from scipy import stats
+from pytest import approx
+from scipy import optimize, stats
 
 import hazardforge as hf
 from hazardforge import deadlines
@@ -38,8 +40,8 @@ RAMPS = "h = l + a*max(1 - t, 0) + b*max(t - d, 0)"
 )
 def test_reliability(formula, params, values, time, right):
     model = hf.Model(formula, params=params)
-    assert model(**values).sf(time) == pytest.approx(right, rel=1e-6)
-    assert number(model.reliability, t=time, **values) == pytest.approx(right, rel=1e-6)
+    assert model(**values).sf(time) == approx(right, rel=1e-6)
+    assert number(model.reliability, t=time, **values) == approx(right, rel=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -56,20 +58,20 @@ def test_reliability(formula, params, values, time, right):
 )
 def test_the_mean_as_a_number_and_as_a_formula_with_floats(formula, values, right):
     model = hf.Model(formula)
-    assert model(**values).mean() == pytest.approx(right, rel=1e-6)
-    assert number(model.mean, **values) == pytest.approx(right, rel=1e-6)
+    assert model(**values).mean() == approx(right, rel=1e-6)
+    assert number(model.mean, **values) == approx(right, rel=1e-6)
 
 
 def test_the_mean_of_a_long_density():
     model = hf.Model(f"f = pi*c*k/2*(1 + c*t)^(k-1)*{E}*cos(pi/2*(1 - {E}))")
     reliability = in_mpmath(f"1 - sin(pi/2*(1 - {E}))")
     right = integral(lambda t: reliability(t=t, c=0.6, k=1.4), 0, 1, 4, 30)
-    assert model(c=0.6, k=1.4).mean() == pytest.approx(right, rel=1e-8)
+    assert model(c=0.6, k=1.4).mean() == approx(right, rel=1e-8)
 
 
 def test_a_laplace_transform_is_finite_under_a_heavy_tail():
     transform = hf.Model("R = 1/(1 + ((t - g)/s)^k)").mgf(-0.5)
-    assert number(transform, g=1.0, s=2.0, k=0.8) == pytest.approx(0.2514095, rel=1e-6)
+    assert number(transform, g=1.0, s=2.0, k=0.8) == approx(0.2514095, rel=1e-6)
 
 
 def test_ramps_integrate_in_closed_form():
@@ -79,17 +81,46 @@ def test_ramps_integrate_in_closed_form():
 def test_a_lower_tail_that_is_a_difference_keeps_its_digits():
     model = hf.model("truncated_normal")
     frozen, right = model(mu=10, sigma=1), stats.truncnorm(-10, np.inf, 10)
-    assert (frozen.ppf(1e-6), frozen.mean()) == pytest.approx((right.ppf(1e-6), right.mean()))
+    assert (frozen.ppf(1e-6), frozen.mean()) == approx((right.ppf(1e-6), right.mean()))
     lower, upper = [0, 8, 9, 10, 11], [5, 9, 10, 11, 13]
-    fit = model.fit(hf.LifeData(lower=lower, upper=upper, count=[1, 30, 70, 70, 30]))
-    assert (*fit.params.values(), fit.loglik) == pytest.approx((9.992390, 0.999281, -280.901366))
+    fit = model.fit(hf.LifeData.intervals(lower, upper, count=[1, 30, 70, 70, 30]))
+    assert (*fit.params.values(), fit.loglik) == approx((9.992390, 0.999281, -280.901366))
 
 
 def test_a_formula_ends_where_it_first_reaches_one():
     model = hf.Model("F = (x*(2 - x))^alpha")
     assert model.support == (0, 1)
     assert "Everything has failed by x = 1." in model.notes
-    assert model(alpha=2).median() == pytest.approx(0.4588039)
+    assert model(alpha=2).median() == approx(0.4588039)
+
+
+def test_an_end_with_no_closed_form(tmp_path):
+    model, values = hf.Model("F = a*t + b*t^k"), {"a": 0.2, "b": 0.1, "k": 2.0}
+    end = math.sqrt(11) - 1
+    assert "Everything has failed by t = first_zero(1 - a*z - b*z^k, z)." in model.notes
+    assert (model(**values).support()[1], number(model.support[1], **values)) == approx((end, end))
+    assert model(**values).mean() == approx(end - 0.1 * end**2 - 0.1 * end**3 / 3)
+    assert hf.series(model, "exponential")(rate=1, **values).support() == approx((0, end))
+
+    times = np.sqrt(1 + 10 * np.random.default_rng(1).random(60)) - 1
+    last = times.max()
+
+    def deviance_on_the_wall(p):
+        a, k = p
+        return -np.log(a + (1 - a * last) / last**k * k * times ** (k - 1)).sum()
+
+    best = optimize.minimize(deviance_on_the_wall, [0.2, 2], method="Nelder-Mead", tol=1e-10)
+    model.export(tmp_path / "fitter.py")
+    for fit in (model.fit(times), runpy.run_path(str(tmp_path / "fitter.py"))["fit"](times)):
+        assert (fit.status, fit.loglik) == ("boundary", approx(-best.fun, abs=1e-6))
+
+
+def test_an_integral_finds_peaks_that_are_far_apart():
+    model = hf.Model("R = exp(-t^k)/2 + exp(-(t/s)^k)/2")
+    right = sum(
+        stats.weibull_min(20).expect(lambda x, c=c: math.exp(-c * x), ub=2) for c in (1e-6, 1)
+    )
+    assert number(model.mgf(-1e-6), k=20.0, s=1e6) == approx(right / 2)
 
 
 @pytest.mark.parametrize(
@@ -104,14 +135,14 @@ def test_a_remedy_works(formula, parameters, truth):
     with pytest.raises(hf.HazardForgeError, match=", use ") as refusal:
         hf.Model(formula)
     mended = hf.Model(str(refusal.value).rpartition(", use ")[2])
-    assert mended(**parameters).sf(3) == pytest.approx(truth.sf(3) / truth.sf(0))
+    assert mended(**parameters).sf(3) == approx(truth.sf(3) / truth.sf(0))
 
 
 def test_a_wrong_rewrite_is_not_used(monkeypatch):
     monkeypatch.setattr(lifetime, "restrict", lambda expr, _: expr.replace(sp.Abs, lambda x: x))
     model = hf.Model("h = 2*c + c*abs(sin(t))")
-    assert model(c=0.1).hazard(4) == pytest.approx(0.2756802)
-    assert number(model.cumulative_hazard, c=0.1, t=10) == pytest.approx(2.616093)
+    assert model(c=0.1).hazard(4) == approx(0.2756802)
+    assert number(model.cumulative_hazard, c=0.1, t=10) == approx(2.616093)
 
 
 def test_a_limit_names_its_step_and_leaves_the_value_as_it_was(monkeypatch):
@@ -123,4 +154,4 @@ def test_a_limit_names_its_step_and_leaves_the_value_as_it_was(monkeypatch):
             with pytest.raises(TimeLimitError, match=f"did not finish.*{deadlines.VARIABLE}"):
                 ask()
     right = integral(lambda t: in_mpmath("exp(-t^1.5)/(1 + t)")(t=t), 0, 1, 30)
-    assert (frozen.mean(), number(formula, k=1.5)) == pytest.approx((right, right), rel=1e-9)
+    assert (frozen.mean(), number(formula, k=1.5)) == approx((right, right), rel=1e-9)
