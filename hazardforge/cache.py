@@ -113,6 +113,7 @@ def _is_private(status: os.stat_result) -> bool:
 @cache
 def _versions() -> str:
     """The source itself is hashed, since it changes more often than its version number."""
+    import flint
     import mpmath
     import numpy
     import scipy
@@ -121,7 +122,7 @@ def _versions() -> str:
     digest = hashlib.sha256()
     for path in sorted(Path(__file__).parent.rglob("*.py")):
         digest.update(path.read_bytes())
-    libraries = (library.__version__ for library in (mpmath, numpy, scipy, sympy))
+    libraries = (library.__version__ for library in (flint, mpmath, numpy, scipy, sympy))
     return " ".join([digest.hexdigest(), sys.version, *libraries])
 
 

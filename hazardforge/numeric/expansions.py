@@ -181,7 +181,9 @@ def _constant(x: Series) -> arb | None:
     """Return the value of a series that is one sharp number."""
     if x.is_zero():
         return arb(0)
-    # To add 1 and a far smaller term would lose that term, which may be all that is left later.
-    if x.error is not None or len(x.terms) > 1 or not is_sharp(x.terms[0].coefficient):
+    if x.error is not None or not is_sharp(x.terms[0].coefficient):
+        return None
+    # As an exponent, a tiny term would be lost beside 1, though it may be all that is left later.
+    if len(x.terms) > 1 or x.scale.order(x.terms[0].size) < 0:
         return None
     return x.scale.number(x)

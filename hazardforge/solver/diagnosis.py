@@ -16,6 +16,7 @@ _AROUND_CENTRE = np.array([-9.0, -4.0, 0.0, 4.0, 9.0])
 _MODERATE = 8.0
 _REMOTE = 27.0
 _ROUNDS = 4
+_SUSPICIOUS_GAIN = 1e3  # more than a spike gives before floating point ends
 _ESCAPES_FOLLOWED = 6  # one that leads to no clear end is dear, and counts twice
 # Climbs as close as this, in distance or in the cosine of their bearings, are on one ridge.
 _SAME_PLACE, _SAME_DIRECTION = 0.1, 0.95
@@ -151,6 +152,8 @@ class _Explorer:
                 return Finding(Status.FAILED, self._last_trusted(climb))
             is_lost = not self.trusted(climb)
             places, probes = self._profiles(climb.point)
+            if self.trusted(climb):
+                probes = [[self._unless_false(probe, climb) for probe in row] for row in probes]
             best = max((probe for row in probes for probe in row), key=lambda probe: probe.value)
             if best.value <= climb.value + tolerance(climb.value):
                 if climb.stop is not Stop.CLIMBING and self.trusted(climb):
@@ -176,6 +179,11 @@ class _Explorer:
         far = np.flatnonzero(abs(offsets) > _MODERATE)
         runaways = {int(i): int(np.sign(offsets[i])) for i in far}
         return Finding(Status.BOUNDARY, climb, runaways, is_cut_short=True)
+
+    def _unless_false(self, probe: Climb, climb: Climb) -> Climb:
+        """Disregard a probe that rounding has lifted far above a sound climb."""
+        is_false = probe.value > climb.value + _SUSPICIOUS_GAIN and not self.trusted(probe)
+        return replace(probe, value=-np.inf) if is_false else probe
 
     def _march(self, climb: Climb) -> Finding | None:
         """The coordinate that has gone least far is the one in which the ridge is straightest."""

@@ -56,3 +56,6 @@ def test_a_difference_below_every_digit_is_no_pole():
     assert real_value(-sp.log(2 - 2 ** (1 - TAIL)), {t: 5000}) == pytest.approx(
         5000 - math.log(2 * math.log(2))
     )
+    assert real_value(-sp.log(2**TAIL - 1), {t: 5000}) == pytest.approx(
+        5000 - math.log(math.log(2))
+    )

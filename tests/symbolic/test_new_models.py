@@ -109,7 +109,9 @@ def test_an_end_with_no_closed_form(tmp_path):
         a, k = p
         return -np.log(a + (1 - a * last) / last**k * k * times ** (k - 1)).sum()
 
-    best = optimize.minimize(deviance_on_the_wall, [0.2, 2], method="Nelder-Mead", tol=1e-10)
+    best = optimize.minimize(
+        deviance_on_the_wall, [0.2, 2], bounds=[(0, 1 / last), (0.1, 9)], tol=1e-12
+    )
     model.export(tmp_path / "fitter.py")
     for fit in (model.fit(times), runpy.run_path(str(tmp_path / "fitter.py"))["fit"](times)):
         assert (fit.status, fit.loglik) == ("boundary", approx(-best.fun, abs=1e-6))
