@@ -34,7 +34,7 @@ _OTHERS: dict[type, Callable[..., Value]] = {
     sp.besselk: lambda order, x: x.bessel_k(order),
     sp.besseli: lambda order, x: x.bessel_i(order),
     sp.betainc_regularized: lambda a, b, low, high: (
-        high.beta_lower(a, b, regularized=1) - low.beta_lower(a, b, regularized=1)
+        _beta_share(a, b, high) - _beta_share(a, b, low)
     ),
     sp.factorial: lambda n: (n + 1).gamma(),
     sp.polygamma: lambda order, x: acb(x).polygamma(order),
@@ -142,6 +142,16 @@ def special(function: type, *arguments: Value) -> Value:
         if result.is_finite() or not hasattr(acb, _METHODS.get(function, "real")):
             return _real_if_it_is(result)
     return _real_if_it_is(apply(*map(acb, arguments)))
+
+
+def _beta_share(a: Value, b: Value, x: Value) -> Value:
+    """Near 1, Arb's series is slow and loses its digits; that of the other tail is quick."""
+    if not x.real > 0.5:
+        return x.beta_lower(a, b, regularized=1)
+    rest = 1 - x
+    if 0 in rest and type(rest) is arb and b > 0:
+        return 1 - arb(0).union(rest.abs_upper().beta_lower(b, a, regularized=1))
+    return 1 - rest.beta_lower(b, a, regularized=1)
 
 
 def _real_if_it_is(value: Value) -> Value:
