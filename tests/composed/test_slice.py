@@ -56,6 +56,7 @@ def test_the_engine_is_right_on_a_slice():
         pytest.param(5080, "median_formula", id="an implicit quantile in pieces"),
         pytest.param(5050, "never_failing", id="a periodic tail inside a generator"),
         pytest.param(5410, "never_failing", id="a tail that cancels to every order"),
+        pytest.param(5910, "moment_formulas", id="poles that cancel at a whole order"),
         pytest.param(5319, "fit", id="a hazard that looks like a pole at a finite time"),
         pytest.param(5264, "fit", id="a power of 1 less a tiny term"),
         pytest.param(5295, "fit", id="a square that cancels at the start"),
