@@ -46,9 +46,9 @@ def integrate(
 
     inside = [mark for mark in marks if 0 < mark < width]
     places = [mp.log(mark / (1 if mp.isinf(width) else width - mark)) for mark in inside]
-    cuts = {mp.mpf(cut) for cut in _hills(mp, integrand)}
-    cuts |= {cut for x in places for cut in _cuts_around(x, integrand)}
-    sizes = {cut: abs(integrand(cut + 1e-14)) for cut in cuts or map(mp.mpf, _SURVEY)}
+    tried = {mp.mpf(cut) for cut in _hills(mp, integrand)}
+    tried |= {cut for x in places for cut in _cuts_around(x, integrand)}
+    sizes = {cut: abs(integrand(cut + 1e-14)) for cut in tried or map(mp.mpf, _SURVEY)}
     cuts = sorted(cut for cut, size in sizes.items() if mp.isfinite(size))
     if not cuts:
         return mp.nan

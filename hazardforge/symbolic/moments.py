@@ -235,8 +235,9 @@ class Moments:
         """The raw moment where it is finite."""
         order = sp.sympify(order)
         if order != ORDER and not generic(general := self._raw(ORDER)).has(sp.Integral):
+            special = general.xreplace({ORDER: order})
             # At a whole order, the poles of two gamma functions may cancel only in the limit.
-            if not (special := general.xreplace({ORDER: order})).has(sp.nan, sp.zoo):
+            if not special.has(sp.nan, sp.zoo):
                 return self._neat(special)
         lifetime, space = self.lifetime, self.lifetime.space
         time, formulas = space.time, lifetime.formulas

@@ -82,7 +82,7 @@ class Space:
 
     def _constant_integral(self, integral: sp.Expr, point: Mapping[sp.Symbol, Any]) -> float:
         if integral.free_symbols <= set(self.symbols) and not integral.has(sp.oo):
-            value, error = _as_function(integral, self).bounded(*map(point.get, self.symbols))
+            value, error = _as_function(integral, self).bounded(*(point[s] for s in self.symbols))
             if error < 2e-13 * abs(value):
                 return float(value)
         return real_value(integral, point)
