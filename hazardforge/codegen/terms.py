@@ -14,6 +14,7 @@ from hazardforge.formula.declaration import Kind
 from hazardforge.formula.domains import Parameter
 from hazardforge.numeric.arrays import ArrayFunction
 from hazardforge.numeric.definedness import implied_ranges
+from hazardforge.numeric.landmarks import in_pieces
 from hazardforge.numeric.primitives import (
     Exp,
     IfNegative,
@@ -213,7 +214,7 @@ def _folded(expr: sp.Expr) -> sp.Expr:
     outline = expr.xreplace(masks)
     has_zero = any(piece.expr == 0 for part in outline.atoms(sp.Piecewise) for piece in part.args)
     if has_zero or outline.has(sp.Min, sp.Max):
-        outline = sp.piecewise_fold(outline.rewrite(sp.Min, sp.Max, sp.Piecewise))
+        outline = sp.piecewise_fold(in_pieces(outline))
     # Conditions keep their integrals as they are: SymPy would pull the pieces out of them.
     plain = {mask: integral for integral, mask in masks.items()}
     tests = {test: test.xreplace(plain) for test in outline.atoms(Relational)}

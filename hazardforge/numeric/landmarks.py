@@ -110,6 +110,35 @@ def switches(expr: sp.Expr) -> list[sp.Expr]:
     return list(dict.fromkeys(found))
 
 
+def in_pieces(expr: sp.Expr) -> sp.Expr:
+    """Write min, max and abs as pieces, with one spelling for conditions that are the same.
+
+    SymPy takes each spelling for a new case, and folding them all takes exponential time.
+
+    >>> t, c = sp.symbols("t c", positive=True)
+    >>> {part.args[0].cond for part in in_pieces(sp.Min(t, c) * sp.Max(t - c, 0)).args}
+    {c < t}
+    """
+
+    def choice(test: sp.Expr, negative: sp.Expr, other: sp.Expr) -> sp.Expr:
+        if test.could_extract_minus_sign():
+            test, negative, other = -test, other, negative
+        taken = sp.Add(
+            *(term for term in sp.Add.make_args(test) if term.could_extract_minus_sign())
+        )
+        return sp.Piecewise((negative, test - taken < -taken), (other, True))
+
+    def pieces(call: sp.Expr) -> sp.Expr:
+        if isinstance(call, sp.Abs):
+            return choice(call.args[0], -call.args[0], call.args[0])
+        if len(call.args) > 2 or call.has(sp.Piecewise):
+            return call.rewrite(sp.Piecewise, deep=False)
+        a, b = call.args
+        return choice(a - b, a, b) if isinstance(call, sp.Min) else choice(a - b, b, a)
+
+    return expr.replace(lambda part: isinstance(part, sp.Abs | sp.Min | sp.Max), pieces)
+
+
 def landmarks(expr: sp.Expr, time: sp.Symbol) -> list[sp.Expr]:
     """Return the times at which a sum, a logarithm or a condition in the formula is zero.
 

@@ -262,7 +262,10 @@ def _is_integral_of(closed: sp.Expr, f: sp.Expr, space: Space, points: Floats) -
             at = point | {time: t}
             if not (1e-200 < expected < 1e200 and bound < 1e-9 * expected):
                 continue
-            if not math.isclose(real_value(closed, at), expected, rel_tol=1e-8):
+            # At extreme parameters, thousands of waves can mislead the quadrature's own bound.
+            if not math.isclose(
+                real_value(closed, at), expected, rel_tol=1e-8 if index < 4 else 1e-6
+            ):
                 return False
             if expected < 300 and agree(slope, f, at) is False:
                 return False

@@ -11,6 +11,7 @@ from hazardforge.errors import DerivationError, ModelError
 from hazardforge.formula.declaration import Declaration, Kind
 from hazardforge.formula.printing import readable
 from hazardforge.numeric.definedness import implied_ranges
+from hazardforge.numeric.landmarks import in_pieces
 from hazardforge.numeric.periods import at_whole_periods
 from hazardforge.numeric.stable import Stabiliser
 from hazardforge.numeric.table import unsupported_functions
@@ -201,7 +202,7 @@ def generic(expr: sp.Expr) -> sp.Expr:
 
 def derivative(expr: sp.Expr, *symbols: sp.Symbol) -> sp.Expr:
     """Differentiate piece by piece, so that no Heaviside or sign function appears."""
-    return sp.diff(expr.rewrite(sp.Abs, sp.Min, sp.Max, sp.Piecewise), *symbols)
+    return sp.diff(in_pieces(expr), *symbols)
 
 
 def logarithm(expr: sp.Expr, space: Space) -> sp.Expr:

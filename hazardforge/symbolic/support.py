@@ -175,7 +175,8 @@ def _candidates(kind: Kind, expr: sp.Expr, space: Space) -> list[sp.Expr]:
         for c in dict.fromkeys(found)
         if not c.is_nonpositive and not unsupported_functions(space.stable.value(c))
     )
-    return list(usable)[: 4 * _MAX_CANDIDATES]
+    # Of two forms of one time the simpler comes first: the other may hide a log of 0.
+    return sorted(usable, key=sp.count_ops)[: 4 * _MAX_CANDIDATES]
 
 
 def _turning_places(kind: Kind, expr: sp.Expr, time: sp.Symbol) -> Iterator[sp.Expr]:

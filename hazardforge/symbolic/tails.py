@@ -52,6 +52,8 @@ class Tails:
     def never_failing(self) -> sp.Expr | None:
         """The limit of R, or None if it is 0 for all parameters."""
         lifetime, space = self.lifetime, self.lifetime.space
+        if lifetime.declaration.kind is Kind.DENSITY:  # which was shown to integrate to 1
+            return None
         index = self.index()
         if index and where(index, lambda value: sp.sympify(value == 0)) is sp.false:
             return None
