@@ -205,7 +205,7 @@ class _Explorer:
         if self.trusted(climb):
             return climb
         last, low, high = replace(climb, value=-np.inf), -1, len(climb.path) - 1
-        while high - low > max(1, len(climb.path) // 30):
+        while high - low > (1 if low < 0 else max(1, len(climb.path) // 30)):
             middle = (low + high) // 2
             (visited,) = ascend(self.objective, climb.path[middle][None], iterations=0)
             if self.trusted(visited):

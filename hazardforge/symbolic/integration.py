@@ -19,6 +19,7 @@ from hazardforge.symbolic.worker import attempt
 
 _OWN_SECONDS = 5
 _SYMPY_SECONDS = 4
+_MODERATE_POINTS = 4  # the first of a model's points; the others are spread widely
 _WHERE_DATA_LIE = 15.0  # an H beyond this leaves one unit in millions
 NOT_FINITE = (sp.nan, sp.zoo, sp.oo, -sp.oo, sp.AccumBounds)
 
@@ -262,10 +263,12 @@ def _is_integral_of(closed: sp.Expr, f: sp.Expr, space: Space, points: Floats) -
             at = point | {time: t}
             if not (1e-200 < expected < 1e200 and bound < 1e-9 * expected):
                 continue
+            found = real_value(closed, at)
+            if math.isnan(found) and not real_value(f, at) > 0:
+                continue  # far beyond floats, where a product may be 0 times infinity
             # At extreme parameters, thousands of waves can mislead the quadrature's own bound.
-            if not math.isclose(
-                real_value(closed, at), expected, rel_tol=1e-8 if index < 4 else 1e-6
-            ):
+            tolerance = 1e-8 if index < _MODERATE_POINTS else 1e-6
+            if not math.isclose(found, expected, rel_tol=tolerance):
                 return False
             if expected < 300 and agree(slope, f, at) is False:
                 return False
@@ -298,4 +301,4 @@ def _arrays_agree(closed: sp.Expr, integral: sp.Integral, space: Space, points: 
     )
     moderate = (expected > 1e-4) & (expected < _WHERE_DATA_LIE) & (error < 1e-9 * expected)
     wrong = moderate & ~np.isclose(value, expected, rtol=1e-7, atol=0)
-    return not wrong[:4].any() and bool(wrong.sum() <= moderate.sum() / 10)
+    return not wrong[:_MODERATE_POINTS].any() and bool(wrong.sum() <= moderate.sum() / 10)
