@@ -16,6 +16,7 @@ _AROUND_CENTRE = np.array([-9.0, -4.0, 0.0, 4.0, 9.0])
 _MODERATE = 8.0
 _REMOTE = 27.0
 _ROUNDS = 4
+_NOISY_GAIN = 1e-5  # what cancellation can add far along a level ridge
 _SUSPICIOUS_GAIN = 1e3  # more than a spike gives before floating point ends
 _ESCAPES_FOLLOWED = 6  # one that leads to no clear end is dear, and counts twice
 # Climbs as close as this, in distance or in the cosine of their bearings, are on one ridge.
@@ -181,8 +182,11 @@ class _Explorer:
         return Finding(Status.BOUNDARY, climb, runaways, is_cut_short=True)
 
     def _unless_false(self, probe: Climb, climb: Climb) -> Climb:
-        """Disregard a probe that rounding has lifted far above a sound climb."""
-        is_false = probe.value > climb.value + _SUSPICIOUS_GAIN and not self.trusted(probe)
+        """Disregard a probe that rounding has lifted above a sound climb: far, or just barely."""
+        gain = probe.value - climb.value
+        if 0 < gain < _NOISY_GAIN and abs(probe.point - self.centre).max() > _MODERATE:
+            return replace(probe, value=climb.value) if climb.stop is Stop.FLAT else probe
+        is_false = gain > _SUSPICIOUS_GAIN and not self.trusted(probe)
         return replace(probe, value=-np.inf) if is_false else probe
 
     def _march(self, climb: Climb) -> Finding | None:

@@ -83,6 +83,7 @@ def multiplied_out(expr: sp.Expr, time: sp.Symbol) -> sp.Expr:
         sums = [(len(b.args), e) for b, e in powers if b.is_Add and e.is_Integer and b.has(time)]
         return 1 < math.prod(count ** max(int(e), 0) for count, e in sums) <= _MOST_TERMS
 
+    expr = sp.powsimp(expr, deep=True, combine="base", force=True)
     expr = expr.replace(sp.lowergamma, lambda a, x: sp.gamma(a) - sp.uppergamma(a, x))
     return expr.replace(sp.erf, lambda x: 1 - sp.erfc(x)).replace(
         lambda part: (part.is_Mul or part.is_Pow) and is_short_product(part),

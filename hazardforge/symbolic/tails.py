@@ -57,6 +57,11 @@ class Tails:
         index = self.index()
         if index and where(index, lambda value: sp.sympify(value == 0)) is sp.false:
             return None
+        # That R falls to 0 may be plain where its leading term, and so that of H, is not.
+        survival = lifetime.far_forms(Kind.RELIABILITY)
+        is_unknown = index is None and space.end is sp.oo
+        if is_unknown and limit_cases(lifetime, survival, 1, survival[0]) == [(0, sp.true)]:
+            return None
         forms = lifetime.far_forms(Kind.CUMULATIVE_HAZARD)
         if cases := limit_cases(lifetime, forms, 1, lifetime.formulas[Kind.CUMULATIVE_HAZARD]):
             *others, (last, _) = [(sp.exp(-total), when) for total, when in cases]
