@@ -146,6 +146,8 @@ class Stabiliser:
         if not (expr.is_Add and expr.has(*self._times)):
             return list(sp.Add.make_args(expr))
         constant, varying = expr.as_independent(*self._times, as_Add=True)
+        if constant != 0 and isinstance(wave := -varying / constant, sp.cos):
+            return [2 * constant * sp.sin(wave.args[0] / 2) ** 2]
         return ([constant] if constant != 0 else []) + list(sp.Add.make_args(varying))
 
     def _sum(self, expr: sp.Add) -> sp.Expr:

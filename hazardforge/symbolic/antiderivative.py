@@ -48,6 +48,11 @@ class Integrator:
             return None
         if not f.has(self._x):
             return f * self._x
+        # A probability and its complement must be seen to be related.
+        if f.has(sp.lowergamma):
+            f = f.replace(sp.uppergamma, lambda a, x: sp.gamma(a) - sp.lowergamma(a, x))
+        if f.has(sp.erf):
+            f = f.replace(sp.erfc, lambda x: 1 - sp.erf(x))
         constant, f = f.as_independent(self._x, as_Add=False)
         moves: tuple[Callable[[sp.Expr], sp.Expr | None], ...] = (
             self._table,

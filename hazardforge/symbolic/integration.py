@@ -274,8 +274,11 @@ def _is_integral_of(closed: sp.Expr, f: sp.Expr, space: Space, points: Floats) -
                 return False
             compared += 1
         at = point | {time: times[-1]}
-        if index < 2 and abs(evaluate(integral, at, 14) / evaluate(closed, at) - 1) > 1e-10:
-            return False
+        if index < 2:
+            gap = abs(evaluate(integral, at, 14) / evaluate(closed, at) - 1)
+            if gap > 1e-10:
+                return False
+            compared += bool(gap <= 1e-10 and agree(slope, f, at))
     return compared > 0
 
 
