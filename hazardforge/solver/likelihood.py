@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from hazardforge.data.sample import Group
+from hazardforge.numeric.bounds import TOLERANCE, BoundedFunction
 from hazardforge.solver.coordinates import Coordinates
 from hazardforge.solver.kernel import BLOCK_ROWS, Terms, unpack
 from hazardforge.solver.newton import Floats, Indices
@@ -15,6 +16,8 @@ VALUES_A_CALL = 4 * BLOCK_ROWS
 ROW_FLOOR = 500.0  # a smaller term need be no more accurate than one of this size
 # Truncation divides by the chance of being observed, which is the term of another kind of row.
 DIVISORS = {"entry": "right", "cutoff": "left", "window": "interval"}
+_ROWS_TRIED = 3
+_FAR_OFF = 1e-3  # an error in one row that no sum can hide
 
 
 class Likelihood:
@@ -79,10 +82,24 @@ class Likelihood:
         total = size = 0.0
         for group in self._groups:
             checker, columns = self._terms.checker(group.kind), (*group.columns, *group.covariates)
-            rows = checker(*columns, *point, *self.constants[0], floor=ROW_FLOOR)
+            rows = _checked_rows(checker, columns, *point, *self.constants[0])
             weighted = rows if group.weights is None else rows * group.weights
             total, size = total + weighted.sum(), size + abs(weighted).sum()
         return bool(is_confirmed(value, total, size))
+
+
+def _checked_rows(checker: BoundedFunction, columns: Sequence[Floats], *values: float) -> Floats:
+    """All are NaN if a few doubtful ones are plainly wrong in doubles: mending is dear."""
+    rough, errors = checker.bounded(*columns, *values)
+    if (errors <= TOLERANCE * ROW_FLOOR).all():
+        return rough
+    doubtful = np.flatnonzero(~(errors < _FAR_OFF))
+    if len(doubtful) > _ROWS_TRIED:
+        tried = doubtful[:: len(doubtful) // _ROWS_TRIED]
+        mended = checker(*(column[tried] for column in columns), *values, floor=ROW_FLOOR)
+        if (np.isnan(mended) | (abs(mended - rough[tried]) > _FAR_OFF + 1e-9 * abs(mended))).any():
+            return np.full(len(rough), np.nan)
+    return checker(*columns, *values, floor=ROW_FLOOR)
 
 
 def is_confirmed(value: Any, total: Any, size: Any) -> Any:

@@ -83,8 +83,15 @@ def multiplied_out(expr: sp.Expr, time: sp.Symbol) -> sp.Expr:
         sums = [(len(b.args), e) for b, e in powers if b.is_Add and e.is_Integer and b.has(time)]
         return 1 < math.prod(count ** max(int(e), 0) for count, e in sums) <= _MOST_TERMS
 
+    def is_difference_of_fractions(part: sp.Basic) -> bool:
+        """As in 1 - A/(A + B)."""
+        factors = (factor for term in part.args for factor in sp.Mul.make_args(term))
+        is_fraction = (f.is_Pow and f.exp == -1 and f.base.is_Add and f.has(time) for f in factors)
+        return bool(part.is_Add and any(is_fraction))
+
     expr = sp.powsimp(expr, deep=True, combine="base", force=True)
     expr = expr.replace(sp.lowergamma, lambda a, x: sp.gamma(a) - sp.uppergamma(a, x))
+    expr = expr.replace(is_difference_of_fractions, sp.together)
     return expr.replace(sp.erf, lambda x: 1 - sp.erfc(x)).replace(
         lambda part: (part.is_Mul or part.is_Pow) and is_short_product(part),
         lambda part: sp.Add(*_terms_of(part, time)),
