@@ -49,7 +49,7 @@ def march(
             return walked
         if len(ridge := walked) >= _FEWEST_STEPS:
             break
-    return _end_of_march(ridge, index, centre)
+    return _end_of_march(ridge, index, centre, distances[-1])
 
 
 def march_back(
@@ -144,7 +144,10 @@ def _remainder(gains: Floats) -> float:
     return float(gains[-1] * ratio / (1 - ratio)) if 0 < ratio < 0.9 else np.inf
 
 
-def _end_of_march(ridge: list[Climb], index: int, centre: Floats) -> Finding | None:
+def _end_of_march(
+    ridge: list[Climb], index: int, centre: Floats, climbed: float = 0.0
+) -> Finding | None:
+    """`climbed` is how far a climb went this way, perhaps beyond where it can be trusted."""
     if len(ridge) < _FEWEST_STEPS:
         return None
     gains = np.diff([step.value for step in ridge])
@@ -155,6 +158,7 @@ def _end_of_march(ridge: list[Climb], index: int, centre: Floats) -> Finding | N
     distance = abs(end.point[index] - centre[index])
     # With no room left to go on, large gains that have not begun to shrink must do as evidence.
     is_rising = abs(end.point - centre).max() > OVERFLOWING and gains[-1] >= gains[-4] > 0.1
+    is_rising |= climbed > 2 * _UNBOUNDED_BEYOND and 1.05 * gains[-4] > gains[-1] >= gains[-4] > 0.1
     if is_rising or (distance > _UNBOUNDED_BEYOND and _is_steady(gains, distance)):
         return Finding(Status.UNBOUNDED, end, runaways)
     remainder = _remainder(gains)

@@ -72,7 +72,9 @@ def _with_special_values(
     if poles := singular_values(general, space):
         # ((1 + a*G)^2 - 1)/a has no pole at a = 0 once it is in lowest terms.
         lowest = Factoring(space.signs.sign, space.time).factored(general)
-        forms = [lowest, general] if len(singular_values(lowest, space)) < len(poles) else forms
+        is_short = sp.count_ops(lowest) < 1.5 * sp.count_ops(general)
+        if is_short and len(singular_values(lowest, space)) < len(poles):
+            forms = [lowest, general]
     general = next((form for form in forms if _is_integral_of(form, f, space, points)), None)
     if general is None:
         return None
