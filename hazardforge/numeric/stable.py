@@ -296,9 +296,6 @@ class Stabiliser:
         if not taken:
             return log_added
         ratio = _cancel_common_log(reduce(LogAddExp, taken) - log_added)
-        opened = sp.expand_mul(ratio, deep=False)
-        if len(sp.Add.make_args(opened)) < len(sp.Add.make_args(ratio)):  # some terms cancel
-            ratio = opened
         return log_added + self.log_complement(ratio)
 
 

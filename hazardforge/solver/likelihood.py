@@ -104,7 +104,7 @@ def _checked_rows(checker: BoundedFunction, columns: Sequence[Floats], *values: 
 
 def is_confirmed(value: Any, total: Any, size: Any) -> Any:
     """Whether a value is the `total` of terms whose sizes add up to `size`."""
-    return abs(total - value) <= 5e-7 + 1e-9 * size
+    return (abs(total - value) <= 5e-7 + 1e-9 * size) & np.isfinite(size)
 
 
 def as_factor(group: Group) -> Group:

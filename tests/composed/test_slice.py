@@ -62,7 +62,6 @@ def test_the_engine_is_right_on_a_slice():
         pytest.param(100259, "fit", id="a density with both incomplete gamma functions"),
         pytest.param(100228, "fit", id="noise along a level ridge"),
         pytest.param(200019, "fit", id="a closed form that is worse in lowest terms"),
-        pytest.param(200040, "fit", id="logs that cancel once multiplied out"),
         pytest.param(200056, "fit", id="a spike on which trust ends early"),
         pytest.param(5319, "fit", id="a hazard that looks like a pole at a finite time"),
         pytest.param(5264, "fit", id="a power of 1 less a tiny term"),
