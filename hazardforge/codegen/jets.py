@@ -94,7 +94,8 @@ class Jets:
         if isinstance(expr, LogCdf | LogCdfSlope):
             values.append(program.call("exp({})", *values))
         if isinstance(expr, LogGammaTail):
-            stack = program.call("gamma_tail_jet({}, {}, {})", *values[:3])
+            tails = program.call("gamma_tails({}, {})", *values[:2])
+            stack = program.call("{}({})", tails, values[2])
             return program.call(f"{{}}[{values[3]}]", stack)
         return program.call(
             f"{function_name(expr.func)}({', '.join(['{}'] * len(values))})", *values

@@ -8,6 +8,7 @@ import sympy as sp
 from sympy.core.relational import Relational
 
 from hazardforge.codegen.concavity import is_single_peaked
+from hazardforge.codegen.elasticity import log_hazard_by_slope
 from hazardforge.codegen.jets import Jets, pointwise_source
 from hazardforge.codegen.kernel import kernel_source
 from hazardforge.formula.declaration import Kind
@@ -206,6 +207,17 @@ class GeneratedTerms:
         start, end = (edge.xreplace(self._parameters) for edge in (space.start, space.end))
         outline = extend(marker, Space(space.time, (), start, end), before, after)
         return self._stable.value(outline).xreplace({marker: inside})
+
+
+class SlopeTerms(GeneratedTerms):
+    """The same terms with the second form of the log hazard, for a model whose H is closed."""
+
+    def _log_hazard(self) -> sp.Expr:
+        cumulative = self._in_coordinates(self._lifetime.cumulative)
+        return log_hazard_by_slope(self._within_support.log(cumulative), self._lifetime.space.time)
+
+    def _recalled(self, question: str, derive: Callable[[], T]) -> T:
+        return super()._recalled(f"{question} by slope", derive)
 
 
 def _folded(expr: sp.Expr) -> sp.Expr:

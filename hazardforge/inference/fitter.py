@@ -5,9 +5,10 @@ from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
+import sympy as sp
 
 from hazardforge.codegen.blueprint import blueprint_of
-from hazardforge.codegen.terms import GeneratedTerms
+from hazardforge.codegen.terms import GeneratedTerms, SlopeTerms
 from hazardforge.data.batch import as_batch
 from hazardforge.data.lifedata import LifeData
 from hazardforge.inference.distribution import Family
@@ -47,7 +48,9 @@ class Fitter:
             return limiting_model(lifetime, limits, lifetime.space.point(values), times)
 
         terms = cache(partial(GeneratedTerms, lifetime))
-        return Solver(blueprint_of(lifetime), terms, redundant, name_limit)
+        is_closed = not lifetime.cumulative.has(sp.Integral)
+        second = cache(partial(SlopeTerms, lifetime)) if is_closed else None
+        return Solver(blueprint_of(lifetime), terms, redundant, name_limit, second)
 
     @property
     def changes(self) -> list[str]:

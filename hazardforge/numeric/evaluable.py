@@ -156,6 +156,35 @@ class Survivors(sp.exp):
         return sp.exp(-total) if total.is_Number else None
 
 
+class erfc(sp.erfc):
+    """erfc that keeps the sign of its argument until that is a number.
+
+    As floats are substituted one by one, SymPy turns erfc(1.0 - z) into 2 - erfc(z - 1.0), and
+    then rounds away what a huge exponential beside it needs.
+    """
+
+    @classmethod
+    def eval(cls, argument: sp.Expr) -> sp.Expr | None:
+        return None if argument.free_symbols else sp.erfc(argument)
+
+    def doit(self, **hints: Any) -> sp.Expr:
+        return sp.erfc(*self.args).doit(**hints)
+
+
+def with_steady_signs(expr: sp.Expr) -> sp.Expr:
+    """Guard each erfc whose argument becomes a plain difference as floats are substituted."""
+    if not expr.has(sp.erfc) or isinstance(expr, sp.Integral | sp.Sum):
+        return expr
+    if expr.is_Piecewise:
+        return sp.Piecewise(*((with_steady_signs(value), when) for value, when in expr.args))
+    if not isinstance(expr, sp.erfc):
+        return expr.func(*map(with_steady_signs, expr.args))
+    factors = sp.Mul.make_args(expr.args[0])
+    is_plain = all(factor.is_Rational for factor in factors if factor.is_number)
+    is_difference = any(factor.is_Add and factor.is_positive is None for factor in factors)
+    return erfc(*expr.args) if is_plain and is_difference else expr
+
+
 class TimeBelow(Integral):
     """The integral of 1 where a rising function is below a level: the time until it gets there."""
 

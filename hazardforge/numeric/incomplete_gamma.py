@@ -1,5 +1,6 @@
 """The log of the regularised incomplete gamma functions, and its derivatives in the shape."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,11 @@ from scipy import special
 from hazardforge.numeric.special import Floats, log_cdf
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(48)
+_SHARES = (_NODES + 1) / 2
+_MOMENT_WEIGHTS = _WEIGHTS / 2 * _SHARES ** np.arange(3)[:, None]
+_COLUMNS_AT_ONCE = 512  # so that the nodes of all of them stay in the cache
 _GAMMA_NEGLIGIBLE = 40.0
+_LOG_UNDERFLOW = -660.0
 _SERIES_BELOW = 3.0
 _POWERS = 8
 _LARGEST_SHAPE = 60.0  # for the polynomials, whose coefficients underflow beyond it
@@ -20,32 +25,45 @@ def log_gamma_tail(shape: Any, log_x: Any, side: float, order: float) -> Floats:
     if order:
         return _log_tail_jet(shape.ravel(), log_x.ravel(), side)[int(order)].reshape(shape.shape)
     x = np.exp(log_x)
-    lower, upper = special.gammainc(shape, x), special.gammaincc(shape, x)
-    tail, rest = (upper, lower) if side > 0 else (lower, upper)
-    result = np.array(np.where(tail < 0.5, np.log(tail), np.log1p(-rest)))
+    this, other = (special.gammainc, special.gammaincc)[:: -1 if side > 0 else 1]
+    tail = this(shape, x)
+    result, is_larger = np.array(np.log(tail)), tail >= 0.5
+    result[is_larger] = np.log1p(-other(shape[is_larger], x[is_larger]))
     underflowed = ((tail < 1e-290) | (x < 1e-290)) & np.isfinite(log_x) & (x < np.inf)
     if underflowed.any():
         result[underflowed] = _log_tail_jet(shape[underflowed], log_x[underflowed], side)[0]
     return result
 
 
-def gamma_tail_jet(shape: Any, log_x: Any, side: float) -> Floats:
-    """Stack the three orders of `log_gamma_tail`; quick where rows share their shape."""
+def gamma_tails(shape: Any, log_x: Any) -> Callable[[float], Floats]:
+    """Return a function of the side that stacks the three orders of `log_gamma_tail`.
+
+    The sides share their work, which is least where rows share their shape.
+    """
     shapes, logs = np.broadcast_arrays(np.asarray(shape, float), np.asarray(log_x, float))
-    jet = np.full((3, *logs.shape), np.nan)
+    lower = np.full((3, *logs.shape), np.nan)
     if logs.ndim and np.shape(shape)[-1:] in ((), (1,)):
-        jet = _by_polynomials(shapes[..., :1], logs)
-        # Near 1, P has too few digits left to give its complement, or its own logarithm.
-        chance = np.exp(np.where(jet[0] < -1e-4, jet[0], np.nan))
+        lower = _by_polynomials(shapes[..., :1], logs)
+    # Near 1, P has too few digits left to give its complement, or its own logarithm.
+    if is_mixed := (rest := ~(lower[0] < -1e-4)).any():
+        shapes, logs = shapes[rest], logs[rest]
+        direct, sides = _direct_tail(shapes, logs)
+        # In these the value loses digits that SciPy keeps, unless it underflows.
+        is_rough = ((shapes > 100) | (shapes < 0.01)) & (direct[0] > _LOG_UNDERFLOW)
+        for side in np.unique(sides[is_rough]):
+            some = is_rough & (sides == side)
+            direct[0, some] = log_gamma_tail(shapes[some], logs[some], side, 0)
+
+    def on_side(side: float) -> Floats:
+        jet = lower.copy()
         if side > 0:
-            jet[:] = np.log1p(-chance), *_complement(jet, chance / (1 - chance))
-        jet[0] += 0 * chance
-    if (rest := np.isnan(jet[0])).any():
-        jet[:, rest] = _log_tail_jet(shapes[rest], logs[rest], side)
-        # In these the value loses digits that SciPy keeps.
-        if (rest := rest & ((shapes > 100) | (shapes < 0.01))).any():
-            jet[0, rest] = log_gamma_tail(shapes[rest], logs[rest], side, 0)
-    return jet
+            chance = np.exp(lower[0])
+            jet[:] = np.log1p(-chance), *_complement(lower, chance / (1 - chance))
+        if is_mixed:
+            jet[:, rest] = _turned(direct, sides != side)
+        return jet
+
+    return on_side
 
 
 def _by_polynomials(shape: Floats, log_x: Floats) -> Floats:
@@ -79,7 +97,12 @@ def _by_polynomials(shape: Floats, log_x: Floats) -> Floats:
 
 
 def _log_tail_jet(shape: Floats, log_x: Floats, side: float) -> Floats:
-    """Compute the smaller tail directly, and the other as its complement."""
+    jet, sides = _direct_tail(shape, log_x)
+    return _turned(jet, sides != side)
+
+
+def _direct_tail(shape: Floats, log_x: Floats) -> tuple[Floats, Floats]:
+    """Return the jet of the smaller tail, and its side."""
     x = np.exp(log_x)
     by_series = x <= _SERIES_BELOW
     direct_side = np.where(by_series | (x < shape), -1.0, 1.0)
@@ -91,8 +114,15 @@ def _log_tail_jet(shape: Floats, log_x: Floats, side: float) -> Floats:
     jet[0] += shape * log_x - x - special.gammaln(shape)
     jet[1] += log_x - special.digamma(shape)
     jet[2] -= special.zeta(2, shape)
+    return jet, direct_side
+
+
+def _turned(jet: Floats, wanted: Any) -> Floats:
+    """The jet of the other tail, where that is `wanted`."""
+    if not wanted.any():
+        return jet
     complement = (log_cdf(np.log(-jet[0])), *_complement(jet, 1 / np.expm1(-jet[0])))
-    return np.where(direct_side == side, jet, complement)
+    return np.where(wanted, complement, jet)
 
 
 def _complement(jet: Floats, odds: Floats) -> tuple[Floats, Floats]:
@@ -118,8 +148,17 @@ def _quadrature(shape: Floats, x: Floats, side: Floats) -> tuple[Floats, Floats,
         reach -= (shape * reach - x * np.expm1(reach) + _GAMMA_NEGLIGIBLE) / (
             shape - x * np.exp(reach)
         )
-    v = reach * (_NODES[:, None] + 1) / 2
-    return _moments(np.exp(shape * v - x * np.expm1(v)) * _WEIGHTS[:, None] * abs(reach) / 2, v)
+    sums = np.empty((3, len(x)))
+    for first in range(0, len(x), _COLUMNS_AT_ONCE):
+        some = slice(first, first + _COLUMNS_AT_ONCE)
+        v = _SHARES[:, None] * reach[some]
+        fall = np.expm1(v)
+        fall *= x[some]
+        v *= shape[some]
+        v -= fall
+        sums[:, some] = _MOMENT_WEIGHTS @ np.exp(v, out=v)
+    mean, square = sums[1:] / sums[0]
+    return np.log(sums[0] * abs(reach)), reach * mean, reach**2 * (square - mean**2)
 
 
 def _moments(weights: Any, values: Floats) -> tuple[Floats, Floats, Floats]:

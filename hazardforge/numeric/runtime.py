@@ -16,7 +16,7 @@ _FUNCTIONS: tuple[Callable[..., Any], ...] = (
     np.power,
     np.maximum,
     special.decay,
-    incomplete_gamma.gamma_tail_jet,
+    incomplete_gamma.gamma_tails,
     quadrature.stack_jet,
     quadrature.integrate_jet,
     switching.integrate_switching_jet,

@@ -234,6 +234,7 @@ class Stabiliser:
 
     def _log_of_product(self, expr: sp.Mul) -> sp.Expr:
         coefficient, factors = expr.as_coeff_mul()
+        factors = _with_exponentials_joined(factors, self._times)
         sign = 1 if coefficient > 0 else -1
         logs, unsigned = [Log(abs(coefficient))], []
         for factor in factors:
@@ -305,6 +306,18 @@ def _is_exponential(expr: sp.Expr) -> bool:
     if expr.is_Pow:
         return not expr.exp.is_Integer or _is_exponential(expr.base) or _is_inverse_sum(expr)
     return isinstance(expr, _EXPONENTIAL)
+
+
+def _with_exponentials_joined(
+    factors: tuple[sp.Expr, ...], times: tuple[sp.Symbol, ...]
+) -> tuple[sp.Expr, ...]:
+    """exp(-z)*exp((c + 1)*z) is exp(c*z), which does not cancel where c is small."""
+    powers, others = sp.sift(factors, lambda f: f.func is sp.exp and f.has(*times), binary=True)
+    if len(powers) < 2:
+        return factors
+    joined = sp.factor_terms(sp.Add(*(power.args[0] for power in powers)))
+    is_shorter = sp.count_ops(joined) < max(sp.count_ops(power.args[0]) for power in powers)
+    return (*others, sp.exp(joined, evaluate=False)) if is_shorter else factors
 
 
 def _is_inverse_sum(power: sp.Pow) -> bool:

@@ -23,6 +23,7 @@ from hazardforge.solver.problem import Problem
 from hazardforge.solver.scores import is_definite, score_information
 
 _POLISHED = 4
+_SHOWN = 1e-4  # the last decimal of a log-likelihood that is printed
 _AT_THE_WALL = 1e-3
 _SURVIVOR_WEIGHTS = 10.0 ** -np.arange(0, 9)
 _SHARPLY_OUT = 6.0  # nearer the centre than this, no needle is narrow enough
@@ -60,6 +61,20 @@ class Search:
         starts = np.vstack([starts, towards_limits(self._blueprint, centre)])
         if given is not None:
             starts = np.vstack([given, starts])
+        return self._from(starts, centre, as_pole)
+
+    def resume(
+        self, failure: Finding, centre: Floats, as_pole: Callable[[Climb], Finding | None]
+    ) -> Finding:
+        """Go on from where a search with other terms failed. Its finding stands unless beaten."""
+        starts = np.array([climb.point for climb in (failure.climb, *failure.other_peaks)])
+        found = self._from(starts, centre, as_pole)
+        is_better = found.status is Status.UNBOUNDED or found.value > failure.value - _SHOWN
+        return replace(found, spike=found.spike or failure.spike) if is_better else failure
+
+    def _from(
+        self, starts: Floats, centre: Floats, as_pole: Callable[[Climb], Finding | None]
+    ) -> Finding:
         objective: Objective = self.full
         spike = None
         if self._moving:
@@ -122,6 +137,11 @@ class Search:
         if self._quick is not self.full:
             value = self._quick(point[None], np.zeros(1, np.intp))[0][0]
         return self._quick.confirms(point, value)
+
+    @property
+    def has_met_rounding(self) -> bool:
+        """Whether any value so far could not be confirmed."""
+        return not all(self._trust.values())
 
     def _as_narrow(self, centre: Floats, climb: Climb) -> Finding | None:
         return as_point_mass(self._data, climb, centre) or as_needle(self.full, climb)
@@ -242,7 +262,9 @@ class Search:
                 return None
             starts = np.array([climb.point for climb in climbs[:3]])
         (top,) = ascend(self.full, starts[:1], iterations=0)
-        if top.value < stuck.value - 1e-4 or not (is_at_wall(top.point) and self._is_trusted(top)):
+        if top.value < stuck.value - _SHOWN or not (
+            is_at_wall(top.point) and self._is_trusted(top)
+        ):
             return None
         cause = f"the end of life at the last failure, {last[0]:g}"
         return Finding(Status.BOUNDARY, replace(top, stop=Stop.FLAT), cause=cause)

@@ -34,12 +34,16 @@ FIT_SECONDS, SECONDS_A_ROW = 300.0, 0.1
 
 @dataclass(frozen=True)
 class Solver:
-    """One model. `redundant` takes held values, and names the parameters that act only together."""
+    """One model. `redundant` takes held values, and names the parameters that act only together.
+
+    `second_terms` are the same terms in another form, for a search that rounding defeats.
+    """
 
     blueprint: Blueprint
     terms: Callable[[tuple[Slot, ...]], Terms]
     redundant: Callable[[Mapping[str, float]], Sequence[str]]
     name_limit: LimitNamer | None = None
+    second_terms: Callable[[tuple[Slot, ...]], Terms] | None = None
 
     def solve(
         self, data: Sample, held: Mapping[str, float], start: Mapping[str, float]
@@ -123,18 +127,20 @@ class Solver:
         self, problem: Problem, coordinates: Coordinates, start: Mapping[str, float]
     ) -> Finding:
         data, search = problem.data, Search(problem, self.terms(coordinates.slots), coordinates)
+        at_pole = partial(as_pole, self.blueprint, data, coordinates)
         for breadth in (1, 10):
             candidates = problem.candidates(coordinates, breadth)
             given = _given_point(coordinates, start, candidates[0])
-            finding = search.run(
-                candidates, given, partial(as_pole, self.blueprint, data, coordinates)
-            )
+            finding = search.run(candidates, given, at_pole)
             if finding.climb.stop is not Stop.UNDEFINED:
                 break
         if finding.status is Status.FAILED:
             for climb in distinct(search.climbs)[:3]:
                 if spike := as_point_mass(data, climb, candidates[0]):
                     return _beside(spike, finding)
+            if self.second_terms and search.has_met_rounding:
+                second = Search(problem, self.second_terms(coordinates.slots), coordinates)
+                return second.resume(finding, candidates[0], at_pole)
         elif abs(finding.value) < tolerance(0) and finding.status is not Status.CONVERGED:
             return as_certainty(search.full, candidates[:TRIES_A_START]) or finding
         return finding

@@ -15,6 +15,7 @@ from hazardforge.errors import ParameterError, suggestion
 from hazardforge.formula.declaration import Kind
 from hazardforge.formula.names import canonical_name
 from hazardforge.formula.parser import Formula
+from hazardforge.numeric.evaluable import with_steady_signs
 from hazardforge.symbolic.lifetime import Lifetime
 from hazardforge.symbolic.memo import derived_once
 from hazardforge.symbolic.samples import Sample
@@ -147,7 +148,8 @@ class Formulas:
 
     def mgf(self, s: Argument = None) -> sp.Expr:
         """Return E[exp(s T)], infinite outside its region of convergence."""
-        return self._shown(self._theory().mgf(self._argument(s, "sz", "s", lowest=-math.inf)))
+        generating = self._theory().mgf(self._argument(s, "sz", "s", lowest=-math.inf))
+        return self._shown(with_steady_signs(generating))
 
     def cf(self, s: Argument = None) -> sp.Expr:
         """Return E[exp(i s T)], over the units that fail."""

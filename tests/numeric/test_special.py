@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from hazardforge.numeric.incomplete_beta import log_beta_tail
-from hazardforge.numeric.incomplete_gamma import gamma_tail_jet, log_gamma_tail
+from hazardforge.numeric.incomplete_gamma import gamma_tails, log_gamma_tail
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 
@@ -28,7 +28,7 @@ def test_incomplete_gamma(shape, side):
         found = [log_gamma_tail(shape, np.log(x), side, order) for order in range(3)]
         assert found == pytest.approx(expected, rel=1e-9, abs=1e-300)
         for shapes in (shape, [[shape], [2.0]], [shape, 2.0]):  # one, by point, and by row
-            jet = gamma_tail_jet(shapes, np.log([x, 1.0]), side).reshape(3, -1)[:, 0]
+            jet = gamma_tails(shapes, np.log([x, 1.0]))(side).reshape(3, -1)[:, 0]
             assert jet == pytest.approx(expected, rel=1e-9, abs=1e-300)
 
 
