@@ -139,19 +139,22 @@ class _Explorer:
 
     def follow(self, climb: Climb) -> Finding:
         is_lost = False  # whether rounding errors had taken over in the round before
+        was_out_of_room = False
         for _ in range(_ROUNDS):
             climb = _unless_on_a_ridge(self.objective, climb)
             if climb.stop is Stop.PEAK and self.trusted(climb):
                 return Finding(Status.CONVERGED, climb)
             # So far out, a profile is cut short by the spacing of floats, and cannot be read.
-            is_remote = abs(climb.point - self.centre).max() > _REMOTE
+            distance = abs(climb.point - self.centre).max()
+            is_remote = distance > _REMOTE
             if (climb.stop is not Stop.FLAT or is_remote or not self.trusted(climb)) and (
                 found := self._march(climb) or self.as_needle(climb)
             ):
                 return found
-            if not self.trusted(climb) and is_lost:
+            is_out_of_room = climb.stop is Stop.CLIMBING and distance > OVERFLOWING
+            if (is_lost and not self.trusted(climb)) or (was_out_of_room and is_out_of_room):
                 return Finding(Status.FAILED, self._last_trusted(climb))
-            is_lost = not self.trusted(climb)
+            is_lost, was_out_of_room = not self.trusted(climb), is_out_of_room
             places, probes = self._profiles(climb.point)
             if self.trusted(climb):
                 probes = [[self._unless_false(probe, climb) for probe in row] for row in probes]

@@ -89,13 +89,15 @@ class Likelihood:
 
 
 def _checked_rows(checker: BoundedFunction, columns: Sequence[Floats], *values: float) -> Floats:
-    """All are NaN if a few doubtful ones are plainly wrong in doubles: mending is dear."""
+    """All are NaN if the most doubtful are plainly wrong or beyond mending: mending is dear."""
     rough, errors = checker.bounded(*columns, *values)
-    if (errors <= TOLERANCE * ROW_FLOOR).all():
+    doubtful = np.flatnonzero(~(errors <= TOLERANCE * ROW_FLOOR))
+    if not doubtful.size:
         return rough
-    doubtful = np.flatnonzero(~(errors < _FAR_OFF))
     if len(doubtful) > _ROWS_TRIED:
-        tried = doubtful[:: len(doubtful) // _ROWS_TRIED]
+        ranked = doubtful[np.argsort(errors[doubtful])[::-1]]
+        tried = ranked[:: max(1, np.count_nonzero(~(errors < _FAR_OFF)) // _ROWS_TRIED)]
+        tried = tried[:_ROWS_TRIED]
         mended = checker(*(column[tried] for column in columns), *values, floor=ROW_FLOOR)
         if (np.isnan(mended) | (abs(mended - rough[tried]) > _FAR_OFF + 1e-9 * abs(mended))).any():
             return np.full(len(rough), np.nan)

@@ -208,6 +208,6 @@ class Trial:
 
 def _near_time(point, probability):
     """Judge a quantile by its distance from the nearer end, allowing for a flat cdf."""
-    rounding = 8 * sys.float_info.epsilon
-    doubt = 1e-9 * min(point.five["F"], point.five["R"]) + rounding * probability
-    return near(point.time, rounding, _FUNCTIONS * point.to_an_end + doubt / point.five["f"])
+    rounding, five = 8 * sys.float_info.epsilon, point.five
+    doubt = 1e-9 * min(five["F"], five["R"]) + rounding * probability
+    return near(point.time, rounding, _FUNCTIONS * point.to_an_end + doubt / five["R"] / five["h"])
