@@ -29,6 +29,7 @@ class Program:
         self._levels: dict[sp.Symbol, Level] = {}
         self._by_code: dict[str, sp.Symbol] = {}
         self._spelt_out: dict[sp.Symbol, sp.Expr] = {}
+        self._bound: dict[sp.Expr, sp.Symbol] = {}
         self._signed: dict[sp.Expr, sp.Expr] = {}
 
     def argument(self, name: str, level: Level) -> sp.Symbol:
@@ -59,9 +60,12 @@ class Program:
     def bind(self, value: sp.Expr) -> sp.Expr:
         if value.is_Atom:
             return value
+        if value in self._bound:
+            return self._bound[value]
         symbol = self.define(self.code(value), self.level(value))
         if symbol not in self._spelt_out and sp.count_ops(whole := self._unfolded(value)) < _SHORT:
             self._spelt_out[symbol] = whole
+        self._bound[value] = symbol
         return symbol
 
     def up_to_sign(self, value: sp.Expr) -> tuple[sp.Expr, int]:
@@ -112,7 +116,7 @@ class Program:
         if (level := self.level(value)) == Level.ROWS:
             parts = self.split(sp.Add(*self._hoisted(value))).items()
             terms = [varying * self.bind(coefficient) for varying, coefficient in parts]
-        terms.sort(key=lambda term: (term.could_extract_minus_sign(), str(term)))
+        terms.sort(key=lambda term: (term.could_extract_minus_sign(), _names(term)))
         codes = (self.code(t) if self.level(t) == level else self.name(t) for t in terms)
         return " + ".join(codes).replace("+ -", "- ")
 
@@ -138,3 +142,7 @@ class Program:
             else:
                 above.append(f"power({self.name(base)}, {self.name(exponent)})")
         return sign + " / ".join([" * ".join(above) or "1.0", *below])
+
+
+def _names(value: sp.Expr) -> list[str]:
+    return sorted(symbol.name for symbol in value.free_symbols)

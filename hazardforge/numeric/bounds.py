@@ -127,4 +127,7 @@ def bounded_integral(
     (total, rounding), error = integral_over_log_time(
         integrand, limit[0], side, values[:mark_count], *values[mark_count:], is_noisy=True
     )
+    if np.any(total == 0):  # which is no underflow if the integrand had lost all its digits
+        is_lost = ~np.isfinite(inner.bounded(limit[0], *values[mark_count:])[1])
+        error = np.where((total == 0) & np.isfinite(limit[0]) & is_lost, np.inf, error)
     return total, error + rounding

@@ -28,15 +28,21 @@ def small_increment(
     It comes with a test, and holds only where that is negative. `value` gives a stable form.
     """
     logs = [call.args[0] for call in expr.atoms(sp.log) if call.has(time)]
+    has_whole_power = False
     if expr.is_Add and not all(term.has(time) for term in expr.args):
         # A stable form takes the log of each factor of a term too.
-        factors = (f.as_base_exp()[0] for term in expr.args for f in sp.Mul.make_args(term))
-        logs += [base for base in factors if base.is_Add and base.has(time)]
+        factors = [f.as_base_exp() for term in expr.args for f in sp.Mul.make_args(term)]
+        sums = [(base, power) for base, power in factors if base.is_Add and base.has(time)]
+        logs += [base for base, _ in sums]
+        # It leaves whole powers as they are, and 1 - (1 - t)^2 then cancels.
+        has_whole_power = any(n.is_Integer and n > 1 and s.is_polynomial(time) for s, n in sums)
     if not logs or expr.has(sp.Piecewise, sp.Integral, sp.Min, sp.Max):
         return None
     try:
         moves = _Increments(time, value)
-        if moves.initial(expr) != 0 or all(map(moves.is_one_plus_small, logs)):
+        if moves.initial(expr) != 0:
+            return None
+        if not has_whole_power and all(map(moves.is_one_plus_small, logs)):
             return None
         return moves.of(expr), (value(expr) / _SMALL) ** 2 + sp.Add(*moves.strides) - 1
     except _Unsupported:

@@ -217,11 +217,28 @@ class Stabiliser:
         if isinstance(expr, sp.cosh):
             x = self.value(expr.args[0])
             return IfNegative(x**2 - 1, Log1p(2 * sp.sinh(x / 2) ** 2), LogAddExp(x, -x) - Log(2))
+        if (rest := self._rest_of_right_angle(expr)) is not None:
+            log_cosine = self._log_of_sine(rest)
+            if isinstance(expr, sp.cos):
+                return log_cosine
+            return -LogAddExp(0, 2 * (log_cosine - self._log_of_sine(expr.args[0]))) / 2
         if isinstance(expr, Expm1) and self._sign(expr) > 0:
             return expr.args[0] + LogCdf(self.log(expr.args[0]))
         if isinstance(expr, Expit):
             return -LogAddExp(0, -expr.args[0])
         return self._log_of_stable(self.value(expr))
+
+    def _rest_of_right_angle(self, expr: sp.Expr) -> sp.Expr | None:
+        """For the sine or cosine of an acute angle that nears pi/2, what the angle lacks of it."""
+        if not (isinstance(expr, sp.sin | sp.cos) and expr.has(sp.pi)):
+            return None
+        rest = sp.pi / 2 - sp.expand_mul(expr.args[0], deep=False)
+        is_acute = self._sign(rest) > 0 and self._sign(expr.args[0]) > 0
+        return rest if is_acute and not rest.is_Add else None
+
+    def _log_of_sine(self, angle: sp.Expr) -> sp.Expr:
+        log_angle = self.log(angle)
+        return Shortcut(2 * log_angle - _TINY, log_angle, Log(sp.sin(self.value(angle))))
 
     def _log_of_stable(self, value: sp.Expr) -> sp.Expr:
         """Take the log of a stable form, which may be -log(p) for a p too near 1 to represent."""
@@ -290,7 +307,7 @@ class Stabiliser:
                 return IfNegative(self.value(x) - 1, near, self.log(far))
         added = [self.log(term) for term in terms if self._sign(term) > 0]
         taken = [self.log(-term) for term in terms if self._sign(term) < 0]
-        exponential = any(map(_is_exponential, terms))
+        exponential = any(_is_exponential(t) or self._rest_of_right_angle(-t) for t in terms)
         if len(added) + len(taken) < len(terms) or not added or (taken and not exponential):
             return Log1p(self.value(expr - 1)) if sp.S.One in terms else Log(self.value(expr))
         log_added = reduce(LogAddExp, added)

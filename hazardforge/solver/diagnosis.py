@@ -196,10 +196,8 @@ class _Explorer:
         """The coordinate that has gone least far is the one in which the ridge is straightest."""
         distances = abs(climb.point - self.centre)
         slack = 1e-3 if self.trusted(climb) else np.inf
-        is_out_of_room = slack < np.inf and distances.max() > OVERFLOWING
-        if is_out_of_room and (
-            found := march_back(self.objective, climb, self.centre, self.trusted)
-        ):
+        is_remote = slack < np.inf and distances.max() > _REMOTE
+        if is_remote and (found := march_back(self.objective, climb, self.centre, self.trusted)):
             return found
         for index in (int(i) for i in np.argsort(distances) if distances[i] > 3):
             found = march(self.objective, climb, index, self.centre, self.trusted, self.walks)

@@ -150,7 +150,8 @@ class Solver:
         # Among creases, a climb on a ridge may end in any way.
         has_creases = bool(self.blueprint.pieces.moving(coordinates.held))
         is_flat = finding.status is not Status.CONVERGED and finding.climb.stop is Stop.FLAT
-        if finding.status is Status.UNBOUNDED or not (is_flat or has_creases):
+        has_no_top = finding.status is Status.UNBOUNDED or finding.value == -np.inf
+        if has_no_top or not (is_flat or has_creases):
             return finding
         names = [axis.name for axis in coordinates.free]
         if coordinates.column_places:  # what covariates can tell apart depends on their values

@@ -61,7 +61,10 @@ def _solve(
         for part in equation.atoms(sp.Function, sp.Pow, sp.Min, sp.Max):
             if not (part.is_Pow and part.exp.is_Integer):
                 hidden.setdefault(part, sp.Dummy())
-    rows = [e.xreplace(hidden) for e in dict.fromkeys(equations) if e != 0]
+    # Multiplied out, since a coefficient that cancels unseen would become a pivot.
+    rows = [
+        row for e in dict.fromkeys(equations) if (row := sp.expand_mul(e.xreplace(hidden))) != 0
+    ]
     solutions = sp.linsolve(rows, unknowns) if unknowns and rows else None
     if not solutions:
         return None
