@@ -9,8 +9,8 @@ from scipy import special
 from hazardforge.numeric.special import Floats, log_cdf
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(48)
-_SHARES = (_NODES + 1) / 2
-_MOMENT_WEIGHTS = _WEIGHTS / 2 * _SHARES ** np.arange(3)[:, None]
+_UNIT_NODES = (_NODES + 1) / 2
+_MOMENT_WEIGHTS = _WEIGHTS / 2 * _UNIT_NODES ** np.arange(3)[:, None]
 _COLUMNS_AT_ONCE = 512  # so that the nodes of all of them stay in the cache
 _GAMMA_NEGLIGIBLE = 40.0
 _LOG_UNDERFLOW = -660.0
@@ -151,7 +151,7 @@ def _quadrature(shape: Floats, x: Floats, side: Floats) -> tuple[Floats, Floats,
     sums = np.empty((3, len(x)))
     for first in range(0, len(x), _COLUMNS_AT_ONCE):
         some = slice(first, first + _COLUMNS_AT_ONCE)
-        v = _SHARES[:, None] * reach[some]
+        v = _UNIT_NODES[:, None] * reach[some]
         fall = np.expm1(v)
         fall *= x[some]
         v *= shape[some]
