@@ -342,7 +342,18 @@ class Curves:
                         heights[-1] = np.inf
                     break
         known = ~np.isnan(heights)
-        return ages[known], np.maximum.accumulate(heights[known])
+        beyond = ages[ages > ages[known][-1]]
+        ages, heights = ages[known], heights[known]
+        if beyond.size and heights[-1] <= highest:
+            further = self._rungs_within(ages[-1], beyond[0])
+            ages, heights = np.hstack([(ages, heights), further])
+        return ages, np.maximum.accumulate(heights)
+
+    def _rungs_within(self, known: float, lost: float) -> Floats:
+        """Log ages and log H in one step of the ladder, over which a steep tail underflows."""
+        ages = np.linspace(known, lost, 66)[1:-1]
+        heights, errors = self.functions.get("log_cumulative", True).bounded(ages, *self.values)
+        return np.array([ages, heights])[:, np.logical_and.accumulate(errors < 1e-7)]
 
     def _over_time(
         self,

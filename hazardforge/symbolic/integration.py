@@ -131,7 +131,8 @@ def antiderivative_from_start(
     changes = [sole_root(switch, time) for switch in switches(f) if switch.has(time)]
     for value, upper in pieces:
         times = replace(space, start=lower, end=upper).times(point)
-        probes = [point | {time: t} for t in (times if times[0] < times[1] else space.times(point))]
+        times = times if times[0] < times[1] else space.times(point)
+        probes = _before_underflow(value, [point | {time: t} for t in times], time, lower)
         primitive = Integrator(time, probes, ask_sympy).integrate(value)
         part = None if primitive is None else _from(primitive, time, lower, space)
         if part is None:
@@ -147,6 +148,16 @@ def antiderivative_from_start(
         if upper != space.end:
             so_far, lower = so_far + part.xreplace({time: upper}), upper
     return sp.Piecewise(*branches)
+
+
+def _before_underflow(
+    f: sp.Expr, probes: list[Point], time: sp.Symbol, start: sp.Expr
+) -> list[Point]:
+    """Draw the probes towards the start if f is 0 at the last, where it can show nothing."""
+    if f == 0 or real_value(f, probes[-1]) != 0:
+        return probes
+    first = real_value(start, probes[0])
+    return [probe | {time: first + (probe[time] - first) / 8} for probe in probes]
 
 
 def _switching_apart(f: sp.Expr, time: sp.Symbol) -> list[sp.Expr]:

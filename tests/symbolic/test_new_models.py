@@ -12,7 +12,7 @@ from scipy import optimize, stats
 import hazardforge as hf
 from hazardforge import deadlines
 from hazardforge.errors import TimeLimitError
-from hazardforge.symbolic import lifetime
+from hazardforge.symbolic import integration, lifetime
 from tests.oracle import in_mpmath, integral, number
 
 G = "(1 - (1 + q*t/(q + 1))*exp(-q*t))"
@@ -157,3 +157,21 @@ def test_a_limit_names_its_step_and_leaves_the_value_as_it_was(monkeypatch):
                 ask()
     right = integral(lambda t: in_mpmath("exp(-t^1.5)/(1 + t)")(t=t), 0, 1, 30)
     assert (frozen.mean(), number(formula, k=1.5)) == approx((right, right), rel=1e-9)
+
+
+def test_a_density_that_underflows_early_has_its_closed_cdf():
+    tail = "a*t + r/l*(exp(l*t) - 1)"
+    model = hf.Model(f"f = a*exp(-({tail})) + r*exp(l*t - ({tail}))", params={"a": ">= 0"})
+    assert not model.cdf.has(sp.uppergamma, sp.Integral)
+    right = -math.expm1(-0.4 - 0.05 * math.expm1(1.3))
+    assert number(model.cdf, a=0.4, r=0.065, l=1.3, t=1) == approx(right)
+
+
+def test_quantiles_of_a_steep_tail_that_needs_quadrature(monkeypatch):
+    def by_quadrature(f, space, _):
+        return integration.Integrated(*[integration.unevaluated(f, space)] * 2)
+
+    monkeypatch.setattr(lifetime, "integrate_from_start", by_quadrature)
+    frozen = hf.Model("f = c*b*exp(b*t + c - c*exp(b*t))")(b=1270, c=0.05)
+    levels = [0.5, 1e-3, 1e-100]
+    assert frozen.isf(levels) == approx(stats.gompertz(0.05, scale=1 / 1270).isf(levels), rel=1e-8)
