@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from hazardforge.deadlines import time_limit
 from hazardforge.numeric import precise
@@ -91,7 +92,8 @@ class Integral(sp.Integral):
         return marked
 
     def _eval_evalf(self, prec: int) -> sp.Expr | None:
-        if self.free_symbols:
+        # SymPy asks for the value to learn the sign, even of a shorthand such as R(u).
+        if self.free_symbols or self.has(AppliedUndef):
             return None
         integral, point = self._unrounded or (self, {})
         is_plain = not integral.function.has(sp.Integral, sp.I)

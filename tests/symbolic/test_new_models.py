@@ -12,11 +12,14 @@ from scipy import optimize, stats
 import hazardforge as hf
 from hazardforge import deadlines
 from hazardforge.errors import TimeLimitError
+from hazardforge.numeric.arrays import ArrayFunction
+from hazardforge.numeric.bounds import BoundedFunction
 from hazardforge.symbolic import integration, lifetime
 from tests.oracle import in_mpmath, integral, number
 
 G = "(1 - (1 + q*t/(q + 1))*exp(-q*t))"
 E = "exp(1 - (1 + c*t)^k)"
+MAKEHAM_DENSITY = "f = a*exp(-{0}) + r*exp(l*t - {0})".format("(a*t + r/l*(exp(l*t) - 1))")
 RAMPS = "h = l + a*max(1 - t, 0) + b*max(t - d, 0)"
 
 
@@ -160,18 +163,20 @@ def test_a_limit_names_its_step_and_leaves_the_value_as_it_was(monkeypatch):
 
 
 def test_a_density_that_underflows_early_has_its_closed_cdf():
-    tail = "a*t + r/l*(exp(l*t) - 1)"
-    model = hf.Model(f"f = a*exp(-({tail})) + r*exp(l*t - ({tail}))", params={"a": ">= 0"})
+    model = hf.Model(MAKEHAM_DENSITY, params={"a": ">= 0"})
     assert not model.cdf.has(sp.uppergamma, sp.Integral)
     right = -math.expm1(-0.4 - 0.05 * math.expm1(1.3))
     assert number(model.cdf, a=0.4, r=0.065, l=1.3, t=1) == approx(right)
 
 
-def test_quantiles_of_a_steep_tail_that_needs_quadrature(monkeypatch):
-    def by_quadrature(f, space, _):
-        return integration.Integrated(*[integration.unevaluated(f, space)] * 2)
+def test_quantiles_of_a_steep_tail_by_quadrature_in_doubles_alone(monkeypatch):
+    def by_quadrature(f, space, points):
+        closed = integration.integrate_from_start(f, space, points).shown
+        return integration.Integrated(closed, integration.unevaluated(f, space))
 
     monkeypatch.setattr(lifetime, "integrate_from_start", by_quadrature)
-    frozen = hf.Model("f = c*b*exp(b*t + c - c*exp(b*t))")(b=1270, c=0.05)
-    levels = [0.5, 1e-3, 1e-100]
-    assert frozen.isf(levels) == approx(stats.gompertz(0.05, scale=1 / 1270).isf(levels), rel=1e-8)
+    frozen = hf.Model(MAKEHAM_DENSITY)(a=397, r=63.5, l=1270)
+    monkeypatch.setattr(ArrayFunction, "_mended", BoundedFunction._mended)
+    heights = np.array([0.7, 7, 230])
+    times = frozen.isf(np.exp(-heights))
+    assert 397 * times + 0.05 * np.expm1(1270 * times) == approx(heights, rel=1e-8)
