@@ -9,9 +9,6 @@ from scipy import special
 from hazardforge.numeric.special import Floats, log_cdf
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(48)
-_UNIT_NODES = (_NODES + 1) / 2
-_MOMENT_WEIGHTS = _WEIGHTS / 2 * _UNIT_NODES ** np.arange(3)[:, None]
-_COLUMNS_AT_ONCE = 512  # so that the nodes of all of them stay in the cache
 _GAMMA_NEGLIGIBLE = 40.0
 _LOG_UNDERFLOW = -660.0
 _SERIES_BELOW = 3.0
@@ -148,17 +145,8 @@ def _quadrature(shape: Floats, x: Floats, side: Floats) -> tuple[Floats, Floats,
         reach -= (shape * reach - x * np.expm1(reach) + _GAMMA_NEGLIGIBLE) / (
             shape - x * np.exp(reach)
         )
-    sums = np.empty((3, len(x)))
-    for first in range(0, len(x), _COLUMNS_AT_ONCE):
-        some = slice(first, first + _COLUMNS_AT_ONCE)
-        v = _UNIT_NODES[:, None] * reach[some]
-        fall = np.expm1(v)
-        fall *= x[some]
-        v *= shape[some]
-        v -= fall
-        sums[:, some] = _MOMENT_WEIGHTS @ np.exp(v, out=v)
-    mean, square = sums[1:] / sums[0]
-    return np.log(sums[0] * abs(reach)), reach * mean, reach**2 * (square - mean**2)
+    v = reach * (_NODES[:, None] + 1) / 2
+    return _moments(np.exp(shape * v - x * np.expm1(v)) * _WEIGHTS[:, None] * abs(reach) / 2, v)
 
 
 def _moments(weights: Any, values: Floats) -> tuple[Floats, Floats, Floats]:

@@ -18,7 +18,7 @@ _MAX_STEPS = 45
 _SETS_OUT_AT = 2.0  # distance from the centre
 _STEADY_STEPS = 8
 _UNBOUNDED_BEYOND = 12.0
-_AGREEMENT = 1e-4  # of successive estimates of a supremum: the decimals to which it is shown
+AGREEMENT = 1e-4  # of successive estimates of a supremum: the decimals to which it is shown
 _MOST_TO_COME = 0.05  # a longer extrapolation could hide a peak
 _STEPS_BACK = 8
 OVERFLOWING = 250.0  # the product of three parameters this far out is beyond floating point
@@ -167,10 +167,10 @@ def _end_of_march(
     # The factor itself drifts, so the estimates of the supremum are extrapolated in turn.
     drifts = np.diff([ridge[i].value + _remainder(gains[:i]) for i in range(2, len(ridge))])
     further = _remainder(drifts)
-    is_refined = abs(further) < 10 * _AGREEMENT
-    if abs(drifts[-1]) < _AGREEMENT or (
-        len(drifts) > 2 and abs(drifts[-1] + further - _remainder(drifts[:-1])) < _AGREEMENT
+    is_refined = abs(further) < 10 * AGREEMENT
+    if abs(drifts[-1]) < AGREEMENT or (
+        len(drifts) > 2 and abs(drifts[-1] + further - _remainder(drifts[:-1])) < AGREEMENT
     ):
-        remainder += further if is_refined or abs(drifts[-1]) >= _AGREEMENT else 0.0
+        remainder += further if is_refined or abs(drifts[-1]) >= AGREEMENT else 0.0
         return Finding(Status.BOUNDARY, end, runaways, remainder=remainder)
     return None

@@ -18,12 +18,12 @@ from hazardforge.solver.diagnosis import diagnose
 from hazardforge.solver.finding import Finding, Status
 from hazardforge.solver.kernel import Terms
 from hazardforge.solver.likelihood import Likelihood
+from hazardforge.solver.march import AGREEMENT
 from hazardforge.solver.newton import Climb, Floats, Objective, Stop, ascend, distinct
 from hazardforge.solver.problem import Problem
 from hazardforge.solver.scores import is_definite, score_information
 
 _POLISHED = 4
-_SHOWN = 1e-4  # the last decimal of a log-likelihood that is printed
 _AT_THE_WALL = 1e-3
 _SURVIVOR_WEIGHTS = 10.0 ** -np.arange(0, 9)
 _SHARPLY_OUT = 6.0  # nearer the centre than this, no needle is narrow enough
@@ -69,7 +69,7 @@ class Search:
         """Go on from where a search with other terms failed. Its finding stands unless beaten."""
         starts = np.array([climb.point for climb in (failure.climb, *failure.other_peaks)])
         found = self._from(starts, centre, as_pole)
-        is_better = found.status is Status.UNBOUNDED or found.value > failure.value - _SHOWN
+        is_better = found.status is Status.UNBOUNDED or found.value > failure.value - AGREEMENT
         return replace(found, spike=found.spike or failure.spike) if is_better else failure
 
     def _from(
@@ -262,7 +262,7 @@ class Search:
                 return None
             starts = np.array([climb.point for climb in climbs[:3]])
         (top,) = ascend(self.full, starts[:1], iterations=0)
-        if top.value < stuck.value - _SHOWN or not (
+        if top.value < stuck.value - AGREEMENT or not (
             is_at_wall(top.point) and self._is_trusted(top)
         ):
             return None

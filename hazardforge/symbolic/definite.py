@@ -2,13 +2,13 @@
 
 import contextlib
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import sympy as sp
 
 from hazardforge.numeric.precise import real_value
 from hazardforge.symbolic.antiderivative import Integrator, is_worth_asking_sympy
-from hazardforge.symbolic.integration import NOT_FINITE, split_into_pieces
+from hazardforge.symbolic.integration import NOT_FINITE, probes_between, split_into_pieces
 from hazardforge.symbolic.powers import split_powers
 from hazardforge.symbolic.space import Point, Space
 from hazardforge.symbolic.worker import attempt
@@ -200,11 +200,8 @@ def _by_antiderivative(integrand: sp.Expr, problem: Definite) -> Iterator[sp.Exp
     pieces = split_into_pieces(integrand, space, problem.point)
     total, lower = sp.S.Zero, space.start
     for value, upper in pieces or ():
-        times = replace(space, start=lower, end=upper).times(problem.point)
-        times = times if times[0] < times[1] else space.times(problem.point)
-        primitive = Integrator(
-            x, [problem.point | {x: t} for t in times], False, tries=8
-        ).integrate(value)
+        probes = probes_between(lower, upper, space, problem.point)
+        primitive = Integrator(x, probes, False, tries=8).integrate(value)
         if primitive is None:
             return
         primitive = primitive.replace(sp.lowergamma, lambda a, z: sp.gamma(a) - sp.uppergamma(a, z))

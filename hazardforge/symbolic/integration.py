@@ -130,9 +130,7 @@ def antiderivative_from_start(
     inclusive = {relation.gts for relation in f.atoms(sp.Le, sp.Ge) if relation.lts == time}
     changes = [sole_root(switch, time) for switch in switches(f) if switch.has(time)]
     for value, upper in pieces:
-        times = replace(space, start=lower, end=upper).times(point)
-        times = times if times[0] < times[1] else space.times(point)
-        probes = _before_underflow(value, [point | {time: t} for t in times], time, lower)
+        probes = _before_underflow(value, probes_between(lower, upper, space, point), time, lower)
         primitive = Integrator(time, probes, ask_sympy).integrate(value)
         part = None if primitive is None else _from(primitive, time, lower, space)
         if part is None:
@@ -148,6 +146,12 @@ def antiderivative_from_start(
         if upper != space.end:
             so_far, lower = so_far + part.xreplace({time: upper}), upper
     return sp.Piecewise(*branches)
+
+
+def probes_between(lower: sp.Expr, upper: sp.Expr, space: Space, point: Point) -> list[Point]:
+    """Return the point at three times of a piece, or of the support if the piece is empty there."""
+    times = replace(space, start=lower, end=upper).times(point)
+    return [point | {space.time: t} for t in (times if times[0] < times[1] else space.times(point))]
 
 
 def _before_underflow(
