@@ -3,6 +3,7 @@
 import _thread
 import contextlib
 import faulthandler
+import gc
 import os
 import pickle
 import queue
@@ -75,6 +76,9 @@ def serve(descriptor: int) -> None:
     # Nor should a step's time go on imports that nearly every step needs.
     for library in ("flint", "scipy.special", "sympy.tensor.tensor"):
         import_module(library)
+    # SymPy makes many objects and few cycles; looking for them would take a fifth of the time.
+    gc.freeze()
+    gc.set_threshold(100_000)
 
     threading.Thread(target=listen, daemon=True).start()
     replies.write(READY)

@@ -21,7 +21,7 @@ def by_periods(integral: sp.Integral) -> sp.Expr | None:
     if not integral.function.has(*_WAVES):
         return None
     terms = sp.Add.make_args(sp.expand_mul(integral.function, deep=False))
-    groups = summed_by_key((_period(term, variable), term) for term in terms)
+    groups = summed_by_key((period_of(term, variable), term) for term in terms)
     others = groups.pop(None, sp.S.Zero)
     if not groups:
         return None
@@ -42,7 +42,8 @@ def at_whole_periods(expr: sp.Expr, variable: sp.Symbol) -> sp.Expr:
     return expr if period is None or sp.zoo in held.values() else expr.xreplace(held)
 
 
-def _period(term: sp.Expr, variable: sp.Symbol) -> sp.Expr | None:
+def period_of(term: sp.Expr, variable: sp.Symbol) -> sp.Expr | None:
+    """Return a period of the formula, if the variable stands only in its waves."""
     waves, period = _waves(term, variable)
     return None if term.xreplace({wave: sp.Dummy() for wave in waves}).has(variable) else period
 

@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from itertools import takewhile
 from typing import Any
@@ -16,7 +17,15 @@ from hazardforge._support.precision import context
 from hazardforge.numeric import expansions
 from hazardforge.numeric.asymptotic_scales import Magnitudes
 from hazardforge.numeric.balls import Balls, approximate, ball, midpoint, precision
-from hazardforge.numeric.evaluator import Infinite, Point, Undefined, Unresolved, Unsupported, Value
+from hazardforge.numeric.evaluator import (
+    Infinite,
+    Node,
+    Point,
+    Undefined,
+    Unresolved,
+    Unsupported,
+    Value,
+)
 from hazardforge.numeric.first_zero import SCANNED
 from hazardforge.numeric.hypergeometric import hypergeometric, meijer
 from hazardforge.numeric.landmarks import landmarks
@@ -80,7 +89,7 @@ def sum_of(total: sp.Sum, point: Point, digits: int, seconds: float = math.inf) 
     for bits in (3 * wanted + 100, 8 * wanted + 600):
         with precision(bits):
             try:
-                value = _Precise(point, wanted, False, terms).of(total)
+                value = _Precise(point, wanted, False, _Summing(terms)).of(total)
             except Unresolved:
                 continue
             except (*_FAILURES, Unsupported):
@@ -172,16 +181,24 @@ def _has_integral(expr: sp.Expr) -> bool:
     return bool(expr.has(sp.Integral))
 
 
+@dataclass(frozen=True)
+class _Summing:
+    """What a sum shares with those inside it."""
+
+    allowance: Iterator[int]  # an item for each term that may still be computed
+    indices: tuple[sp.Symbol, ...] = ()
+    # The parts of a term that lack one of the indices, by the values of the others.
+    parts: dict[tuple[Any, ...], Value] = field(default_factory=dict)
+
+
 class _Precise(Balls):
     """Balls, and what is computed by adding up: sums, and integrals to `wanted` bits."""
 
-    _is_in_a_sum = False
-
     def __init__(
-        self, point: Point, wanted: int, allows_ties: bool, terms: Iterator[int] | None = None
+        self, point: Point, wanted: int, allows_ties: bool, summing: _Summing | None = None
     ) -> None:
         super().__init__(point)
-        self._terms = terms or iter(range(_MAX_TERMS))  # shared with the sums inside this one
+        self._summing = summing or _Summing(iter(range(_MAX_TERMS)))
         self._wanted, self.allows_ties = wanted, allows_ties
 
     def compound(self, expr: Any) -> Value:
@@ -212,18 +229,18 @@ class _Precise(Balls):
         term = _inner_sum(expr)
         start, stop = (midpoint(self.of(limit)) for limit in (first, last))
 
+        inside = replace(self._summing, indices=(*self._summing.indices, index))
+
         def term_at(k: int) -> Value:
             check_time()
-            if next(self._terms, None) is None:
+            if next(inside.allowance, None) is None:
                 raise Undefined
             at = {**self.point, index: k}
-            inner = _Precise(at, self._wanted + _GUARD, self.allows_ties, self._terms)
-            inner._is_in_a_sum = True
-            return inner.of(term)
+            return _Term(at, self._wanted + _GUARD, self.allows_ties, inside).of(term)
 
         if stop < context().inf:
             return self.add(arb(0), *map(term_at, range(int(start), int(stop) + 1)))
-        return infinite_sum(term_at, int(start), self._wanted + _GUARD, self._is_in_a_sum)
+        return infinite_sum(term_at, int(start), self._wanted + _GUARD, len(inside.indices) > 1)
 
     def _integral(self, expr: sp.Integral, digits: int) -> Number:
         mp = context()
@@ -248,6 +265,30 @@ class _Precise(Balls):
                 [mark for mark in marks if isinstance(mark, mp.mpf)],
                 frequency=abs(evaluate(frequency(inner, variable), self.point)),
             )
+
+
+class _Term(_Precise):
+    """One term of a sum."""
+
+    def value(self, node: Node) -> Value:
+        summing = self._summing
+        if (own := _some_of(summing.indices, node)) is None:
+            return super().value(node)
+        key = (node, *map(self.point.get, own))
+        if (found := summing.parts.get(key)) is None:
+            found = summing.parts[key] = node.rule(self, node)
+        return found
+
+
+@lru_cache(maxsize=1 << 13)
+def _some_of(indices: tuple[sp.Symbol, ...], node: Node) -> tuple[sp.Symbol, ...] | None:
+    """The indices that a node depends on, or None if that is all of them."""
+    if not node.parts:
+        own = [index for index in indices if index in node.expr.free_symbols]
+    else:
+        parts = [_some_of(indices, part) for part in node.parts]
+        own = [i for i in indices if any(part is None or i in part for part in parts)]
+    return tuple(own) if len(own) < len(indices) else None
 
 
 @lru_cache(maxsize=256)

@@ -53,7 +53,8 @@ class ValidRegion:
             return np.ones(len(points), bool)
         value, error = self.vanishing[0].bounded(_EARLY_AGES, *points.T[:, :, None])
         error = np.where(value == 0, 0.0, error)  # exp(-inf) is 0, though its bound is NaN
-        least = np.where(np.isinf(value), np.inf, abs(value) - _SAFETY * error)
+        with np.errstate(invalid="ignore"):
+            least = np.where(np.isinf(value), np.inf, abs(value) - _SAFETY * error)
         earliest, early, later = np.broadcast_to(least, (len(points), 3)).T
         falling = ~(early >= later * (1 - _LEAST_FALL)) | (early <= _VANISHED)
         return np.where(np.isnan(earliest), falling, earliest <= _VANISHED) & ~self.is_stuck(points)

@@ -29,7 +29,6 @@ from hazardforge.symbolic.space import Floats, Space
 
 Cases = list[tuple[sp.Expr, sp.Basic]]  # (value, condition); the conditions exclude each other
 
-_POINTS = 36  # moderate ones, and as many again that are spread widely
 _FIRST_POINTS = 12
 _SECONDS = 3.0
 _SHARE_DECIDED = 0.8  # with fewer points decided, the others might hide another kind of limit
@@ -48,9 +47,8 @@ def limit_cases(
     `forms` are equal forms of it, and the formula of a finite limit is looked for in `model`.
     None means undecided. Where the support has an end, the limit at infinity is infinite.
     """
-    space, region = lifetime.space, lifetime.validity.region
-    points = np.vstack([lifetime.points, space.sample(_POINTS, 1.5), space.sample(_POINTS, 3.0, 1)])
-    points = region.valid_among(points) if space.parameters else points[:1]
+    space, points = lifetime.space, np.vstack([lifetime.points, lifetime.spread_points])
+    points = points if space.parameters else points[:1]
     try:
         with time_limit("finding a limit", _SECONDS):
             return _cases(_Problem(tuple(forms), model, space, side), points)

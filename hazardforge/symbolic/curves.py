@@ -31,6 +31,7 @@ _RUNGS_FAR_BELOW = (-1e4, -700, -48, -24)
 # Once H has passed 1,000, the fraction that may never fail is 0 as a float.
 _LOG_ENDLESS = math.log(1000)
 _ENORMOUS = 1e5
+_MENDING_STEPS = 16  # outwards, so that mending can stop where H is enormous
 
 
 class Functions:
@@ -170,6 +171,7 @@ class Curves:
         """
         function = self.functions.get("log_cumulative", of_log_age=True)
         heights, errors = function.bounded(log_age, *self.values)
+        enormous = math.log(_ENORMOUS * (1 + offset))
         doubtful = ~(errors <= 1e-10) & ~(abs(heights) - errors > 30)
         if slack is not None and doubtful.any():
             doubtful &= ~((errors < 1e-3) & (np.log(errors) + heights - np.exp(heights) < slack[0]))
@@ -178,7 +180,7 @@ class Curves:
         if doubtful.any():
             # Past an enormous H the trend of a tail is plain, and mending is at its slowest.
             ages, known = self._rungs
-            far = ages[known > math.log(_ENORMOUS * (1 + offset))].min(initial=np.inf)
+            far = ages[known > enormous].min(initial=np.inf)
             beyond = doubtful & (log_age > far)
             near = ages[np.exp(known) < negligible].max(initial=-np.inf)
             before = doubtful & (log_age < near)
@@ -195,7 +197,12 @@ class Curves:
         doubtful &= to_end > np.where(np.isnan(heights), 1e-12, 1e-4)
         if function.is_dear_to_mend:
             return np.where(doubtful & ~(errors < 1e-7) & np.isfinite(heights), np.nan, heights)
-        heights[doubtful] = function(log_age[doubtful], *self.values, floor=1.0)
+        places = np.flatnonzero(doubtful)[np.argsort(log_age[doubtful])]
+        heights[doubtful] = np.nan
+        for part in np.array_split(places, min(len(places), _MENDING_STEPS)) if len(places) else ():
+            heights.flat[part] = mended = function(log_age.flat[part], *self.values, floor=1.0)
+            if mended[-1] > enormous:
+                break
         return heights
 
     @cached_property

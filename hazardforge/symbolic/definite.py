@@ -14,7 +14,7 @@ from hazardforge.numeric.precise import real_value
 from hazardforge.symbolic.antiderivative import Integrator
 from hazardforge.symbolic.integrals.neat import length, neat
 from hazardforge.symbolic.integrals.products import Algebra
-from hazardforge.symbolic.integrals.search import LAST_RESORTS, Search
+from hazardforge.symbolic.integrals.search import LAST_RESORTS, Effort, Search
 from hazardforge.symbolic.integrals.span import Condition, Found, Span, Unmet
 from hazardforge.symbolic.integration import NOT_FINITE, probes_between, split_into_pieces
 from hazardforge.symbolic.space import Point, Space
@@ -22,8 +22,13 @@ from hazardforge.symbolic.space import Point, Space
 _Edges = dict[sp.Symbol, sp.Expr]
 
 _UNDEFINED = (sp.nan, sp.zoo, sp.AccumBounds)
-# The steps that a search may take with no sum, one, and so on.
-_STEPS = (30, 80, 40)
+_EFFORTS = (
+    Effort(sums=0, steps=30),
+    Effort(sums=1, steps=50, only_expands=True),
+    Effort(sums=1, steps=60),
+    Effort(sums=2, steps=60, only_expands=True),
+    Effort(sums=2, steps=30),
+)
 _GENERAL_INDICES = (2.37, 1.13)  # the values at which choices are made for all the terms
 
 
@@ -40,22 +45,23 @@ class Definite:
     point: Point
     most_sums: int = 0  # one inside another
     between: tuple[sp.Expr, sp.Expr] | None = None
+    fewest_sums: int = 0  # that are worth a thorough search
 
     def formulas(self) -> Iterator[Found]:
         """Yield unchecked formulas for the integral, the better ones first."""
         seen: set[sp.Expr] = set()
-        for sums in range(self.most_sums + 1):
-            found = (f for f in self._searched(sums) if f.value not in seen)
+        wanted = range(self.fewest_sums, self.most_sums + 1)
+        for effort in (effort for effort in _EFFORTS if effort.sums in wanted):
+            found = (f for f in self._searched(effort) if f.value not in seen)
             others = []
-            for each in found if sums else sorted(found, key=lambda f: length(f.value)):
+            for each in found if effort.sums else sorted(found, key=lambda f: length(f.value)):
                 seen.add(each.value)
                 if each.value.has(*LAST_RESORTS):
                     others.append(each)
                 else:
                     yield each
-            yield from () if sums else self._by_antiderivatives()
-            # Two sums of such functions say less than the integral, and are slower.
-            yield from (each for each in others if not _has_nested_sums(each.value))
+            yield from () if effort.sums else self._by_antiderivatives()
+            yield from others
 
     @cached_property
     def _range(self) -> Space:
@@ -103,11 +109,11 @@ class Definite:
             yield Algebra(Span.of(space.time, ends[0], ends[1], point, space.signs)), value
             lower = upper
 
-    def _searched(self, sums: int) -> Iterator[Found]:
+    def _searched(self, effort: Effort) -> Iterator[Found]:
         for pieces, extra, edges in self._prepared:
             parts = []
             for algebra, integrand in pieces:
-                if (part := self._search.integral(algebra, integrand, sums, _STEPS[sums])) is None:
+                if (part := self._search.integral(algebra, integrand, effort)) is None:
                     break
                 parts.append(part)
             else:
@@ -147,8 +153,10 @@ def _first_good(problem: Definite, check: Callable[[sp.Expr], bool]) -> sp.Expr 
     return next((found.value for found in problem.formulas() if check(found.value)), None)
 
 
-def _has_nested_sums(value: sp.Expr) -> bool:
-    return any(total.function.has(sp.Sum) or total.limits[1:] for total in value.atoms(sp.Sum))
+def series_depth(value: sp.Basic) -> int:
+    """Return how many endless sums stand one inside another."""
+    own = sum(last is sp.oo for *_, last in value.limits) if isinstance(value, sp.Sum) else 0
+    return own + max(map(series_depth, value.args), default=0)
 
 
 def _inside(lower: sp.Expr, upper: sp.Expr, side: int, point: Point) -> float:
@@ -161,7 +169,17 @@ def _is_elementary(integrand: sp.Expr, time: sp.Symbol) -> bool:
     powers = (power for power in integrand.atoms(sp.Pow) if power.has(time))
     calls = (call for call in integrand.atoms(sp.Function) if call.has(time))
     is_nested = any(part.atoms(sp.exp, sp.sin, sp.cos) for call in calls for part in call.args)
-    return not (is_nested or integrand.has(sp.Integral)) and all(p.exp.is_Integer for p in powers)
+    if is_nested or integrand.has(sp.Integral):
+        return False
+    return all(p.exp.is_Integer and (p.exp > 0 or _has_one_kind(p.base, time)) for p in powers)
+
+
+def _has_one_kind(denominator: sp.Expr, time: sp.Symbol) -> bool:
+    """Whether time stands only inside functions or only outside them, and there only linearly."""
+    calls = [c for c in denominator.atoms(sp.Function) if c.has(time) and not c.is_Piecewise]
+    is_outside = denominator.xreplace(dict.fromkeys(calls, sp.Dummy())).has(time)
+    is_linear = all(not call.args[0].diff(time).has(time) for call in calls)
+    return not (calls and denominator.is_Add) or (is_linear and not is_outside)
 
 
 def _by_antiderivative(integrand: sp.Expr, space: Space, point: Point) -> sp.Expr | None:

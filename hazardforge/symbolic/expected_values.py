@@ -1,18 +1,17 @@
 """The formula of an expectation: checked against quadrature, and with where each part holds."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
 
 import sympy as sp
 
-from hazardforge._support.worker import attempt
-from hazardforge.formula.declaration import Kind
+from hazardforge._support.worker import attempt, search_budget
 from hazardforge.numeric.evaluable import with_steady_signs
 from hazardforge.symbolic.curves import Curves
-from hazardforge.symbolic.definite import Definite
+from hazardforge.symbolic.definite import Definite, series_depth
 from hazardforge.symbolic.integrals.conditions import Conditions
 from hazardforge.symbolic.integration import move_to, parameter_root, singular_values
 from hazardforge.symbolic.lifetime import Lifetime, generic
@@ -23,7 +22,7 @@ Forms = Sequence[tuple[sp.Expr, sp.Expr]]  # equal integrals: (integrand, what t
 Case = tuple[sp.Expr, sp.Basic]
 Special = tuple[sp.Symbol, sp.Expr]  # a parameter, and a value of it
 
-SECONDS = 6.0  # for all the searches that one quantity makes
+SECONDS = 7.0  # for all the searches that one quantity makes
 _MOST_SUMS, _MOST_REGIONS = 2, 3
 
 
@@ -40,6 +39,7 @@ class Expectation:
     arguments: tuple[sp.Symbol, ...] = ()
     trials: Callable[[Curves], Sequence[tuple[float, ...]]] | None = None
 
+    @search_budget(SECONDS)
     def formula(
         self,
         forms: Forms,
@@ -54,21 +54,20 @@ class Expectation:
         wherever no closed form holds and no series converges.
         """
         lifetime = self.lifetime
-        is_declared = lifetime.declaration.kind is Kind.DENSITY
-        if exists in (None, sp.false) or (lifetime.cumulative.has(sp.Integral) and not is_declared):
+        if exists in (None, sp.false) or all(integrand.has(sp.Integral) for integrand, _ in forms):
             return None
         equalities = (e for e in sp.And.make_args(exists) if isinstance(e, sp.Eq))
         held = {e.lhs: e.rhs for e in equalities if e.lhs.is_Symbol}
         job = _Job(self, tuple(forms), exists, between, _MOST_SUMS * series, held)
         cases: list[Case] = []
-        values: dict[Special, None] = {}
+        values: dict[Special, bool] = {}
         # A step at a time, so that a slow later one does not take with it what was found.
         for _ in range(_MOST_REGIONS):
             if (step := attempt(job.next_case, cases, seconds=SECONDS)) is None:
                 break
             case, is_last, special_values = step
             cases.append(case)
-            values |= dict.fromkeys(special_values)
+            values |= {pair: values.get(pair) or fails for pair, fails in special_values.items()}
             if is_last:
                 break
         if not cases:
@@ -96,10 +95,13 @@ class _Job:
     held: dict[sp.Symbol, sp.Expr]  # parameters with special values
 
     def special_cases(
-        self, values: Iterable[Special], cases: list[Case], integral: sp.Expr
+        self, values: dict[Special, bool], cases: list[Case], integral: sp.Expr
     ) -> Iterator[Case]:
         """The formulas where a general one divides by zero, or where two regions meet."""
-        for symbol, value in values:
+        for (symbol, value), divides_by_zero in values.items():
+            inside = (when.xreplace({symbol: value}) is sp.true for _, when in cases)
+            if not divides_by_zero and any(inside):
+                continue
             there = replace(self, held=self.held | {symbol: value})
             found = attempt(there.whole_formula, seconds=SECONDS / 3)
             if found is None and _holds_at(cases, symbol, value):
@@ -118,13 +120,15 @@ class _Job:
         (formula, when), _, special = step
         return formula if when is sp.true and not special else None
 
-    def next_case(self, cases: list[Case]) -> tuple[Case, bool, list[Special]] | None:
+    def next_case(self, cases: list[Case]) -> tuple[Case, bool, dict[Special, bool]] | None:
         """Derive at a point that no case holds yet. Return also if that was the last such point."""
         covered = [when for _, when in cases]
         if (point := self._trials.general_point(covered)) is None:
             return None
         conditions = Conditions(self._space, self.exists.xreplace(self.held))
-        for found in self._problem(point).formulas():
+        # What took a series in one region seldom takes less in the next.
+        fewest = max((series_depth(value) for value, _ in cases), default=0)
+        for found in replace(self._problem(point), fewest_sums=fewest).formulas():
             needed = conditions.simplified(found.conditions)
             if (when := self._checked(found.value, needed)) is not None:
                 is_last = next(self._trials.points([*covered, when]), None) is None
@@ -152,13 +156,16 @@ class _Job:
         # A closed form may outlast the conditions of its steps, by analytic continuation.
         return sp.true if trials.agrees(value, trials.points([when])) else when
 
-    def _special_values(self, value: sp.Expr, when: sp.Basic) -> list[Special]:
+    def _special_values(self, value: sp.Expr, when: sp.Basic) -> dict[Special, bool]:
+        """Each with whether the formula fails there; the others are the edges of its region."""
         space, cumulative = self._space, self.of.lifetime.cumulative.xreplace(self.held)
         in_hazard = [(e.lhs, e.rhs) for e in cumulative.atoms(sp.Eq)]
         strict = (r.gts - r.lts for r in when.atoms(sp.Lt, sp.Gt))
         edges = [parameter_root(e, space) for e in strict if e.free_symbols <= set(space.symbols)]
-        pairs = dict.fromkeys([*singular_values(value, space), *in_hazard, *filter(None, edges)])
-        return [pair for pair in pairs if len(move_to(*pair, space, self._trials.rows[:12]))]
+        pairs = dict.fromkeys(filter(None, edges), False)
+        pairs |= dict.fromkeys([*singular_values(value, space), *in_hazard], True)
+        rows = self._trials.rows[:12]
+        return {pair: fails for pair, fails in pairs.items() if len(move_to(*pair, space, rows))}
 
     @cached_property
     def _space(self) -> Space:

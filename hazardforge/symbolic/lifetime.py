@@ -3,8 +3,9 @@
 import logging
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
+import numpy as np
 import sympy as sp
 
 from hazardforge._support.deadlines import time_limit
@@ -31,6 +32,7 @@ from hazardforge.symbolic.validity import Subject, Validity, find_validity
 Derived = tuple[dict[Kind, sp.Expr], sp.Expr, sp.Expr]
 
 _CHECKING_SECONDS = 60.0
+_SPREAD_POINTS = 36  # moderate ones, and as many again that are spread widely
 _log = logging.getLogger("hazardforge")
 
 
@@ -52,6 +54,13 @@ class Lifetime:
     @property
     def points(self) -> Floats:
         return self.validity.points
+
+    @cached_property
+    def spread_points(self) -> Floats:
+        """Further valid values of the parameters, the moderate ones first."""
+        space = self.space
+        drawn = np.vstack([space.sample(_SPREAD_POINTS, 1.5), space.sample(_SPREAD_POINTS, 3.0, 1)])
+        return self.validity.region.valid_among(drawn) if space.parameters else drawn[:0]
 
     @property
     def stable(self) -> Stabiliser:

@@ -17,6 +17,7 @@ from hazardforge.symbolic.expected_values import SECONDS, Expectation
 from hazardforge.symbolic.integration import integral_over
 from hazardforge.symbolic.lifetime import Lifetime, generic
 from hazardforge.symbolic.memo import derived_once
+from hazardforge.symbolic.periodic import over_one_period
 from hazardforge.symbolic.tails import Tails
 
 ORDER = sp.Symbol("moment order", positive=True)
@@ -128,7 +129,10 @@ class Moments:
             moment = Expectation(lifetime, expectations.raw_moment, (ORDER,), _some_orders)
         else:
             moment = Expectation(lifetime, partial(expectations.raw_moment, order=float(order)))
-        found = moment.formula(forms, self.tails.has_moment(order), integral)
+        between = None
+        if implicit[0] and order.is_Integer and (folded := over_one_period(lifetime, int(order))):
+            between, forms = (sp.S.Zero, folded[0]), [(folded[1], sp.S.Zero)]
+        found = moment.formula(forms, self.tails.has_moment(order), integral, between)
         return integral if found is None else found
 
 

@@ -21,10 +21,9 @@ Row = tuple[float, ...]
 
 _TOLERANCE = 1e-7  # of a formula: the error that the quadrature is allowed
 _CHECKS, _FEWEST_CHECKS = 14, 4  # values of a closed form: at most, and where each one is slow
-_CHECKING_SECONDS = 1.2  # after which the fewest are enough
+_CHECKING_SECONDS = 0.6  # after which the fewest are enough
 _SERIES_CHECKS, _SERIES_MISSES = 3, 3  # values of a series, and points at which it is too slow
 _SERIES_DIGITS = 9
-_WIDE_POINTS = 60
 _FEW_ROWS = 6  # with fewer, each is tried with all the arguments
 
 
@@ -43,7 +42,7 @@ class Trials:
         self._lifetime, self._number, self._arguments = lifetime, number, arguments
         self._choose, self._exists, self._held = choose, exists, held
         region, space = lifetime.validity.region, lifetime.space
-        rows = np.r_[lifetime.points[:10], region.valid_among(space.sample(_WIDE_POINTS, 2.5))]
+        rows = np.r_[lifetime.points[:10], lifetime.spread_points[::-1]]
         for pair in held.items():
             rows = region.valid_among(move_to(*pair, space, rows[:24]))
         self.rows = rows  # valid values of the parameters, the moderate ones first

@@ -138,9 +138,13 @@ class Mellin:
         return self.raised(-c, -s) * head.beta(Binomial(sp.S.NegativeOne, s - 1))
 
     def kummer(self, binomial: Binomial, rate: sp.Expr) -> sp.Expr:
-        """g is a binomial times exp(-rate y), up to its root [13.4.1]."""
-        self._require(self.lower == 0 and self._ends_at_root(binomial))
-        self._require(not (self.logs or binomial.logs))
+        """g is exp(-rate y) times a binomial: to its root [13.4.1], or a whole power [13.4.4]."""
+        self._require(self.lower == 0 and not (self.logs or binomial.logs))
+        if self.upper is sp.oo:
+            self._require(binomial.power.is_integer and binomial.power.is_nonnegative)
+            self._require(self.s != 1 and not binomial.power.is_Integer)
+            return self.gamma(rate) * hyper([-binomial.power, self.s], [], -binomial.slope / rate)
+        self._require(self._ends_at_root(binomial))
         return self.beta(binomial) * hyper(
             [self.s], [self.s + binomial.power + 1], -rate * self.upper
         )
@@ -236,6 +240,19 @@ def gaussian(needs: Needs, n: int, a: sp.Expr, b: sp.Expr, low: sp.Expr, high: s
         edges = sp.Add(*(side * end**i * sp.exp(b * end - a * end**2) for end, side in finite))
         moments.append(centre * moments[i] + (i * moments[i - 1] + edges) / (2 * a))
     return moments[n]
+
+
+def damped_wave(needs: Needs, n: sp.Expr, rate: sp.Expr, wave: sp.Expr) -> sp.Expr:
+    """The integral of x^n exp(-rate x) times a sine or a cosine, by parts."""
+    span, x = needs.span, needs.span.x
+    if not (n.is_Integer and n >= 0) or (frequency := wave.args[0].diff(x)).has(x):
+        raise Unmet
+    primitive = sp.exp(-_A * x) * (_A * wave + wave.diff(x)) / (_A**2 + frequency**2)
+    tail = (-1) ** n * _derivative(primitive, _A, int(n)).xreplace({_A: rate})
+    if span.upper is sp.oo:
+        needs.positive(rate)
+        return tail.xreplace({x: span.lower})
+    return tail.xreplace({x: span.lower}) - tail.xreplace({x: span.upper})
 
 
 def _binomial_area(p: sp.Expr, z: sp.Expr) -> sp.Expr:

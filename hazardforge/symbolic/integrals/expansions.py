@@ -27,6 +27,13 @@ class Expansion:
     conditions: frozenset[Condition] = frozenset()
     first: int = 0
     last: sp.Expr = sp.oo
+    head: Product | None = None  # a term that stands before the sum
+
+    def term(self, index: sp.Symbol, value: int) -> Product:
+        at = {index: sp.Integer(value)}
+        powers = {b.xreplace(at): p.xreplace(at) for b, p in self.product.powers.items()}
+        constant = (self.coefficient * self.product.constant).xreplace(at)
+        return Product(constant, {b: p for b, p in powers.items() if p != 0 and b != 1})
 
 
 def expansions(algebra: Algebra, product: Product, k: sp.Symbol) -> list[Expansion]:
@@ -37,7 +44,8 @@ def expansions(algebra: Algebra, product: Product, k: sp.Symbol) -> list[Expansi
     nested = [base for base in exponentials if base.args[0].has(sp.exp)]
     for bases in [*[nested] * (len(nested) > 1), *([base] for base in exponentials)]:
         with suppress(Unmet):
-            found.append(_exponential(algebra, product, bases, k))
+            is_wave = isinstance(bases[0].args[0], sp.sin | sp.cos) and len(bases) == 1
+            found.append((_harmonics if is_wave else _exponential)(algebra, product, bases, k))
     for base in dict.fromkeys((logged(base) or (1, base))[1] for base in product.powers):
         with suppress(Unmet):
             if base.is_Add:
@@ -46,6 +54,17 @@ def expansions(algebra: Algebra, product: Product, k: sp.Symbol) -> list[Expansi
                 found.append(_wave(algebra, product, base, k))
     signs = algebra.span.signs
     return sorted(found, key=lambda e: sum(signs.sign(c.excess) <= 0 for c in e.conditions))
+
+
+def finite_expansions(algebra: Algebra, product: Product, k: sp.Symbol) -> Iterator[Expansion]:
+    """Yield the binomial theorem for each sum whose exponent is the index of an outer series."""
+    for base, p in product.powers.items():
+        if base.is_Add and p.is_integer and p.is_nonnegative and not p.is_Integer:
+            sign, z = algebra.binomial(base)
+            coefficient = sp.Integer(sign) ** p * sp.binomial(p, k) * z.constant**k
+            yield Expansion(
+                coefficient, product.without(base) * algebra.power(z.varying, k), last=p
+            )
 
 
 def crossings(algebra: Algebra, product: Product) -> Iterator[Product]:
@@ -83,6 +102,21 @@ def _exponential(
     return Expansion(z.constant**k / sp.factorial(k), terms, frozenset(needs.conditions))
 
 
+def _harmonics(algebra: Algebra, product: Product, bases: list[sp.Expr], k: sp.Symbol) -> Expansion:
+    """The Fourier series of exp(c cos z) or exp(c sin z); it converges uniformly [DLMF 10.35]."""
+    (base,), x = bases, algebra.span.x
+    wave, size, rest = base.args[0], product.powers[base], product.without(base)
+    if wave.args[0].diff(x).has(x):
+        return _exponential(algebra, product, bases, k)
+    sign = -1 if size.could_extract_minus_sign() else 1
+    # The phase is counted from where the exponent is largest.
+    phase = wave.args[0] - (sign * sp.pi / 2 if isinstance(wave, sp.sin) else 0)
+    weight = 2 * (sign if isinstance(wave, sp.cos) else 1) ** k * sp.besseli(k, sign * size)
+    harmonic = Product(powers={sp.cos(sp.expand_mul(k * phase)): sp.S.One})
+    head = rest * Product(sp.besseli(0, sign * size))
+    return Expansion(weight, rest * harmonic, first=1, head=head)
+
+
 def _wave(algebra: Algebra, product: Product, base: sp.Expr, k: sp.Symbol) -> Expansion:
     needs, z = Needs(algebra.span), algebra.product(base.args[0])
     if sp.oo in limits(algebra, z.varying, needs):
@@ -99,16 +133,15 @@ def _binomial(algebra: Algebra, product: Product, base: sp.Expr, k: sp.Symbol) -
     sign, z = algebra.binomial(base)
     logs = {b: found[0] for b in product.powers if (found := logged(b)) and found[1] == base}
     rest = product.without(base, *logs) * Product(sp.Integer(-1 if -1 in logs.values() else 1))
-    if any(product.powers[b] != 1 for b in logs) or (p.is_Integer and p > 0):
+    is_whole = p.is_integer and p.is_nonnegative and (p > 0 if p.is_Integer else not logs)
+    if is_whole or any(product.powers[b] != 1 for b in logs):
         raise Unmet
-    if p.is_integer and p.is_nonnegative and not logs:
-        coefficient = sp.Integer(sign) ** p * sp.binomial(p, k) * z.constant**k
-        return Expansion(coefficient, rest * algebra.power(z.varying, k), last=p)
     if sign < 0 or min(span.values_across(z.expr)) > 1:
         if logs:
             raise Unmet
-        rest *= algebra.power(Product(sp.Integer(sign)) * z, p)
-        z = algebra.power(z, sp.S.NegativeOne)
+        *others, lead = sorted(algebra.addends[base], key=lambda term: span.value(term.expr))
+        rest *= algebra.power(lead, p)
+        z = algebra.over(algebra.sum(others), lead)
     if span.signs.sign(z.constant) < 0:
         _keep_above_minus_one(algebra, z, needs)
     else:

@@ -1,6 +1,7 @@
 """Putting a result in the form that one would print."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 
 import sympy as sp
 
@@ -12,6 +13,7 @@ from hazardforge.symbolic.integrals.span import canonical
 from hazardforge.symbolic.powers import split_powers
 
 _LONGEST = 400  # operations; beyond this, no form is one to print
+_LONG = 60  # beyond this, only the shortest form is worth polishing
 _OPAQUE = (sp.Sum, sp.Min, sp.Max, sp.hyper, sp.meijerg, sp.binomial, sp.factorial, sp.Piecewise)
 
 
@@ -26,10 +28,12 @@ def neat(value: sp.Expr, signs: Signs) -> sp.Expr:
     value = _hiding(value, hidden)
     if sp.count_ops(value) < _LONGEST:
         forms = dict.fromkeys(_forms(value, Factoring(signs.sign, sp.Dummy())))
-        value = min(map(_joined, forms), key=length)
+        shortest = min(forms, key=length)
+        value = min(map(_joined, [shortest] if length(shortest) > _LONG else forms), key=length)
     return value.xreplace({name: part for part, name in hidden.items()})
 
 
+@lru_cache(maxsize=1024)
 def length(expr: sp.Expr) -> int:
     """Count the operations. A fraction that stands in a bracket counts for more."""
     factors = (factor for whole in expr.atoms(sp.Mul) for factor in whole.args)
@@ -108,6 +112,7 @@ def _is_special(factor: sp.Expr) -> bool:
     return factor.has(sp.Function, sp.Dummy) or (factor.is_Pow and not factor.exp.is_Rational)
 
 
+@lru_cache(maxsize=1024)
 def _joined(expr: sp.Expr) -> sp.Expr:
     """Give each product, and each argument of a function, its shortest spelling."""
     if expr.is_Atom:

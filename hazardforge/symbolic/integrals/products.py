@@ -69,6 +69,29 @@ class Algebra:
             self._products[expr] = self._product(expr)
         return self._products[expr]
 
+    def rewritten(self, product: Product) -> Product:
+        """Return the product of an earlier span in this one's bases."""
+        factors = (self.power(self.product(b), power) for b, power in product.powers.items())
+        return self._joined(reduce(mul, factors, Product(product.constant)))
+
+    def derivative(self, product: Product) -> Product:
+        shares = (
+            Product(power) * self._log_derivative(base) for base, power in product.powers.items()
+        )
+        return product * self.sum(shares)
+
+    def _log_derivative(self, base: sp.Expr) -> Product:
+        if isinstance(base, sp.exp):
+            return self.derivative(self.product(base.args[0]))
+        if base.is_Add:
+            slope = self.sum(map(self.derivative, self.addends[base][1:]))
+        elif found := logged(base):
+            inside = self.product(found[1])
+            slope = Product(sp.Integer(found[0])) * self.over(self.derivative(inside), inside)
+        else:
+            slope = self.product(base.diff(self.span.x))
+        return slope * Product(powers={base: sp.S.NegativeOne})
+
     def terms(self, expr: sp.Expr) -> list[Product]:
         parts = (self.multiplied_out(self.product(part)) for part in sp.Add.make_args(expr))
         return self.merged(term for part in parts for term in part)
@@ -216,8 +239,8 @@ class Algebra:
             if isinstance(base, sp.exp):
                 yield Product(power) * self.product(base.args[0])
             else:
-                sign = self._sign(sp.log(base))
-                yield Product(sign * power, {sign * sp.log(base): sp.S.One})
+                sign = self._sign(log := sp.log(base, evaluate=False))
+                yield Product(sign * power, {sign * log: sp.S.One})
 
     def _joined(self, product: Product) -> Product:
         """Write (1 - z)^a (1 + z)^a as (1 - z^2)^a."""

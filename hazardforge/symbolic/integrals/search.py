@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial, reduce
 from operator import add
 
@@ -10,7 +10,12 @@ import sympy as sp
 
 from hazardforge.numeric.evaluable import Integral, Series
 from hazardforge.symbolic.integrals.ends import plainly_diverges
-from hazardforge.symbolic.integrals.expansions import Expansion, crossings, expansions
+from hazardforge.symbolic.integrals.expansions import (
+    Expansion,
+    crossings,
+    expansions,
+    finite_expansions,
+)
 from hazardforge.symbolic.integrals.neat import neat
 from hazardforge.symbolic.integrals.products import Algebra, Product
 from hazardforge.symbolic.integrals.span import Condition, Found, Needs, Span, Unmet
@@ -29,6 +34,15 @@ _LARGEST = (12, 18, 24)  # numbers of bases that no sum, one sum or two could st
 _MOST_GROWTH = 2  # in the number of bases, by a substitution that is worth following
 
 
+@dataclass(frozen=True, kw_only=True)
+class Effort:
+    """It is counted in steps and not in seconds, so that every machine finds the same."""
+
+    sums: int  # endless ones, one inside another
+    steps: int
+    only_expands: bool = False  # as most papers do: the variable changes only under the last sum
+
+
 class _OutOfSteps(Exception):
     pass
 
@@ -39,19 +53,18 @@ def _settle() -> Found:
 
 
 class Search:
-    """Its effort is counted in steps and not in seconds, so that every machine finds the same."""
+    """Remembers what it has tried, from one effort to the next."""
 
     def __init__(self, indices: Sequence[sp.Symbol]) -> None:
         self._indices = indices
-        self._steps_left = 0
+        self._steps_left, self._only_expands = 0, False
         self._known: dict[Hashable, Found | None] = {}
         self._changes: dict[Hashable, Change | None] = {}
 
-    def integral(self, algebra: Algebra, integrand: sp.Expr, sums: int, steps: int) -> Found | None:
-        """Return the integral, with at most `sums` sums one inside another."""
-        self._steps_left = steps
+    def integral(self, algebra: Algebra, integrand: sp.Expr, effort: Effort) -> Found | None:
+        self._steps_left, self._only_expands = effort.steps, effort.only_expands
         with suppress(Unmet, _OutOfSteps):
-            return self._single(algebra, algebra.product(integrand), sums, 0, 2)
+            return self._single(algebra, algebra.product(integrand), effort.sums, 0, 2)
         return None
 
     def _single(
@@ -60,7 +73,7 @@ class Search:
         """`depth` counts the sums around it. `changes` is 2 if a substitution or a split may come
         next, 1 if only a split may, and 0 if neither.
         """
-        key = (algebra, product.shape, sums, depth, changes)
+        key = (algebra, product.shape, sums, depth, changes, sums > 0 and self._only_expands)
         if key not in self._known:
             self._steps_left -= 1
             if self._steps_left < 0:
@@ -102,10 +115,14 @@ class Search:
             for expansion in expansions(algebra, product, self._indices[depth]):
                 yield partial(self._summed, algebra, product.expr, expansion, sums, depth)
             yield _settle
-        if changes == 2:
+        if changes == 2 and not (sums and self._only_expands):
             for change, moved in self._substitutions(algebra, product):
                 yield partial(self._changed, [(change, moved)], sums, depth, 1)
-        if sums and changes:
+        if not sums and 0 < depth < len(self._indices):
+            yield _settle
+            for expansion in finite_expansions(algebra, product, self._indices[depth]):
+                yield partial(self._summed, algebra, product.expr, expansion, 1, depth)
+        if sums and changes and not (depth and self._only_expands):
             for z in crossings(algebra, product):
                 parts = ((part, part.applied(product)) for part in split_at_one(algebra, z))
                 yield partial(self._changed, parts, sums, depth, 0)
@@ -144,7 +161,7 @@ class Search:
             others = [other for other in terms if other is not term]
             for whole in expansions(algebra, term, k):
                 with suppress(Unmet):
-                    head = (whole.coefficient * whole.product.expr).xreplace({k: sp.S.Zero})
+                    head = whole.term(k, 0).expr
                     rest = algebra.merged([*others, *algebra.terms(head)])
                     if whole.first == 0 and len(rest) < len(others):
                         tail = replace(whole, first=1)
@@ -156,12 +173,20 @@ class Search:
         self, algebra: Algebra, integrand: sp.Expr, expansion: Expansion, sums: int, depth: int
     ) -> Found:
         span, k, needs = algebra.span, self._indices[depth], Needs(algebra.span)
-        limits = k, expansion.first, expansion.last
-        start = {k: sp.Integer(expansion.first)}
-        first = Product(powers={b: p.xreplace(start) for b, p in expansion.product.powers.items()})
-        if plainly_diverges(algebra, first):
+        if plainly_diverges(algebra, expansion.term(k, expansion.first)):
             raise Unmet
         inner = self._single(algebra, expansion.product, sums - 1, depth + 1, 2)
+        # The general term may divide by zero in the first, which is then integrated apart.
+        if inner.value.xreplace({k: sp.Integer(expansion.first)}).has(sp.nan, sp.zoo):
+            if expansion.head is not None:
+                raise Unmet
+            head = expansion.term(k, expansion.first)
+            expansion = replace(expansion, first=expansion.first + 1, head=head)
+        apart = Found(sp.S.Zero)
+        if expansion.head is not None:
+            apart = self._single(algebra, expansion.head, sums - 1, depth + 1, 2)
+            integrand -= expansion.head.expr
+        limits = k, expansion.first, expansion.last
         for condition in inner.conditions:
             needs.for_every(condition, *limits)
         term = neat(expansion.coefficient * inner.value, span.signs)
@@ -170,7 +195,7 @@ class Search:
         conditions = expansion.conditions | needs.conditions
         if depth == 0:
             total = Series.of(total, _equal_integral(total, integrand / front, span, conditions))
-        return Found(front * total, conditions)
+        return apart + Found(front * total, conditions)
 
 
 def _equal_integral(

@@ -24,7 +24,7 @@ class Change:
     conditions: frozenset[Condition]
 
     def applied(self, product: Product) -> Product:
-        return self.algebra.product(product.expr) * self.slope
+        return self.algebra.rewritten(product) * self.slope
 
 
 def candidates(algebra: Algebra, product: Product) -> list[sp.Expr]:
@@ -71,7 +71,8 @@ def substitution(algebra: Algebra, inner: sp.Expr) -> Change:
     side = 1 if span.value(first) < span.value(last) else -1
     lower, upper = (first, last)[::side]
     moved = Algebra(Span.of(u, lower, upper, span.point, span.signs), {span.x: inverse})
-    return Change(moved, moved.product(side * inverse.diff(u)), frozenset(needs.conditions))
+    slope = Product(sp.Integer(side)) * moved.derivative(moved.product(span.x))
+    return Change(moved, slope, frozenset(needs.conditions))
 
 
 def split_at_one(algebra: Algebra, z: Product) -> Iterator[Change]:

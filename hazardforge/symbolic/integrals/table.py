@@ -21,13 +21,20 @@ class _Factors:
     binomials: list[tuple[sp.Expr, Binomial]] = field(default_factory=list)  # each with its k
     log_square: sp.Expr = sp.S.Zero  # the c of exp(c log(x)^2)
     geometric: tuple[sp.Expr, sp.Expr, Binomial] | None = None  # k, r, a binomial in exp(-r x^k)
+    wave: sp.Expr | None = None  # a sine or a cosine
 
 
 def looked_up(algebra: Algebra, product: Product) -> Found:
     """Return the integral of a product, or raise `Unmet`."""
     span, needs = algebra.span, Needs(algebra.span)
     factors = _read(algebra, product, needs)
-    if factors.log_square != 0:
+    if factors.wave is not None:
+        others = factors.logs or factors.binomials or factors.geometric or factors.log_square
+        if others or not set(factors.rates) <= {1}:
+            raise Unmet
+        rate = -factors.rates.get(sp.S.One, sp.S.Zero)
+        value = entries.damped_wave(needs, factors.order - 1, rate, factors.wave)
+    elif factors.log_square != 0:
         if factors.rates or factors.binomials or factors.geometric:
             raise Unmet
         ends = (-sp.oo if end == 0 else sp.log(end) for end in (span.lower, span.upper))
@@ -53,6 +60,8 @@ def _read(algebra: Algebra, product: Product, needs: Needs) -> _Factors:
             _read_binomial(
                 algebra, base, Binomial(sp.S.One, power, logs.get(base, 0)), factors, needs
             )
+        elif isinstance(base, sp.sin | sp.cos) and power == 1 and factors.wave is None:
+            factors.wave = base
         elif not isinstance(base, sp.exp):
             raise Unmet
         elif (k := power_of(algebra.product(base.args[0]), x)) is not None:
