@@ -1,19 +1,39 @@
 """The decisions that distributions and fits offer."""
 
 import math
+from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hazardforge._support.arguments import whole
 from hazardforge._support.errors import ParameterError
-from hazardforge.api.base import Axes, promoted
-from hazardforge.decisions.forecast import Forecast, availability, forecast
-from hazardforge.decisions.inputs import Estimate
+from hazardforge.api.base import Axes, Block, Displayed, promoted
+from hazardforge.data.dataset import Chart, chart_of
+from hazardforge.decisions.forecast import (
+    Forecast,
+    ReturnsForecast,
+    availability,
+    cohorts_of,
+    forecast,
+    forecast_returns,
+)
+from hazardforge.decisions.inputs import Estimate, amount
 from hazardforge.decisions.replacement import Replacement, best_plan
+from hazardforge.inference.fit_result import FitResult
 from hazardforge.inference.intervals import Interval
-from hazardforge.report.decisions import plan_as_dict, plan_as_text
+from hazardforge.regression.conditions import AtCondition, basis_of
+from hazardforge.report.decisions import (
+    plan_as_dict,
+    plan_as_text,
+    returns_as_dict,
+    returns_as_text,
+)
 from hazardforge.symbolic.family import Frozen
+
+_MOST_PERIODS = 1000
 
 
 class Plan(Replacement):
@@ -31,6 +51,28 @@ class Plan(Replacement):
 
     def __repr__(self) -> str:
         return plan_as_text(self)
+
+
+class Returns(ReturnsForecast, Displayed):
+    """The returns to expect in each coming period, with prediction limits."""
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the expected returns of each period, between their limits."""
+        from hazardforge.report.plots.returns import plot_returns
+
+        return plot_returns(self, ax)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return what `--json` prints under "returns"."""
+        return returns_as_dict(self)
+
+    def __repr__(self) -> str:
+        return returns_as_text(self)
+
+    def _blocks(self) -> Iterable[Block]:
+        from hazardforge.report.pages.returns import returns_summary
+
+        return returns_summary(self)
 
 
 class Decisions:
@@ -53,11 +95,42 @@ class Decisions:
         Without `ages`, a fit takes the units of its data that are still running.
         """
         dist, estimate = self._basis()
-        if ages is None:
-            if count is not None:
-                raise ParameterError("counts go with ages. Give both, or neither.")
-            ages, count = self._survivors()
-        return forecast(dist, period, ages, count, estimate, self._cautions)
+        result = forecast(dist, period, *self._running(ages, count), estimate, self._cautions)
+        if ages is None and math.isfinite(self._chart().warranty):
+            note = "Units past the warranty are counted here, at the age when it ended."
+            return replace(result, notes=(*result.notes, note))
+        return result
+
+    def forecast_returns(
+        self,
+        periods: int,
+        period: float = 1.0,
+        ages: ArrayLike | None = None,
+        count: ArrayLike | None = None,
+        *,
+        shipments: ArrayLike = (),
+        warranty: float | None = None,
+        level: float = 0.95,
+        method: str | None = None,
+    ) -> Returns:
+        """Return the first failures in each of the coming `periods`, with prediction limits.
+
+        `period` is the length of one. Without `ages`, a fit takes the units of its data that are
+        still running. `shipments` adds new units in each period, and no unit is returned after the
+        age `warranty`. A fit's limits allow for its uncertainty, by the `method` of its intervals.
+        """
+        (dist, estimate), chart = self._basis(), self._chart()
+        whole("periods", periods, 1)
+        if periods > _MOST_PERIODS:
+            raise ParameterError(f"the limit is {_MOST_PERIODS:,} periods. Make each one longer.")
+        period = amount("the period", period)
+        starts = (np.arange(periods) + chart.lag) * period
+        limit = chart.warranty if warranty is None else warranty
+        cohorts = cohorts_of(dist, *self._running(ages, count), shipments, starts, limit)
+        shipped = float(np.sum(np.asarray(shipments, float)))
+        estimate = estimate if getattr(estimate, "k", 0) else None
+        how = (level, method, estimate, self._cautions)
+        return promoted(Returns, forecast_returns(dist, periods, period, cohorts, shipped, *how))
 
     @np.errstate(all="ignore")
     def availability(
@@ -76,6 +149,18 @@ class Decisions:
 
     def _basis(self) -> tuple[Frozen, Estimate | None]:
         return cast(Frozen, self), None
+
+    def _chart(self) -> Chart:
+        """Without a Nevada chart, a shipment enters service as its period ends."""
+        fit = basis_of(self) if isinstance(self, AtCondition) else self
+        return (isinstance(fit, FitResult) and chart_of(fit.data)) or Chart(lag=1)
+
+    def _running(
+        self, ages: ArrayLike | None, count: ArrayLike | None
+    ) -> tuple[ArrayLike, ArrayLike | None]:
+        if ages is None and count is not None:
+            raise ParameterError("counts go with ages. Give both, or neither.")
+        return self._survivors() if ages is None else (ages, count)
 
     def _cautions(self, age: float) -> tuple[str, ...]:
         return ()

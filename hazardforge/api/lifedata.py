@@ -5,13 +5,29 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from hazardforge._support.errors import DataError, suggestion
 from hazardforge._support.files import catalog_files
 from hazardforge.api.base import Axes, promoted
 from hazardforge.api.pickles import Stored
 from hazardforge.data.cells import Column, Places
-from hazardforge.data.dataset import Dataset, set_source, source_columns, source_places
+from hazardforge.data.columns import as_times
+from hazardforge.data.dataset import (
+    Chart,
+    Dataset,
+    chart_of,
+    dead_of,
+    modes_of,
+    set_chart,
+    set_dead,
+    set_modes,
+    set_source,
+    source_columns,
+    source_places,
+)
 from hazardforge.data.decimals import Style
+from hazardforge.data.modes import NO_MODE, Modes
 from hazardforge.data.nonparametric import Estimate, kaplan_meier, nelson_aalen
 from hazardforge.data.screening import NormalityTest, RunsTest, runs_test, shapiro_wilk
 from hazardforge.data.turnbull import turnbull
@@ -22,6 +38,7 @@ if TYPE_CHECKING:
 
 OPTIONAL = {"count": 1.0, "entry": 0.0, "cutoff": math.inf}  # columns, with their defaults
 _ABOUT = ("notes", "unit", "time_label")
+_EXTRAS_FORMAT = 1
 
 
 class LifeData(Stored, Dataset):
@@ -76,6 +93,7 @@ class LifeData(Stored, Dataset):
         columns = [(c.name, c.cells, asdict(c.style)) for c in source_columns(self).all]
         about = {name: getattr(self, name) for name in _ABOUT}
         places = dict(vars(source_places(self)))
+        about |= extras_as_dict(self)
         return {"rows": rows_as_dict(self), "columns": columns, "places": places, **about}
 
     @classmethod
@@ -84,6 +102,7 @@ class LifeData(Stored, Dataset):
         columns = [Column(name, cells, Style(**style)) for name, cells, style in saved["columns"]]
         set_source(data, columns, Places(**saved["places"]))
         vars(data).update({name: saved[name] for name in _ABOUT})
+        restore_extras(data, saved)
         return data
 
 
@@ -91,6 +110,36 @@ def rows_as_dict(data: Dataset) -> dict[str, Any]:
     """Return the arguments of `LifeData.intervals` that give these rows."""
     given = [name for name, default in OPTIONAL.items() if (getattr(data, name) != default).any()]
     return {name: getattr(data, name) for name in ("lower", "upper", *given)}
+
+
+def extras_as_dict(data: Dataset) -> dict[str, Any]:
+    """Return the modes, the units dead on arrival and the chart, under "extras" if there are any."""
+    modes, chart = modes_of(data), chart_of(data)
+    parts = {
+        "modes": modes and asdict(modes),
+        "dead_on_arrival": dead_of(data),
+        "chart": chart and asdict(chart),
+    }
+    held = {name: part for name, part in parts.items() if part is not None}
+    return {"extras": {"format": _EXTRAS_FORMAT, **held}} if held else {}
+
+
+def restore_extras(data: Dataset, saved: dict[str, Any]) -> None:
+    """The inverse of `extras_as_dict`, from a pickle or from JSON."""
+    if (extras := saved.get("extras")) is None:
+        return
+    if extras["format"] != _EXTRAS_FORMAT:
+        raise DataError(f"its data have format {extras['format']!r}. It needs a newer hazardforge.")
+    if "modes" in extras:
+        names, codes = extras["modes"]["names"], np.array(extras["modes"]["codes"], np.intp)
+        is_known = (codes >= 0) & (codes < len(names))
+        if codes.shape != (len(data),) or not ((codes == NO_MODE) | (is_known & data.failed)).all():
+            raise DataError("its modes are not those of its failures.")
+        set_modes(data, Modes(tuple(map(str, names)), codes))
+    if "dead_on_arrival" in extras:
+        set_dead(data, as_times("dead_on_arrival", extras["dead_on_arrival"], len(data)))
+    if "chart" in extras:
+        set_chart(data, Chart(int(extras["chart"]["lag"]), float(extras["chart"]["warranty"])))
 
 
 def read(path: Any, labels: Sequence[str] = (), **options: Any) -> LifeData:
@@ -101,6 +150,10 @@ def read(path: Any, labels: Sequence[str] = (), **options: Any) -> LifeData:
 
     - `time`, `event`, `censored`, `count`, `entry`, `cutoff`, `lower`, `upper`, `start` and `end`
       each name a column, or give its number from 1. `ignore` names columns to leave out.
+    - `failures` and `survivors` name two columns of times, or of counts beside a time.
+    - `modes` names a column of failure modes. `dead_on_arrival=True` allows failures at time 0.
+    - `layout="nevada"` reads shipments and their returns by period. `ages` is then "interval" or
+      "exact", and `warranty` the number of periods for which returns are counted.
     - `failed` lists the values that mean a failure.
     - `as_of`, `unit` and `dates` are for dates: the day on which units with no end were still
       running, the unit of the times, and the order "dmy", "mdy" or "ymd".

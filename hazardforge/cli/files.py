@@ -2,10 +2,12 @@
 
 from argparse import ArgumentParser, Namespace
 from collections.abc import Sequence
+from typing import Any
 
 import hazardforge as hf
 
 _DEST = "file-"  # keeps these apart from a command's own arguments
+_SWITCH = "dead-on-arrival"
 _OPTIONS = {
     "time": ("COLUMN", "the times, by name or number; 'all' if every number is a time"),
     "event": ("COLUMN", "marks the failures"),
@@ -18,6 +20,12 @@ _OPTIONS = {
     "upper": ("COLUMN", "empty for a survivor"),
     "start": ("COLUMN", "with --end, dates in place of times"),
     "end": ("COLUMN", "empty for a unit still running"),
+    "failures": ("COLUMN", "the times of failures; or, beside a column of times, their numbers"),
+    "survivors": ("COLUMN", "the same for units still running"),
+    "modes": ("COLUMN", "the way in which each unit failed; empty for a survivor"),
+    "layout": ("NAME", "nevada: shipments by period, and their returns in a triangle"),
+    "ages": ("KIND", "of a return in period j: interval, (j - 1, j], by default; or exact, j"),
+    "warranty": ("PERIODS", "the age after which returns are not counted"),
     "as-of": ("DATE", "the date on which units with no end were still running"),
     "unit": ("UNIT", "of the time between dates: seconds to years; days by default"),
     "dates": ("ORDER", "dmy, mdy or ymd"),
@@ -43,6 +51,16 @@ def add_file(parser: ArgumentParser, optional: bool = False) -> None:
         group.add_argument(
             f"--{flag}", action=action, dest=_DEST + flag, metavar=metavar, help=text
         )
+    group.add_argument(
+        f"--{_SWITCH}",
+        action="store_true",
+        dest=_DEST + _SWITCH,
+        help="count failures at time 0 apart, as units that never worked",
+    )
+
+
+def option(arguments: Namespace, flag: str) -> Any:
+    return getattr(arguments, _DEST + flag)
 
 
 def read_file(arguments: Namespace, used: Sequence[str] = ()) -> "hf.LifeData":
@@ -51,5 +69,7 @@ def read_file(arguments: Namespace, used: Sequence[str] = ()) -> "hf.LifeData":
     from hazardforge.io.options import Options
     from hazardforge.io.reading import read_with
 
-    given = {flag.replace("-", "_"): getattr(arguments, _DEST + flag) for flag in _OPTIONS}
+    given = {flag.replace("-", "_"): option(arguments, flag) for flag in (*_OPTIONS, _SWITCH)}
+    if getattr(arguments, "forecast", None) is not None and given["layout"] is None:
+        given["warranty"] = None  # it bears on the forecast alone
     return public_data(read_with(arguments.file, Options.checked(**given), used))

@@ -11,7 +11,7 @@ from hazardforge._support.text import as_json
 from hazardforge.cli import covariates, files, options, plots, workers
 
 if TYPE_CHECKING:
-    from hazardforge.api.deciding import Plan
+    from hazardforge.api.deciding import Plan, Returns
     from hazardforge.inference.intervals import Interval
     from hazardforge.report.decisions import Advice
 
@@ -33,11 +33,18 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="age (the default): a failure ends in replacement; minimal-repair: it does not",
     )
     add("--period", metavar="TIME", help="forecast the failures of running units over this time")
+    add(
+        "--forecast",
+        type=int,
+        metavar="N",
+        help="forecast the returns in each of N periods, of length --period or 1, with limits",
+    )
+    options.add_repeated(group, "--ship", "COUNT", "new units in each coming period, in turn")
     options.add_repeated(
         group,
         "--age",
         "AGE[xCOUNT]",
-        "running units for --period, such as 500x20; by default those of FILE",
+        "running units to forecast, such as 500x20; by default those of FILE",
     )
     add(
         "--repair-time", metavar="TIME", help="the mean time down after a failure, for availability"
@@ -61,9 +68,10 @@ def run(arguments: Namespace) -> int:
         )
     if arguments.file is None and model.params and not arguments.fix:
         return _print_formulas(arguments, model)
-    if (arguments.planned, arguments.period, arguments.repair_time) == (None, None, None):
+    if {arguments.planned, arguments.period, arguments.forecast, arguments.repair_time} == {None}:
         raise ParameterError(
-            "there is nothing to decide. Give --planned and --failure, --period or --repair-time."
+            "there is nothing to decide. Give --planned and --failure, --period, --forecast or "
+            "--repair-time."
         )
     if arguments.file is None:
         basis = model(**options.fixed(arguments))
@@ -81,23 +89,29 @@ def run(arguments: Namespace) -> int:
     options.show(arguments, advice)
     if advice.plan is not None:
         plots.write_plot(arguments, partial(cast("Plan", advice.plan).plot, level=arguments.level))
+    elif advice.returns is not None:
+        plots.write_plot(arguments, cast("Returns", advice.returns).plot)
     return int(not is_usable)
 
 
 def _check_flags(arguments: Namespace) -> None:
     needs = {
-        "planned": "failure",
-        "failure": "planned",
-        "plot": "planned",
-        "age": "period",
-        "planned_time": "repair_time",
+        "planned": ["failure"],
+        "failure": ["planned"],
+        "plot": ["planned", "forecast"],
+        "age": ["period", "forecast"],
+        "ship": ["forecast"],
+        "planned_time": ["repair_time"],
     }
     for given, needed in needs.items():
-        if getattr(arguments, given) and getattr(arguments, needed) is None:
-            raise ParameterError(f"--{given} goes with --{needed}. Add it.".replace("_", "-"))
+        if getattr(arguments, given) and all(getattr(arguments, n) is None for n in needed):
+            flags = " or --".join(needed)
+            raise ParameterError(f"--{given} goes with --{flags}. Add it.".replace("_", "-"))
 
 
 def _decide(arguments: Namespace, basis: Any, advice: "Advice") -> None:
+    from hazardforge.decisions.inputs import amount
+
     def add_interval(name: str, make: "Callable[..., Interval]") -> None:
         if advice.fit is not None and advice.fit.k:
             try:
@@ -111,7 +125,17 @@ def _decide(arguments: Namespace, basis: Any, advice: "Advice") -> None:
         )
         for name in plan.uncertain:
             add_interval(name, partial(plan.interval, name))
-    if arguments.period is not None:
+    if arguments.forecast is not None:
+        advice.returns = basis.forecast_returns(
+            arguments.forecast,
+            arguments.period or 1,
+            *_fleet(arguments.age),
+            shipments=[amount("--ship", text, zero=True) for text in arguments.ship],
+            warranty=files.option(arguments, "warranty"),
+            level=arguments.level,
+            method=arguments.method,
+        )
+    elif arguments.period is not None:
         advice.forecast = forecast = basis.expected_failures(
             arguments.period, *_fleet(arguments.age)
         )
@@ -147,7 +171,7 @@ def _print_formulas(arguments: Namespace, model: "hf.Model") -> int:
     from hazardforge.report.decisions import formulas_as_dict, formulas_as_text
     from hazardforge.symbolic.family import family_of
 
-    if arguments.period or arguments.repair_time or arguments.plot:
+    if arguments.period or arguments.forecast or arguments.repair_time or arguments.plot:
         raise ParameterError(
             f"this needs values for {', '.join(model.params)}. Give a FILE to fit, or --fix each."
         )

@@ -193,8 +193,7 @@ class Column:
         if is_error(cell):
             return error_fault(self.name, cell)
         if is_missing(cell):
-            early = " If it failed before any inspection, write 0." * (self.header.role == "lower")
-            return f"{self.name} {IS_MISSING}{early}"
+            return f"{self.name} {IS_MISSING}"
         remedy = "Give a plain number."
         if isinstance(cell, str) and is_number(cell):
             mark = "point" if self.decimal[0] == "." else "comma"

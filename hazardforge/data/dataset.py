@@ -1,7 +1,9 @@
 """Life data as the stages see them. `hazardforge.LifeData` adds estimates and plots."""
 
+import math
 from collections.abc import Mapping, Sequence
 from copy import copy
+from dataclasses import dataclass
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -9,10 +11,21 @@ from numpy.typing import NDArray
 
 from hazardforge._support.errors import DataError
 from hazardforge.data.cells import Column, Columns, Places, as_column, as_text
-from hazardforge.data.columns import IS_MISSING, Mask, require
+from hazardforge.data.columns import IS_MISSING, Floats, Mask, require
+from hazardforge.data.headers import header
+from hazardforge.data.modes import NO_MODE, Modes
 from hazardforge.data.sample import Sample
 
 _Data = TypeVar("_Data", bound="Dataset")
+_MOST_SHOWN = 6  # modes, in a summary
+
+
+@dataclass(frozen=True)
+class Chart:
+    """What a forecast needs to know of the Nevada chart that the data came from."""
+
+    lag: int  # the periods from a shipment to its first returns: 0 or 1
+    warranty: float = math.inf  # the age after which returns are not recorded
 
 
 class Dataset(Sample):
@@ -23,6 +36,38 @@ class Dataset(Sample):
     time_label = ""  # what the file calls time, for the axis of a plot
     _columns = Columns([])
     _places = Places()
+    _modes: Modes | None = None
+    _dead: Floats | None = None
+    _chart: Chart | None = None
+    _remedy_at_zero = (
+        " If it was dead on arrival, give --dead-on-arrival, or in Python "
+        "hf.read(..., dead_on_arrival=True)."
+    )
+
+    @property
+    def modes(self) -> NDArray[np.str_] | None:
+        """Each row's failure mode, if modes were read: "" for a survivor, or if it is unknown."""
+        return self._modes and self._modes.labels
+
+    @property
+    def dead_on_arrival(self) -> float | None:
+        """The number of failures at time 0, if they were asked for. `n` leaves them out."""
+        return None if self._dead is None else float(self._dead.sum())
+
+    def __str__(self) -> str:
+        text = super().__str__()
+        if self._modes is not None:
+            names, rows = self._modes.names, self.failed
+            totals = np.bincount(
+                self._modes.codes[rows] - NO_MODE, self.count[rows], len(names) + 1
+            )
+            parts = [f"{name} {n:,.12g}" for name, n in zip(names, totals[1:], strict=True)]
+            parts = parts if len(parts) <= _MOST_SHOWN else [f"{len(parts):,} modes"]
+            parts += [f"unknown {totals[0]:,.12g}"] if totals[0] else []
+            text += f"; by mode: {', '.join(parts)}"
+        if self._dead is not None:
+            text += f"; {self.dead_on_arrival:,.12g} more dead on arrival"
+        return text
 
     @property
     def columns(self) -> Mapping[str, Sequence[str]]:
@@ -41,6 +86,11 @@ class Dataset(Sample):
         """
         if kind not in ("numbers", "labels", "auto"):
             raise DataError(f'a column is read as "numbers", "labels" or "auto", not {kind!r}.')
+        if name not in self._columns and (role := header(str(name)).role):
+            raise DataError(
+                f"there is no other column {name!r}. One of that name is read as the role {role!r}, "
+                f"unless you give hf.read(..., labels=[{name!r}])."
+            )
         try:
             column = self._columns.find(name)
             if kind == "numbers" or (kind == "auto" and column.is_numeric):
@@ -93,6 +143,31 @@ def set_source(data: Dataset, columns: list[Column], places: Places) -> None:
     data._columns, data._places = Columns(columns), places
 
 
+def modes_of(data: Dataset) -> Modes | None:
+    return data._modes
+
+
+def set_modes(data: Dataset, modes: Modes | None) -> None:
+    data._modes = modes
+
+
+def dead_of(data: Dataset) -> Floats | None:
+    """Return the units of each row that were dead on arrival. Such a row has a `count` of 0."""
+    return data._dead
+
+
+def set_dead(data: Dataset, dead: Floats | None) -> None:
+    data._dead = dead
+
+
+def chart_of(data: Dataset) -> Chart | None:
+    return data._chart
+
+
+def set_chart(data: Dataset, chart: Chart | None) -> None:
+    data._chart = chart
+
+
 def rows_of(data: _Data, chosen: Mask) -> _Data:
     """Return some of the rows, with their other columns and their places in the file."""
     given = {"count": data._count, "entry": data._entry, "cutoff": data._cutoff}
@@ -101,4 +176,6 @@ def rows_of(data: _Data, chosen: Mask) -> _Data:
     rows = np.flatnonzero(chosen)
     set_source(part, [column.part(rows) for column in data._columns.all], data._places.take(rows))
     part.unit, part.time_label = data.unit, data.time_label
+    part._modes = data._modes and Modes(data._modes.names, data._modes.codes[rows])
+    part._dead, part._chart = None if data._dead is None else data._dead[rows], data._chart
     return part

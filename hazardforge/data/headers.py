@@ -45,6 +45,22 @@ _NAMES = {
     r"|(failure|fail|failed) (date|on|at)",
 }
 _PATTERNS = {role: re.compile(names) for role, names in _NAMES.items()}
+_HOW_MANY = "((n|no|num|number|qty|quantity|count|units)( of)? )?"
+_OF_WHAT = "( (times?|ages?|hours|at|count|qty|units))?"
+# Names of the two columns where failures and survivors are kept apart.
+OUTCOMES = {
+    outcome: re.compile(rf"{_HOW_MANY}({names}){_OF_WHAT}")
+    for outcome, names in {
+        "failures": "failures?|failed|fails|deaths|died|events|(?<=n )event|times? to failure",
+        "survivors": "survivors?|survived|suspensions?|suspended|(right )?censored|(?<=n )censor"
+        "|(still )?running|unfailed|withdrawn|withdrawals|removed|run ?outs?|times? to suspension",
+    }.items()
+}
+_SHIPMENTS = re.compile(
+    r"\b(ship(ped|ments?)?|sold|sales|quantity|qty|units|count|volume|produced|built|delivered"
+    r"|installed|in service|(lot|batch) size|n)\b"
+)
+_NOT_SHIPMENTS = re.compile(r"\b(date|day|week|month|quarter|year|period|id|return\w*|fail\w*)\b")
 _HINTS_AT_TIME = re.compile(
     rf"\b(times?|life(time)?|age|duration|mileage|distance|class|interval|range|{_MEASURE})\b"
     r"|^(t|x|week|month|day|hour)$"
@@ -68,6 +84,14 @@ class Header:
         if self.words in _PATTERNS:
             return self.words
         return next((r for r, names in _PATTERNS.items() if names.fullmatch(self.words)), None)
+
+    @property
+    def outcome(self) -> str | None:
+        return next((o for o, names in OUTCOMES.items() if names.fullmatch(self.words)), None)
+
+    @property
+    def counts_shipments(self) -> bool:
+        return bool(_SHIPMENTS.search(self.words)) and not _NOT_SHIPMENTS.search(self.words)
 
     @property
     def is_measure(self) -> bool:

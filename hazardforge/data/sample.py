@@ -44,6 +44,8 @@ class Sample:
     observation, and `cutoff` the age by which they had to fail to be in the data.
     """
 
+    _remedy_at_zero = ""
+
     def __init__(
         self,
         time: ArrayLike,
@@ -91,12 +93,18 @@ class Sample:
         self._lower, self._failed, self._upper = lower, failed, upper
         self._count = None if count is None else as_times("count", count, len(lower))
         self._entry = entries = None if entry is None else as_times("entry", entry, len(lower))
+        if entries is not None and upper is not None:
+            # A unit worked when it entered, so an interval that holds its entry begins there.
+            self._lower = lower = np.where(
+                failed & (entries < upper), np.fmax(lower, entries), lower
+            )
+            lower.flags.writeable = False
         self._has_zero = bool(lower.min() == 0)
         if self._has_zero:
             require(
                 (self.upper > 0) | (self.count == 0),
                 "a failure at time 0 has no likelihood. If it failed by some time x, give it as "
-                "the interval with lower 0 and upper x.",
+                f"the interval with lower 0 and upper x.{self._remedy_at_zero}",
             )
         if entries is not None:
             require(

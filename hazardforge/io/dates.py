@@ -156,9 +156,17 @@ def _year_month_day(
     else:
         year, month, day = first, second, third if has_dashes else ""
     if month.isalpha():
-        named = (n for n, name in enumerate(_MONTHS.split(), 1) if name.startswith(month))
-        month = str(next(named, 0))
+        month = str(month_number(month))
     if not (day.isdigit() and len(day) < 3 and len(year) in (2, 4)):
         return None
-    century = 0 if len(year) == 4 else 1900 if int(year) >= 69 else 2000  # as POSIX has it
-    return century + int(year), int(month), int(day)
+    return full_year(year), int(month), int(day)
+
+
+def month_number(word: str) -> int:
+    """Return the month whose name begins so, from 1; or 0 if there is none."""
+    return next((n for n, name in enumerate(_MONTHS.split(), 1) if name.startswith(word)), 0)
+
+
+def full_year(digits: str) -> int:
+    century = 0 if len(digits) == 4 else 1900 if int(digits) >= 69 else 2000  # as POSIX has it
+    return century + int(digits)

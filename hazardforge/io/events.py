@@ -33,6 +33,10 @@ def _word(cell: Any) -> str:
     return re.sub(r"[\s_]+", "-", text) if value is None else as_text(value)
 
 
+def says_running(text: str) -> bool:
+    return _OUTCOMES.get(_word(text)) is False
+
+
 def words(column: Column) -> set[str]:
     """Return the column's different values, or none if there are too many for a flag."""
     if len(set(column.sample)) > 12:

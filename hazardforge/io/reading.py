@@ -25,7 +25,8 @@ def read(path: Any, labels: Sequence[str] = (), **options: Any) -> Dataset:
     try:
         return read_with(path, Options.checked(**options), labels)
     except DataError as error:
-        if flag := re.search(r"(?<![\w'-])--([a-z][a-z-]+)", str(error)):
+        flag = re.search(r"(?<![\w'-])--([a-z][a-z-]+)", str(error))
+        if flag and "hf.read(" not in str(error):
             keyword = flag[1].replace("-", "_")
             raise DataError(f"{error} In Python: hf.read(..., {keyword}=...).") from None
         raise
@@ -33,11 +34,18 @@ def read(path: Any, labels: Sequence[str] = (), **options: Any) -> Dataset:
 
 def read_with(source: Any, options: Options, labels: Sequence[str] = ()) -> Dataset:
     if is_frame(source):
+        if options.layout and type(getattr(source, "index", None)).__name__.endswith("Index"):
+            source = source.reset_index(drop=type(source.index).__name__ == "RangeIndex")
         table = Table(frame_columns(source, options.decimal), Places())
     else:
         table = _file_table(*_name_and_source(source), options)
+    used = [labels] if isinstance(labels, str) else labels
     try:
-        return build_dataset(table, options, [labels] if isinstance(labels, str) else labels)
+        if options.layout:
+            from hazardforge.io.nevada import chart_dataset
+
+            return chart_dataset(table, options, used)
+        return build_dataset(table, options, used)
     except DataError as error:
         raise table.places.located(error) from None
 
@@ -76,6 +84,8 @@ def _file_table(name: str, source: Any, options: Options) -> Table:
         content, notes = decode(content, options.encoding)
         table = text_table(content, Places(name, "line"), options)
     except DataError as error:
-        raise DataError(f"{name}{',' if str(error).startswith('line ') else ':'} {error}") from None
+        raise DataError(
+            f"{name}{',' if str(error).startswith(('line ', 'row ')) else ':'} {error}"
+        ) from None
     table.notes += notes
     return table

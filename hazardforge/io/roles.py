@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from hazardforge._support.errors import DataError
-from hazardforge.data.cells import Column, Columns, listing
+from hazardforge.data.cells import Column, Columns, is_missing, listing
 from hazardforge.data.error_cells import error_fault, is_error
 from hazardforge.data.headers import matches
 from hazardforge.io.dates import as_dates, holds_dates
@@ -20,6 +20,8 @@ _IDENTIFIER = re.compile(r"(\w+ )?(id|no|nr|number|index)|unit|item|serial|row|o
 _FREQUENCY = re.compile(
     r"f|n|freq|observed|units|number|(observed )?(frequency|failures)|(number|no) (of )?fail\w+"
 )
+_MODES = re.compile(r"\b(modes?|causes?|mechanism)\b")
+_OR_A_CHART = " For shipments and their returns by period, give --layout nevada."
 # Leaving out a column of one of these names would change the answer without a sign of it.
 _LOOKALIKES = {
     "event": r"(?<!li)cens|status|fail|\bevent|dead\b|death|died|susp|^state$|delta$"
@@ -35,11 +37,8 @@ def flag_roles(roles: Roles) -> list[str]:
     return [role for role in _FLAGS if role in roles]
 
 
-def assign_roles(table: Table, options: Options, used: Sequence[str]) -> tuple[Roles, list[Column]]:
-    """Give each role its column: the one that was named, or else the one whose name says so.
-
-    The columns left over are returned too, without those that are ignored or in `used`.
-    """
+def named_roles(table: Table, options: Options) -> tuple[Roles, list[Column]]:
+    """Return the columns that the options name for a role, and those that they say to ignore."""
     ignored = [_find(table, name, "ignore") for name in options.ignore]
     roles = {role: _find(table, name, role) for role, name in options.named.items()}
     if len(set(roles.values())) < len(roles):
@@ -50,7 +49,25 @@ def assign_roles(table: Table, options: Options, used: Sequence[str]) -> tuple[R
             f"{name!r} means the opposite of an event. Give --censored {name!r}; or, if 1 in it "
             "is a failure, add --failed 1."
         )
-    free = [c for c in table.columns if c not in (*roles.values(), *ignored)]
+    return roles, ignored
+
+
+def own_columns(table: Table, used: Sequence[str]) -> list[Column]:
+    """Return the columns that the caller has a use for, such as covariates."""
+    names = [column.name for column in table.columns]
+    wanted = {name for each in used for name in matches(str(each), names)}
+    return [column for column in table.columns if column.name in wanted]
+
+
+def assign_roles(
+    table: Table, given: Roles, ignored: list[Column], known: list[Column]
+) -> tuple[Roles, list[Column]]:
+    """Give each role its column: the one that is `given`, or else the one whose name says so.
+
+    The columns left over are returned too, without those that are `ignored` or `known`.
+    """
+    roles = dict(given)
+    free = [c for c in table.columns if c not in (*roles.values(), *ignored, *known)]
     for column in free:
         name = f"{column.header.words} {column.header.remark}".lower()
         if "cens" in name and re.search("left|interval", name) and is_flag(column):
@@ -60,10 +77,10 @@ def assign_roles(table: Table, options: Options, used: Sequence[str]) -> tuple[R
             )
     layout = _layout(roles, free)
     unwanted = {role for each in _LAYOUTS if each != layout for role in each}
-    unwanted |= {*roles, *(_FLAGS if flag_roles(roles) else ())}
+    has_flag = bool(flag_roles(roles)) or "failures" in roles
+    unwanted |= {*roles, *(_FLAGS if has_flag else ())}
     roles |= {r: found for r in ROLES if r not in unwanted and (found := _named_as(r, free))}
-    known = [c for c in free if any(matches(str(name), [c.name]) for name in used)]
-    free = [c for c in free if c not in (*roles.values(), *known)]
+    free = [column for column in free if column not in roles.values()]
     if layout == ("time",) and "time" not in roles:
         roles["time"] = _unnamed_time(table, free, roles)
         free.remove(roles["time"])
@@ -72,8 +89,16 @@ def assign_roles(table: Table, options: Options, used: Sequence[str]) -> tuple[R
             f"{' and '.join(layout)} go together, and there is no column {missing[0]!r}. Name it "
             f"with --{missing[0]}, or give --time. {_choices(table)}"
         )
-    if not flag_roles(roles) and len(outcomes := list(filter(holds_outcomes, free))) == 1:
+    has_flag |= bool(flag_roles(roles))
+    if not has_flag and len(outcomes := list(filter(holds_outcomes, free))) == 1:
         roles["event"] = outcomes[0]
+    for column in known:
+        role = column.header.role
+        if role and role not in (*roles, *unwanted) and not (role in _FLAGS and has_flag):
+            table.notes.append(
+                f"The column {column.name!r} describes the units, as you asked, and is not read as "
+                f"{role}. If it is both, add --{role} {column.name!r}."
+            )
     return roles, [column for column in free if column not in roles.values()]
 
 
@@ -148,12 +173,14 @@ def _unnamed_time(table: Table, free: list[Column], roles: Roles) -> Column:
         raise DataError(
             f"there are {len(table.columns)} columns, and no row that names them. Add one, or give "
             "their numbers, as in --time 1 --event 2. If every number is a time, give --time all."
+            + _OR_A_CHART
+            * (len(table.columns) > 3)
         )
     measures = [column for column in numeric if column.header.is_measure]
     rivals = [
         column
         for column in numeric
-        if not (_IDENTIFIER.fullmatch(column.header.words) or _is_frequency(column))
+        if not (is_identifier(column) or _is_frequency(column))
         and (
             column.header.hints_at_time or not re.search(_LOOKALIKES["event"], column.name.lower())
         )
@@ -166,7 +193,13 @@ def _unnamed_time(table: Table, free: list[Column], roles: Roles) -> Column:
     raise DataError(
         "it is not clear which column holds the times. Name it with --time, or name the ends of "
         f"intervals with --lower and --upper, or dates with --start and --end. {_choices(table)}"
+        + _OR_A_CHART
+        * (len(table.columns) > 3)
     )
+
+
+def is_identifier(column: Column) -> bool:
+    return bool(_IDENTIFIER.fullmatch(column.header.words))
 
 
 def _is_frequency(column: Column) -> bool:
@@ -184,7 +217,7 @@ def check_unused(unused: Sequence[Column], roles: Roles, has_outcomes: bool) -> 
 
     `has_outcomes` says that the times themselves tell survivors from failures.
     """
-    notes, has_flag = [], bool(flag_roles(roles))
+    notes, has_flag = [], bool(flag_roles(roles)) or "failures" in roles
     for column in unused:
         name = column.name
         looks = [r for r, names in _LOOKALIKES.items() if re.search(names, column.header.words)]
@@ -200,6 +233,12 @@ def check_unused(unused: Sequence[Column], roles: Roles, has_outcomes: bool) -> 
                 f"failed, give --ignore {name!r}."
             )
         is_like_flag = is_flag(column)
+        is_modes = _MODES.search(column.header.words) and "modes" not in roles
+        if is_alone and is_modes and any(map(is_missing, column.distinct[0])):
+            raise DataError(
+                f"there is no column 'event', and {name!r} looks like failure modes, with none for "
+                f"a survivor. Give --modes {name!r} if it is, or else --ignore {name!r}."
+            )
         if is_alone and ("event" in looks or is_like_flag):
             raise DataError(
                 f"there is no column 'event', and {name!r} looks like one. Give --event {name!r} "
@@ -207,7 +246,8 @@ def check_unused(unused: Sequence[Column], roles: Roles, has_outcomes: bool) -> 
                 f"--count {name!r} if it counts units, or --ignore {name!r}."
             )
         for role in looks:
-            if role != "event" and role not in roles and is_numeric:
+            is_counted = role == "count" and "failures" in roles
+            if role != "event" and role not in roles and is_numeric and not is_counted:
                 raise DataError(
                     f"there is no column {role!r}, and {name!r} looks like one. Give "
                     f"--{role} {name!r} if it is, or else --ignore {name!r}."

@@ -7,51 +7,102 @@ import numpy as np
 
 from hazardforge._support.errors import DataError
 from hazardforge.data.cells import Column
-from hazardforge.data.columns import Floats, Mask, RowError, require
-from hazardforge.data.dataset import Dataset, set_source
-from hazardforge.data.headers import UNITS
+from hazardforge.data.columns import Floats, Mask, RowError, as_times, require
+from hazardforge.data.dataset import Dataset, set_dead, set_modes, set_source
+from hazardforge.data.headers import OUTCOMES, UNITS
 from hazardforge.io.events import failures
+from hazardforge.io.modes import read_modes
 from hazardforge.io.options import Options
-from hazardforge.io.roles import Roles, assign_roles, check_unused, flag_roles, frequency_column
+from hazardforge.io.outcomes import outcome_roles, stacked_counts, stacked_times
+from hazardforge.io.roles import (
+    Roles,
+    assign_roles,
+    check_unused,
+    flag_roles,
+    frequency_column,
+    named_roles,
+    own_columns,
+)
 from hazardforge.io.table import Table
 from hazardforge.io.times import Times, read_times
+from hazardforge.io.totals import ends_in_total, is_sum
+
+_TIMES = ("time", "lower", "upper", "start", "end")
 
 
 def build_dataset(table: Table, options: Options, used: Sequence[str]) -> Dataset:
     """`used` names columns that describe the units, whatever they look like."""
-    roles, unused = assign_roles(table, options, used)
+    last, columns = len(table.columns[0].cells) - 1, list(table.columns)
+    place = table.places.of(last)
+    try:
+        return _build(table, options, used)
+    except RowError as error:
+        if table.places.of(error.row) != place or not any(map(is_sum, columns)):
+            raise
+        hint = "The row holds the sum of those above it. If it is a total, remove it."
+        raise RowError(error.row, f"{error.fault} {hint}") from None
+
+
+def _build(table: Table, options: Options, used: Sequence[str]) -> Dataset:
+    roles, unused, is_stacked = _roles(table, options, used)
     times = read_times(roles, options)
     _check_options(roles, times, options)
-    if "count" not in roles and times.has_classes and (counted := frequency_column(unused)):
+    is_counted = "count" in roles or "failures" in roles
+    if not is_counted and times.has_classes and (counted := frequency_column(unused)):
         roles["count"] = counted
         unused.remove(counted)
-    _check_merged(table, roles)
+    # Rows that share a count, or all their times, may be several units or one.
+    for group in (("count",), _TIMES):
+        table.refuse_merged([roles[role] for role in group if role in roles], together=True)
+    summed = [roles[role] for role in (*_TIMES, "count", *OUTCOMES) if role in roles]
+    if not is_stacked and ends_in_total(summed):
+        table.note_total(len(times.lower) - 1)
     failed, flag_notes = _failures(roles, options)
-    unused_notes = check_unused(unused, roles, has_outcomes=times.upper is not None)
+    has_outcomes = times.upper is not None or "modes" in roles
+    unused_notes = check_unused(unused, roles, has_outcomes)
     _check_units(roles)
-    data = _dataset(times, failed, roles)
-    others = [column for column in table.columns if column not in roles.values()]
-    set_source(data, _with_unique_names(others), table.places)
-    data.unit, data.time_label = times.unit, _label(roles, times, table)
     read_as = _note_readings(roles, table)
-    data.notes = (*read_as, *times.notes, *flag_notes, *table.notes, *unused_notes)
+    if "failures" in roles:
+        (roles, times), is_stacked = stacked_counts(table, roles, times), True
+        failed = roles["event"].cells
+    modes = None
+    if "modes" in roles:
+        chosen = () if flag_roles(roles) else options.failed
+        stated = _stated_by_times(times, roles) if failed is None else failed
+        modes, failed, mode_notes = read_modes(roles["modes"], stated, chosen, is_stacked)
+        flag_notes += mode_notes
+    data, row_notes = _dataset(times, failed, roles, options.dead_on_arrival)
+    known = own_columns(table, used)
+    others = [c for c in table.columns if c not in roles.values() or c in known]
+    set_source(data, _with_unique_names(others), table.places)
+    set_modes(data, modes)
+    data.unit, data.time_label = times.unit, _label(roles, times, table)
+    read_as += _note_decimals(roles)
+    data.notes = (*read_as, *times.notes, *flag_notes, *row_notes, *table.notes, *unused_notes)
     return data
 
 
-def _check_merged(table: Table, roles: Roles) -> None:
-    """Rows that share a count, or all their times, may be several units or one."""
-    if not table.merged:
-        return
-    apart = np.zeros(len(table.columns[0].cells), bool)
-    for group in (("count",), ("time", "lower", "upper", "start", "end")):
-        if columns := [roles[role] for role in group if role in roles]:
-            shared = np.logical_and.reduce([table.merged.get(c, apart) for c in columns])
-            if shared.any():
-                raise RowError(
-                    int(shared.argmax()),
-                    f"{columns[0].name} is merged with the row above, so the number of units is "
-                    "not clear. Unmerge the cells and give each row its own.",
-                )
+def _roles(table: Table, options: Options, used: Sequence[str]) -> tuple[Roles, list[Column], bool]:
+    """Return the roles, the columns left over, and whether two columns of times were stacked."""
+    named, ignored = named_roles(table, options)
+    pair, counts = outcome_roles(table, named, ignored + own_columns(table, used), options)
+    if counts is None:
+        named |= pair
+    else:
+        new, moved = stacked_times(table, pair, counts)
+        named = new | {role: moved[column] for role, column in named.items() if column in moved}
+        ignored = [moved[column] for column in ignored if column in moved]
+    return *assign_roles(table, named, ignored, own_columns(table, used)), counts is not None
+
+
+def _stated_by_times(times: Times, roles: Roles) -> Mask | None:
+    """Return which rows failed, if the times say so. A date of removal does not."""
+    if "end" in roles:
+        is_stated = "fail" in roles["end"].header.words
+        return (
+            np.isfinite(times.lower if times.upper is None else times.upper) if is_stated else None
+        )
+    return None if times.upper is None else times.upper < np.inf
 
 
 def _check_options(roles: Roles, times: Times, options: Options) -> None:
@@ -60,7 +111,7 @@ def _check_options(roles: Roles, times: Times, options: Options) -> None:
         raise DataError("--as-of goes with dates. Name their columns with --start and --end.")
     if options.unit and UNITS.get(times.unit.lower()) != options.unit:
         raise DataError("--unit goes with dates and durations; plain numbers are not converted.")
-    if options.failed and not flag_roles(roles):
+    if options.failed and not (flag_roles(roles) or "modes" in roles):
         raise DataError("--failed goes with a column of events. Name it with --event.")
 
 
@@ -82,17 +133,17 @@ def _check_units(roles: Roles) -> None:
         raise DataError(f"{names[0]!r} and {names[1]!r} are in different units. Use one unit.")
 
 
-def _dataset(times: Times, failed: Mask | None, roles: Roles) -> Dataset:
+def _dataset(
+    times: Times, failed: Mask | None, roles: Roles, may_be_dead: bool
+) -> tuple[Dataset, list[str]]:
     extras: dict[str, Floats] = {
         role: roles[role].numbers(blank=np.inf if role == "cutoff" else None)
         for role in ("count", "entry", "cutoff")
         if role in roles
     }
     lower, upper = times.lower, times.upper
-    if upper is None:
-        return Dataset(lower, failed, **extras)
-    if failed is not None:
-        name = roles[flag_roles(roles)[0]].name
+    if upper is not None and failed is not None:
+        name = roles[(*flag_roles(roles), "modes")[0]].name
         require(
             np.where(failed, upper < np.inf, (upper == np.inf) | (upper == lower)),
             lambda i: (
@@ -101,9 +152,31 @@ def _dataset(times: Times, failed: Mask | None, roles: Roles) -> Dataset:
             ),
         )
         upper = np.where(failed, upper, np.inf)
-    if "lower" in roles or times.has_classes or (upper < lower).any():
-        return Dataset.intervals(lower, upper, **extras)
-    return Dataset(lower, upper < np.inf, **extras)
+    dead, notes = None, []
+    if may_be_dead:
+        is_dead = (lower if upper is None else upper) == 0
+        counts = as_times("count", extras.get("count", 1.0), len(lower))
+        dead = np.where(is_dead if failed is None else is_dead & failed, counts, 0.0)
+        if dead.any():
+            extras["count"] = counts - dead
+            if not extras["count"].any():
+                raise DataError("every unit was dead on arrival, so there are no lives to fit.")
+            notes.append(
+                "The units dead on arrival are counted apart from the lives of the others."
+            )
+    if upper is None:
+        data = Dataset(lower, failed, **extras)
+    elif "lower" in roles or times.has_classes or (upper < lower).any():
+        data = Dataset.intervals(lower, upper, **extras)
+        if late := np.count_nonzero(data.lower > lower):
+            notes.append(
+                f"In {late:,} row{'s' * (late != 1)} the interval began before the entry. A unit "
+                "works when it enters, so the interval was taken to begin then."
+            )
+    else:
+        data = Dataset(lower, upper < np.inf, **extras)
+    set_dead(data, dead)
+    return data, notes
 
 
 def _label(roles: Roles, times: Times, table: Table) -> str:
@@ -125,11 +198,17 @@ def _with_unique_names(columns: list[Column]) -> list[Column]:
 def _note_readings(roles: Roles, table: Table) -> list[str]:
     """Say what was taken for what, wherever that is more than the file says itself."""
     renamed = [
-        f"{column.name!r} as {role}"
+        f"{column.name!r} as {'the number of ' * (role in OUTCOMES)}{role}"
         for role, column in roles.items()
-        if column.header.words != role and table.is_headed and role not in ("start", "end")
+        if (column.header.words != role or role in OUTCOMES)
+        and table.is_headed
+        and role not in ("start", "end", "modes")
     ]
-    notes = [f"Read {', '.join(renamed)}."] if renamed else []
+    return [f"Read {', '.join(renamed)}."] if renamed else []
+
+
+def _note_decimals(roles: Roles) -> list[str]:
+    notes = []
     for column in roles.values():
         if text := column.guessed:
             notes.append(f"{text} was read as {column.read(text):g}; --decimal says otherwise.")

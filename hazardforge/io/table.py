@@ -8,9 +8,9 @@ import numpy as np
 
 from hazardforge._support.errors import DataError
 from hazardforge.data.cells import Cells, Column, Places, Rows, as_text, empty, is_missing
-from hazardforge.data.columns import Mask
+from hazardforge.data.columns import Mask, RowError
 from hazardforge.data.decimals import Style, is_number, marks_shown
-from hazardforge.data.error_cells import is_error
+from hazardforge.data.error_cells import error_fault, is_error
 from hazardforge.data.headers import UNITS, header, matches
 from hazardforge.io.grid import HEAD, Grid
 from hazardforge.io.options import Options
@@ -37,6 +37,33 @@ class Table:
     positions: list[int] = field(default_factory=list)  # of the columns, in the grid
     merged: dict[Column, Mask] = field(default_factory=dict)  # the rows that continue a cell above
 
+    def select(self, rows: Rows) -> dict[Column, Column]:
+        """Keep these rows, in this order, and return what has become of each column."""
+        moved = {column: column.take(rows) for column in self.columns}
+        self.columns, self.places = list(moved.values()), self.places.take(rows)
+        self.merged = {}
+        return moved
+
+    def refuse_merged(self, columns: list[Column], together: bool = False) -> None:
+        """Refuse a row that shares any of these cells with the row above, or all `together`."""
+        if not (self.merged and columns):
+            return
+        apart = np.zeros(len(columns[0].cells), bool)
+        for group in [columns] if together else [[column] for column in columns]:
+            shared = np.logical_and.reduce([self.merged.get(c, apart) for c in group])
+            if (rows := [i for i in np.flatnonzero(shared) if group[0].cell(i) != ""]) != []:
+                raise RowError(
+                    int(rows[0]),
+                    f"{group[0].name} is merged with the row above, so the number of units is "
+                    "not clear. Unmerge the cells and give each row its own.",
+                )
+
+    def note_total(self, row: int, where: str = "") -> None:
+        self.notes.append(
+            f"The last row{where}, {self.places.of(row)}, equals the sum of those above it, and "
+            "was read as data. If it is a total, remove it."
+        )
+
 
 def is_value(cell: Any) -> bool:
     """Whether a cell is a number, a class or a date, and so cannot be a column's name."""
@@ -53,6 +80,8 @@ def find_header(grid: Grid, options: Options) -> tuple[float, int]:
     With no name that is known, the score is 0 and the row is the last before the numbers, or -1.
     """
     rows = {index: cells for index, row in enumerate(grid.head) if (cells := filled(row))}
+    if options.layout:
+        return _chart_header(rows)
     used = list(rows)
     best, found = 0.0, -1
     for place, index in enumerate(used):
@@ -81,6 +110,26 @@ def find_header(grid: Grid, options: Options) -> tuple[float, int]:
     return 0, above[-1] if is_named else -1
 
 
+def _chart_header(rows: dict[int, list[Any]]) -> tuple[float, int]:
+    """A Nevada chart's header may hold dates or numbers, but only numbers that count up."""
+    found = -1
+    for index, row in rows.items():
+        texts = [as_text(cell) for cell in row]
+        numbers = [float(text) for text in texts if text.isdecimal()]
+        amounts, steps = sum(map(is_number, texts)), np.diff(numbers)
+        is_named = any(header(text).counts_shipments for text in texts)
+        is_run = amounts == len(numbers) > 1 and (steps == 1).all()
+        if not amounts or is_run or (is_named and amounts == len(numbers) and (steps > 0).all()):
+            if len(row) > 1 and (found < 0 or len(row) >= len(rows[found])):
+                found = index
+        elif amounts > 1 and found >= 0:
+            break
+    is_above = found >= 0 and any(
+        is_number(as_text(cell)) for index, row in rows.items() if index > found for cell in row
+    )
+    return (2, found) if is_above else (0, -1)
+
+
 def _score(row: list[Any], options: Options) -> float:
     names = [cell for cell in row if isinstance(cell, str) and re.match(r"\D|\d+ [^\W\d]{3}", cell)]
     names = [name for name in names if not is_value(name)]
@@ -88,6 +137,8 @@ def _score(row: list[Any], options: Options) -> float:
         return 0
     score = 2.0 * sum(bool(matches(str(name), names)) for name in options.named.values())
     roles = {header(name).role for name in names} - {None}
+    if {header(name).outcome for name in names} >= {"failures", "survivors"}:
+        score += 2
     is_timed = roles & {"time", "lower", "upper", "start"}
     if not is_timed and any(header(name).hints_at_time for name in names):
         score += 0.5
@@ -118,6 +169,12 @@ def _is_units(row: list[Any]) -> bool:
 def build_table(grid: Grid, at: int, places: Places, options: Options, delimiter: str) -> Table:
     """Take the rows under the header `at`, or all of them if it is -1."""
     names = list(map(as_text, grid.head[at])) if at >= 0 else []
+    for index, name in enumerate(names):
+        if is_error(name) and name not in options.ignore and not _is_settled(index, options):
+            fault = error_fault(f"the name of column {index + 1}", name)
+            remedy = f"Name the column, or give --ignore {index + 1}."
+            fault = fault.replace("Correct it or remove the row.", remedy)
+            raise DataError(f"{places.word} {grid.lines[at]}: {fault}")
     first, last = _data_rows(grid, at, names)
     rows = np.arange(first, last)
     if not rows.size:
@@ -140,7 +197,8 @@ def build_table(grid: Grid, at: int, places: Places, options: Options, delimiter
         rows, cells = rows[keep], [column[keep] for column in cells]
     names += [""] * (width - len(names))
     columns = _columns(names, cells, options, delimiter)
-    _check_short_rows(grid, rows, columns, delimiter)
+    if not options.layout or delimiter == " ":  # the rows of a triangle may stop early
+        _check_short_rows(grid, rows, columns, delimiter)
     around = [*range(at if at >= 0 else first), *skipped, *range(last, len(grid.widths))]
     notes = _note_unread(grid, around, places.word)
     kept = [index for index, name in enumerate(names) if name or not empty(cells[index]).all()]
@@ -148,6 +206,11 @@ def build_table(grid: Grid, at: int, places: Places, options: Options, delimiter
     if len(columns) == 1 and (gaps := grid.lines[gaps[(rows[0] < gaps) & (gaps < rows[-1])]]).size:
         notes.append(f"Empty, and so not counted as units: {numbered(gaps, places.word)}.")
     return Table(columns, replace(places, numbers=grid.lines[rows]), notes, at >= 0, kept)
+
+
+def _is_settled(index: int, options: Options) -> bool:
+    """Whether the caller has said, by its number, what a column is."""
+    return str(index + 1) in map(str, (*options.named.values(), *options.ignore))
 
 
 def _data_rows(grid: Grid, at: int, names: list[str]) -> tuple[int, int]:
@@ -203,8 +266,7 @@ def _remarks(grid: Grid, rows: Rows, leading: Cells, names: list[str]) -> Rows:
 
     def is_remark(row: list[Any]) -> bool:
         is_comment = _COMMENT.match(row[0]) and not any(map(is_value, filled(row[1:])))
-        is_too_narrow = is_error(row[0]) and (len(filled(row)) > 1 or len(names) == 1)
-        return bool(is_comment and not is_too_narrow) or row == names
+        return bool(is_comment and not is_error(row[0])) or row == names
 
     return np.array([row for row in rows[maybe].tolist() if is_remark(grid.row(row))], np.intp)
 
@@ -228,7 +290,9 @@ def _check_short_rows(grid: Grid, rows: Rows, columns: list[Column], delimiter: 
 
 
 def _wrong_width(grid: Grid, row: int, width: int) -> DataError:
-    count = grid.widths[row]
+    count, first = grid.widths[row], grid.row(row)[0]
+    if count == 1 and is_error(first):
+        return DataError(f"line {grid.lines[row]}: {error_fault('the only cell', first)}")
     return DataError(
         f"line {grid.lines[row]}: {count} value{'s' * int(count > 1)} under {width} column names. "
         "Give each row the same columns, and put quotes round a value with the separator in it."

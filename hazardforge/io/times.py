@@ -15,6 +15,7 @@ from hazardforge.data.columns import Floats, RowError, require
 from hazardforge.data.decimals import number, plain_numbers
 from hazardforge.data.headers import UNITS
 from hazardforge.io.dates import as_dates, duration, holds_dates, read_dates
+from hazardforge.io.open_ends import interval_ends
 from hazardforge.io.options import SECONDS, Options
 from hazardforge.io.roles import Roles
 
@@ -54,7 +55,8 @@ def read_times(roles: Roles, options: Options) -> Times:
     if "start" in roles:
         return _start_to_end(roles["start"], roles["end"], options)
     lower, upper = roles["lower"], roles["upper"]
-    return Times(lower.numbers(), upper.numbers(blank=np.inf), lower.header.unit)
+    lows, highs, notes = interval_ends(lower, upper)
+    return Times(lows, highs, lower.header.unit, notes)
 
 
 def _one_column(column: Column, unit_of_durations: str) -> Times:

@@ -6,14 +6,22 @@ from typing import Any
 
 import sympy as sp
 
-from hazardforge._support.text import attributes, note_lines, paragraphs, strict, table, values_text
+from hazardforge._support.text import (
+    attributes,
+    counted,
+    note_lines,
+    paragraphs,
+    strict,
+    table,
+    values_text,
+)
 from hazardforge.decisions.costs import policy_named
-from hazardforge.decisions.forecast import Forecast
+from hazardforge.decisions.forecast import Forecast, ReturnsForecast
 from hazardforge.decisions.formulas import cost_rate, replacement_equation
 from hazardforge.decisions.replacement import Replacement
 from hazardforge.formula.printing import latex, readable
 from hazardforge.inference.fit_result import FitResult
-from hazardforge.inference.intervals import Interval
+from hazardforge.inference.intervals import METHODS, Interval
 from hazardforge.regression.status_notes import condition_text
 from hazardforge.report.fits import fit_as_dict, fit_as_text, intervals_as_text
 from hazardforge.symbolic.family import Family
@@ -47,6 +55,48 @@ def plan_as_dict(plan: Replacement) -> dict[str, Any]:
     return strict(attributes(plan, f"{keys} failures_a_cycle notes"))
 
 
+def returns_heading(forecast: ReturnsForecast) -> str:
+    length = f" of {forecast.period:,.12g}" * (forecast.period != 1)
+    shipped = f" and {forecast.shipped:,.12g} to be shipped" * bool(forecast.shipped)
+    warranty = f", up to age {forecast.warranty:,.12g}" * math.isfinite(forecast.warranty)
+    return (
+        f"Returns in the next {counted(len(forecast.expected), 'period')}{length}, among "
+        f"{forecast.units:,.12g} now running{shipped}{warranty}:"
+    )
+
+
+def returns_table(forecast: ReturnsForecast) -> list[list[str]]:
+    numbers = [*zip(forecast.expected, forecast.low, forecast.high, strict=True)]
+    numbers.append((forecast.total, forecast.total_low, forecast.total_high))
+    names = [*map(str, range(1, len(numbers))), "total"]
+    rows = [
+        [name, f"{mean:,.2f}" if mean >= 0.1 else f"{mean:.2g}"]
+        + ["-" if math.isnan(end) else f"{end:,.0f}" for end in ends]
+        for name, (mean, *ends) in zip(names, numbers, strict=True)
+    ]
+    return [["period", "expected", "low", "high"], *rows]
+
+
+def returns_basis(forecast: ReturnsForecast) -> str:
+    opening = f"The {100 * forecast.level:g}% prediction limits allow for chance"
+    if forecast.method is None:
+        return f"{opening} alone: the parameters are taken as known."
+    return f"{opening}, and for the uncertainty of the estimate ({METHODS[forecast.method]})."
+
+
+def returns_as_text(forecast: ReturnsForecast) -> str:
+    return paragraphs(
+        [returns_heading(forecast)],
+        table(returns_table(forecast)),
+        [returns_basis(forecast), *note_lines(forecast.notes)],
+    )
+
+
+def returns_as_dict(forecast: ReturnsForecast) -> dict[str, Any]:
+    columns = {name: getattr(forecast, name).tolist() for name in ("expected", "low", "high")}
+    return strict(vars(forecast) | columns)
+
+
 @dataclass
 class Advice:
     """All that `hazardforge replace` was asked about one distribution."""
@@ -57,6 +107,7 @@ class Advice:
     condition: dict[str, Any] | None = None
     plan: Replacement | None = None
     forecast: Forecast | None = None
+    returns: ReturnsForecast | None = None
     availability: float | None = None
     planned_availability: float | None = None
     intervals: list[Interval] = field(default_factory=list)
@@ -70,6 +121,7 @@ class Advice:
             "fit": self.fit and fit_as_dict(self.fit),
             "condition": self.condition,
             "forecast": self.forecast and self.forecast.to_dict(),
+            "returns": self.returns and returns_as_dict(self.returns),
             **attributes(self, "availability planned_availability"),
             "intervals": [interval.to_dict() for interval in self.intervals],
             "notes": [*(self.plan.notes if self.plan else ()), *self._remarks],
@@ -82,6 +134,7 @@ class Advice:
             parts.append(f"At {condition_text(self.condition)}:")
         parts += [plan_as_text(self.plan)] if self.plan else []
         parts += [repr(self.forecast)] if self.forecast else []
+        parts += [returns_as_text(self.returns)] if self.returns else []
         if self.availability is not None:
             parts.append(f"Availability: {self.availability:.6g} with replacement at failure only")
         if self.planned_availability is not None:

@@ -1,0 +1,192 @@
+"""The names of periods, such as `Jan 2024`, `2024-Q1` or `week 5`, as places on one calendar."""
+
+import re
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hazardforge._support.errors import DataError
+from hazardforge.data.cells import Column, Rows, as_text
+from hazardforge.data.columns import RowError, require
+from hazardforge.data.headers import UNITS
+from hazardforge.io.dates import as_dates, full_year, holds_dates, month_number, read_dates
+
+_ASIDES = re.compile(r"(?<![a-z])(returns?|returned|failures?|claims?|shipped|in)(?![a-z])|[():]")
+_YEAR, _GAP = r"(?P<year>(?:19|20)\d\d)", r"[-/.,' ]*"
+_ANY_YEAR = r"(?:fy ?)?(?P<year>(?:19|20)?\d\d)"
+_MONTH, _WORD = r"(?P<part>0?[1-9]|1[0-2])", r"(?P<part>[a-z]{3,9})"
+_QUARTER, _WEEK = r"q(?P<part>[1-4])", r"(?:w|wk|week|cw) ?(?P<part>\d\d?)"
+_FORMS = [
+    (kind, re.compile(form))
+    for kind, forms in {
+        "months": (
+            rf"{_WORD}(?:{_GAP}{_ANY_YEAR})?\.?",
+            rf"{_YEAR}{_GAP}{_WORD}",
+            rf"{_YEAR}(?:[-/. m]|(?=\d\d$)){_MONTH}",
+            rf"{_MONTH}[-/. ]{_YEAR}",
+        ),
+        "quarters": (rf"{_QUARTER}(?:{_GAP}{_ANY_YEAR})?", rf"{_ANY_YEAR}{_GAP}{_QUARTER}"),
+        "weeks": (rf"{_YEAR}{_GAP}{_WEEK}", rf"{_WEEK}[-/., ]+{_YEAR}"),
+    }.items()
+    for form in forms
+]
+_NUMBERED = re.compile(r"([^\W\d]*)[ #.-]*(\d{1,6})(?: ([^\W\d]+))?")
+_IN_A_YEAR = {"months": 12, "quarters": 4}
+_LENGTHS = {("months", 3): "quarters", ("months", 12): "years", ("days", 7): "weeks"}
+_DAY = 86400
+
+
+@dataclass(frozen=True)
+class Period:
+    """`kind` is "months", "quarters", "weeks", "date", or "#" and the word before a number."""
+
+    kind: str
+    number: int = 0
+    has_year: bool = True
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """The period of each row and of each column, counted from one origin."""
+
+    rows: Rows
+    columns: Rows
+    unit: str
+    is_dated: bool  # mere numbers over the columns may also be ages
+
+
+def period_of(cell: Any) -> Period | None:
+    """Read the name of a period.
+
+    >>> period_of("Returns in Feb-24") == period_of("2024-02"), period_of("Week 5").number
+    (True, 5)
+    """
+    text = _bare(cell)
+    for kind, form in _FORMS:
+        if (match := form.fullmatch(text)) and (period := _dated(kind, match)):
+            return period
+    if match := _NUMBERED.fullmatch(text):
+        return Period(f"#{match[1] or match[3] or ''}", int(match[2]))
+    return Period("date") if holds_dates(as_dates(Column("", np.array([text], object)))) else None
+
+
+def _bare(cell: Any) -> str:
+    text = as_text(cell).lower()[:100].replace("_", " ")
+    return " ".join((text if re.search(r"\d:\d", text) else _ASIDES.sub(" ", text)).split())
+
+
+def _dated(kind: str, match: re.Match[str]) -> Period | None:
+    part = int(match["part"]) if match["part"].isdigit() else month_number(match["part"])
+    year = full_year(match["year"]) if match["year"] else 0
+    if kind == "weeks":
+        with suppress(ValueError):
+            return Period(kind, date.fromisocalendar(year, part, 1).toordinal() // 7)
+        return None
+    return Period(kind, year * _IN_A_YEAR[kind] + part - 1, bool(year)) if part else None
+
+
+def calendar_of(labels: Column, names: list[str], order: str | None) -> Calendar | None:
+    """Place the rows and the columns on one calendar; None if their names do not allow it."""
+    heads = Column("a column's name", np.array(names, object))
+    across = list(map(period_of, names))
+    if None in across or len(kinds := {each.kind for each in across if each}) > 1:
+        return None
+    down = list(map(period_of, labels.distinct[0]))
+    (kind,) = kinds
+    known = {each.kind for each in down if each}
+    if kind[0] == "#":
+        if None in down or len(known) > 1 or ("#" not in (kind, *known) and known != kinds):
+            return None
+        if min(known)[0] != "#":
+            return None
+    elif not known & {kind, "date", "months"}:
+        return None
+    is_period = np.array(
+        [bool(each and (each.kind[0] == "#") == (kind[0] == "#")) for each in down]
+    )
+    require(
+        is_period[labels.distinct[1]],
+        lambda i: f"{labels.quoted(labels.cell(i))}, which is not a period as the others are.",
+    )
+    if len(known) > 1 or (known != kinds and known | kinds != {"date", "months"}):
+        raise DataError(
+            f"the periods in {labels.name!r} and those over the returns are not all of one kind. "
+            "Write them alike, as 2024-01."
+        )
+    axes = [[each for each in axis if each] for axis in (down, across)]
+    numbers = [np.array([each.number for each in axis]) for axis in axes]
+    if "date" in known | kinds:
+        kind = _place_dates([labels, heads], axes, numbers, order)
+    if not all(each.has_year for axis in axes for each in axis):
+        numbers = _unwrapped(axes, numbers, _IN_A_YEAR[kind])
+    return _in_steps(labels, numbers[0][labels.distinct[1]], numbers[1], kind)
+
+
+def _place_dates(
+    columns: list[Column], axes: list[list[Period]], numbers: list[Rows], order: str | None
+) -> str:
+    """Put months in place of the dates in `numbers`, or days if the periods are shorter."""
+    dated = [index for index, axis in enumerate(axes) if axis[0].kind == "date"]
+    texts = [np.array(list(map(_bare, columns[i].distinct[0])), object) for i in dated]
+    days = _days([as_dates(Column("a period", each)) for each in texts], order)
+    is_monthly = len(dated) == 1 or all(map(_is_monthly, days))
+    for index, each in zip(dated, days, strict=True):
+        months = each.astype("M8[M]").astype(int) + 1970 * 12
+        numbers[index] = months if is_monthly else each.astype(int)
+    return "months" if is_monthly else "days"
+
+
+def _days(columns: list[Column], order: str | None) -> list[NDArray[np.datetime64]]:
+    try:
+        return [(each // _DAY).astype(int).astype("M8[D]") for each in read_dates(columns, order)]
+    except RowError as error:
+        raise DataError(error.fault) from None
+
+
+def _is_monthly(days: NDArray[np.datetime64]) -> bool:
+    days = np.unique(days)
+    months, gaps = days.astype("M8[M]"), np.diff(days).astype(int)
+    is_regular = len(gaps) > 1 and (gaps == gaps[0]).all() and gaps[0] % 7 == 0
+    is_same_day = len(np.unique(days - months)) == 1
+    return is_same_day or (
+        len(np.unique(months)) == len(days) and not is_regular and min(gaps) > 14
+    )
+
+
+def _unwrapped(axes: list[list[Period]], numbers: list[Rows], cycle: int) -> list[Rows]:
+    """Without years, each period is the next of its name, and returns begin with the shipments."""
+    rows, columns = (
+        each
+        if all(period.has_year for period in axis)
+        else each[0] % cycle + np.r_[0, np.cumsum(np.diff(each) % cycle)]
+        for axis, each in zip(axes, numbers, strict=True)
+    )
+    return [rows, columns - (columns.min() - rows.min()) // cycle * cycle]
+
+
+def _in_steps(labels: Column, rows: Rows, columns: Rows, kind: str) -> Calendar | None:
+    is_dated = kind[0] != "#"
+    if len(np.unique(columns)) < len(columns):
+        if is_dated:
+            raise DataError("two columns of returns are for the same period. Add them together.")
+        return None
+    if not is_dated:
+        unit = UNITS.get(kind[1:], "years" if columns.min() > 1900 else "periods")
+        return Calendar(rows, columns, unit, False) if (np.diff(columns) > 0).all() else None
+    spaced = columns if len(columns) > 1 else np.r_[rows, columns]
+    step = int(np.gcd.reduce(spaced - spaced[0])) or 1
+    offsets = (rows - columns[0]) % step
+    require(
+        offsets == offsets[0],
+        lambda i: (
+            f"{labels.quoted(labels.cell(i))}, which is out of step with the returns, {step} "
+            f"{kind} apart. Give shipments and returns for periods of one length."
+        ),
+    )
+    unit = kind if step == 1 else _LENGTHS.get((kind, step), f"periods of {step} {kind}")
+    # Shipments may be dated by a period's first day, and returns by its last.
+    return Calendar(-((columns[0] - rows) // step), (columns - columns[0]) // step, unit, True)
