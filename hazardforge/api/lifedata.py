@@ -113,7 +113,7 @@ def rows_as_dict(data: Dataset) -> dict[str, Any]:
 
 
 def extras_as_dict(data: Dataset) -> dict[str, Any]:
-    """Return the modes, the units dead on arrival and the chart, under "extras" if there are any."""
+    """Return the modes, the units dead on arrival and the chart, if any, under "extras"."""
     modes, chart = modes_of(data), chart_of(data)
     parts = {
         "modes": modes and asdict(modes),

@@ -61,9 +61,9 @@ class Dataset(Sample):
             totals = np.bincount(
                 self._modes.codes[rows] - NO_MODE, self.count[rows], len(names) + 1
             )
-            parts = [f"{name} {n:,.12g}" for name, n in zip(names, totals[1:], strict=True)]
+            parts = [f"{name} ({n:,.12g})" for name, n in zip(names, totals[1:], strict=True)]
             parts = parts if len(parts) <= _MOST_SHOWN else [f"{len(parts):,} modes"]
-            parts += [f"unknown {totals[0]:,.12g}"] if totals[0] else []
+            parts += [f"unknown ({totals[0]:,.12g})"] if totals[0] else []
             text += f"; by mode: {', '.join(parts)}"
         if self._dead is not None:
             text += f"; {self.dead_on_arrival:,.12g} more dead on arrival"
@@ -88,8 +88,8 @@ class Dataset(Sample):
             raise DataError(f'a column is read as "numbers", "labels" or "auto", not {kind!r}.')
         if name not in self._columns and (role := header(str(name)).role):
             raise DataError(
-                f"there is no other column {name!r}. One of that name is read as the role {role!r}, "
-                f"unless you give hf.read(..., labels=[{name!r}])."
+                f"there is no other column {name!r}. Such a name is read as {role}, unless you "
+                f"give hf.read(..., labels=[{name!r}])."
             )
         try:
             column = self._columns.find(name)

@@ -76,11 +76,12 @@ def _failures(column: Column, labels: list[str], chosen: Sequence[str]) -> Mask:
         failed[failed] = failures(column.take(failed), False, chosen)[0]
         return failed
     held = {label.lower() for label in labels}
-    for letter in sorted(held & {"c", "s"}):
-        if chr(ord(letter) - 1) not in held and "" not in held:  # C after B is a third mode
-            raise DataError(
-                f"in {column.name!r}, {letter.upper()!r} may be a mode or mark a survivor. Name "
-                "each value that is a mode with --failed."
-            )
-    marks = {"+"} | (set() if "" in held else {"0"})
+    # C after B is a third mode. Empty cells show how survivors are written, but 0 may be one too.
+    letters = [each for each in "cs" if each in held and chr(ord(each) - 1) not in held]
+    if doubtful := sorted(held & {"0"}) if "" in held else letters:
+        raise DataError(
+            f"in {column.name!r}, {doubtful[0].upper()!r} may be a mode or mark a survivor. Name "
+            "each value that is a mode with --failed."
+        )
+    marks = ("+", "0")
     return np.array([not (_is_survivor(label) or label in marks) for label in labels])[places]

@@ -3,17 +3,19 @@
 import math
 import re
 from collections.abc import Sequence
+from itertools import takewhile
 
 import numpy as np
 
 from hazardforge._support.errors import DataError
-from hazardforge.data.cells import Column, Rows, is_missing, listing, mostly
+from hazardforge.data.cells import Column, Rows, as_text, is_missing, listing, mostly
 from hazardforge.data.columns import Floats, Mask, require
 from hazardforge.data.dataset import Chart, Dataset, set_chart, set_source
-from hazardforge.data.headers import UNITS
+from hazardforge.data.decimals import is_number
+from hazardforge.data.error_cells import is_error
 from hazardforge.io.options import Options
-from hazardforge.io.periods import Calendar, calendar_of, period_of
-from hazardforge.io.roles import named_roles, own_columns
+from hazardforge.io.periods import Calendar, calendar_of, is_dated, period_of
+from hazardforge.io.roles import is_identifier, named_roles, own_columns
 from hazardforge.io.table import Table
 from hazardforge.io.totals import ends_in_total
 
@@ -33,8 +35,8 @@ def chart_dataset(table: Table, options: Options, used: Sequence[str]) -> Datase
     labels, shipped, returns = _columns(table, options, used)
     table.refuse_merged([shipped, *returns])
     if ends_in_total([shipped, *returns]):
-        label = labels and period_of(labels.cell(-1))
-        if label:
+        label = labels.cell(-1) if labels else None
+        if period_of(label) or not (label == "" or ends_in_total(returns)):
             table.note_total(len(shipped.cells) - 1)
         else:
             table.notes.append(
@@ -75,11 +77,12 @@ def chart_dataset(table: Table, options: Options, used: Sequence[str]) -> Datase
     seen = np.minimum(seen, warranty)
     _note_gaps(cells, ages, seen, sizes, table)
     data, rows = _dataset(cells, ages, np.where(seen >= 0, sizes - totals, 0), seen, options.ages)
-    others = [c for c in table.columns if c is not shipped and c not in returns]
+    read = {shipped, *returns}
+    others = [column for column in table.columns if column not in read]
     set_source(data, [column.part(rows) for column in others], table.places.take(rows))
     set_chart(data, Chart(lag, warranty))
     data.unit, data.time_label = unit, f"time in service ({unit})"
-    unused = [c.name for c in others if c not in (labels, *own_columns(table, used))]
+    unused = [c.name for c in others if c.sample and c not in (labels, *own_columns(table, used))]
     data.notes = (
         f"Read a Nevada chart: shipments in {shipped.name!r}, and returns from {returns[0].name!r} "
         f"to {returns[-1].name!r}. Ages are in {unit}.",
@@ -97,52 +100,57 @@ def _columns(
     named, ignored = named_roles(table, options)
     taken = (*named.values(), *ignored, *own_columns(table, used))
     free = [column for column in table.columns if column not in taken]
-    dated = [c for c in free if period_of(c.name) and not c.name.startswith("column ")]
-    before = free[: free.index(dated[0])] if dated else free
-    shipped = named.get("count") or _shipped(before, is_bounded=bool(dated))
-    place = table.columns.index(shipped)
-    after = [
-        c for c in table.columns[place + 1 :] if c in free and not _DERIVED.search(c.name.lower())
-    ]
-    returns = [c for c in after if c.is_numeric or all(map(_is_blank, c.sample)) or c in dated]
+    free = [column for column in free if not _DERIVED.search(column.name.lower())]
+    dated = {c for c in free if period_of(c.name) and not c.name.startswith("column ")}
+    shipped = named.get("count") or _shipped(list(takewhile(lambda c: c not in dated, free)))
+    after = set(table.columns[table.columns.index(shipped) + 1 :]).intersection(free)
+    returns = [c for c in free if c in after and (c in dated or _holds_counts(c))]
     if mostly(dated.__contains__, returns):
-        returns = returns[returns.index(next(c for c in returns if c in dated)) :]
-        for column in returns:
-            if column not in dated and column.sample and not column.name.startswith("column "):
-                raise DataError(
-                    f"{column.name!r} is among the returns, but does not name a period. Name it "
-                    f"as the others are named, or give --ignore {column.name!r}."
-                )
         returns = [column for column in returns if column in dated or column.sample]
+        # Amid the periods, an unknown name is one of them: it may be in another language.
+        is_foreign = not dated.issuperset(returns[1:-1])
+        for end in (returns[0], returns[-1]):
+            if not (is_foreign or end in dated or end.name.startswith("column ")):
+                raise DataError(
+                    f"{end.name!r} stands beside the returns, but is not known as a period. Name "
+                    f"the periods as 2024-01, or give --ignore {end.name!r}."
+                )
     if not returns:
         raise DataError(f"there are no columns of returns after the shipments, {shipped.name!r}.")
     leading = [c for c in table.columns[: table.columns.index(returns[0])] if c not in ignored]
     leading = [c for c in leading if c is not shipped and c.sample]
     periods = [c for c in leading if mostly(period_of, c.sample)]
-    periods.sort(key=lambda c: not mostly(_is_dated, c.sample))
+    periods.sort(key=lambda c: not mostly(is_dated, c.sample))
     return named.get("start") or next(iter(periods or leading), None), shipped, returns
 
 
-def _is_dated(cell: object) -> bool:
-    return bool((period := period_of(cell)) and period.kind[0] != "#")
+def _holds_counts(column: Column) -> bool:
+    written = [cell for cell in column.sample if not _is_blank(cell)]
+    return not written or mostly(lambda c: is_error(c) or is_number(as_text(c)), written)
 
 
-def _shipped(columns: list[Column], is_bounded: bool) -> Column:
-    """`is_bounded` says that these columns all stand before the returns."""
-    numeric = [c for c in columns if c.is_numeric and not _DERIVED.search(c.name.lower())]
-    found = [c for c in columns if c.is_numeric and c.header.counts_shipments]
-    if not found:
-        found = numeric[-1:] if is_bounded and len(numeric) <= 2 else numeric[:1]
-        if found == columns[:1] and (not is_bounded or columns[0].header.hints_at_time):
-            found = []  # it may as well number the periods
-    if len(found) != 1 or (
-        is_bounded and len(numeric) > 2 and not found[0].header.counts_shipments
-    ):
+def _shipped(columns: list[Column]) -> Column:
+    """Choose among the columns that stand before the returns: by name, or else by place."""
+    numeric = [c for c in columns if c.is_numeric and not mostly(is_dated, c.sample)]
+    found = [column for column in numeric if column.header.counts_shipments]
+    found = found or [column for column in numeric if not _numbers_periods(column)][:1]
+    if len(found) != 1:
         raise DataError(
             "it is not clear which column holds the numbers shipped. Name it with --count. The "
-            f"columns are: {listing([column.name for column in columns]) or 'all periods'}."
+            f"columns before the returns are: {listing([c.name for c in columns]) or 'none'}."
         )
     return found[0]
+
+
+def _numbers_periods(column: Column) -> bool:
+    steps = np.diff(
+        [
+            column.read(cell) or 0
+            for cell in column.take(np.arange(min(len(column.cells), 12))).sample
+        ]
+    )
+    is_named = column.header.hints_at_time or is_identifier(column)
+    return is_named or mostly(lambda step: abs(step) == 1, steps.tolist())
 
 
 def _is_blank(cell: object) -> bool:
@@ -188,57 +196,54 @@ def _ages(
     labels: Column | None, returns: list[Column], cells: Floats, options: Options, notes: list[str]
 ) -> tuple[Rows, Rows, str]:
     """Return the periods from shipment to each cell, those to the end of each row, and the unit."""
-    names = [column.name for column in returns]
-    calendar = labels and calendar_of(labels, names, options.dates)
-    height, width = cells.shape
+    names, (height, width) = [column.name for column in returns], cells.shape
     written, periods = ~np.isnan(cells), list(map(period_of, names))
-    unit = UNITS.get(periods[0].kind[1:], "periods") if periods[0] else "periods"
-    if periods[0] and periods[0].kind in ("months", "quarters", "weeks"):
-        unit = periods[0].kind
-    is_named = calendar is not None
-    if calendar is None:
-        first = int(written.any(axis=0).argmax())
-        calendar = Calendar(np.arange(height) + first - 1, np.arange(width), unit, False)
-    ages = calendar.columns - calendar.rows[:, None]
+    unit = next((period.unit for period in periods if period), "periods")
     lengths = np.where(written.any(axis=1), width - written[:, ::-1].argmax(axis=1), 0)
-    is_early = (cells > 0) & (ages < (0 if is_named else 1))
-    is_flush_left = bool(written[lengths > 0, 0].all() and (np.diff(lengths) < 0).all())
-    is_flush_left &= height > 1 and np.count_nonzero(lengths) > 1
-    if not (is_flush_left or is_early.any()) or (calendar.is_dated and not is_flush_left):
-        if not is_named:
-            notes.append(
-                "The rows and the columns were taken as successive periods, with the first row's "
-                f"first returns under {names[first]!r}."
-            )
-        return ages, calendar.columns.max() - calendar.rows, calendar.unit
+    is_filled_from_left = bool(written[lengths > 0, 0].all())
+    is_flush_left = is_filled_from_left and (np.diff(lengths) <= 0).all()
+    is_flush_left = is_flush_left and len(set(lengths.tolist()) - {0}) > 1
+    first = int(written.any(axis=0).argmax())
+    stairs = Calendar(np.arange(height) + first - 1, np.arange(width), unit, False)
+    named = labels and calendar_of(labels, names, options.dates)
+    if named and not is_flush_left:
+        ages = named.columns - named.rows[:, None]
+        if named.is_dated or not (cells[ages < 0] > 0).any():
+            return ages, named.columns.max() - named.rows, named.unit
+    ages = stairs.columns - stairs.rows[:, None]
+    is_early = ((cells > 0) & (ages < 1)).any(axis=1)
+    if not (is_flush_left or is_early.any()):
+        require(
+            ~(~written & (ages == 1)).any(axis=1) | (lengths == 0),
+            "the row begins late, and its name does not say when it was shipped. Name the periods "
+            "of rows and columns as 2024-01, or write 0 where there were no returns.",
+        )
+        notes.append(
+            "The rows and the columns were taken as successive periods, with the first row's "
+            f"first returns under {names[first]!r}."
+        )
+        return ages, width - 1 - stairs.rows, unit
     numbers = [each.number for each in periods if each and each.kind[0] == "#"]
     start = numbers[0] if numbers else 1
     are_ages = numbers in ([], list(range(start, start + width))) and start <= 1
-    if any(map(_is_dated, names)) or not are_ages:
-        misplaced = is_early.any(axis=1) if is_early.any() else np.arange(height) == 1
+    if any(map(is_dated, names)) or not (are_ages and is_filled_from_left):
         require(
-            ~misplaced,
-            "the returns begin too early for this row. Put each number under the period of its "
-            "return; or, if the columns are periods in service, name them 1, 2, 3.",
+            ~is_early if is_early.any() else lengths == lengths[0],
+            "the returns are out of place for this row. Put each number under the period of its "
+            "return; or, if the columns are periods in service, name them 1, 2, 3, and write 0 "
+            "where there were none.",
         )
-    if (lengths == width).all() and height > 1 and not cells[-1, -1] and not _is_ended(cells):
+    corner = np.add.outer(np.arange(height), np.arange(width)) >= max(height, width)
+    if written.all() and corner.any() and not cells[corner].any():
         raise DataError(
             "the columns seem to be periods in service, and the zeros at the ends of the rows may "
             "be periods still to come. Leave such cells empty."
         )
     notes.append(
-        "The columns were taken as periods in service, and each row to end where it stops."
+        "The columns were taken as periods in service, and the last cell of each row as the "
+        "present. If the warranty has ended for some, give --warranty."
     )
-    ages = np.broadcast_to(np.arange(width) + start, cells.shape)
-    return ages, lengths + start - 1, unit
-
-
-def _is_ended(cells: Floats) -> bool:
-    """Whether some returns lie where a triangle of periods in service would have none."""
-    height, width = cells.shape
-    return bool(
-        (cells[np.add.outer(np.arange(height), np.arange(width)) >= max(cells.shape)]).any()
-    )
+    return np.broadcast_to(np.arange(width) + start, cells.shape), lengths + start - 1, unit
 
 
 def _warranty(cells: Floats, ages: Rows, seen: Rows, given: int | None, notes: list[str]) -> float:
@@ -267,7 +272,7 @@ def _note_gaps(cells: Floats, ages: Rows, seen: Floats, sizes: Floats, table: Ta
     gaps = np.where(sizes > 0, np.maximum(seen, 0) - inside.sum(axis=1), 0)
     if gaps.any():
         table.notes.append(
-            f"Periods with no number were taken to have no returns: {gaps.sum():,.0f}, the first in "
+            f"Periods with no number ({gaps.sum():,.0f}) were taken to have no returns, first in "
             f"{table.places.of(int(np.argmax(gaps > 0)))}. If the warranty had ended, give "
             "--warranty."
         )

@@ -71,12 +71,9 @@ def _chosen(columns: list[Column]) -> Column | None:
 
 def _are_flags(roles: Roles) -> bool:
     """`failed` and `censored` with only 0 and 1 say of each unit what it did."""
-    return any(
-        c.header.role in ("event", "censored") and words(c) and words(c) <= {"0", "1", "2", ""}
-        for c in roles.values()
-    ) and all(
-        c.header.role == "time" or (c.header.role and words(c) and words(c) <= {"0", "1", ""})
-        for c in roles.values()
+    return all(
+        column.header.role and words(column) and words(column) <= {"0", "1", ""}
+        for column in roles.values()
     )
 
 

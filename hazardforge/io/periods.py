@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hazardforge._support.errors import DataError
-from hazardforge.data.cells import Column, Rows, as_text
+from hazardforge.data.cells import Column, Rows, as_text, mostly
 from hazardforge.data.columns import RowError, require
 from hazardforge.data.headers import UNITS
 from hazardforge.io.dates import as_dates, full_year, holds_dates, month_number, read_dates
@@ -47,6 +47,12 @@ class Period:
     kind: str
     number: int = 0
     has_year: bool = True
+
+    @property
+    def unit(self) -> str:
+        if self.kind[0] == "#" and 1900 < self.number < 2100:
+            return "years"
+        return self.kind if self.kind in _IN_A_YEAR else UNITS.get(self.kind.strip("#"), "periods")
 
 
 @dataclass(frozen=True)
@@ -91,39 +97,46 @@ def _dated(kind: str, match: re.Match[str]) -> Period | None:
 
 def calendar_of(labels: Column, names: list[str], order: str | None) -> Calendar | None:
     """Place the rows and the columns on one calendar; None if their names do not allow it."""
-    heads = Column("a column's name", np.array(names, object))
-    across = list(map(period_of, names))
-    if None in across or len(kinds := {each.kind for each in across if each}) > 1:
+    columns = [labels, Column("", np.array(names, object))]
+    down, across = ([period_of(cell) for cell in column.distinct[0]] for column in columns)
+    axes = [[period for period in axis if period] for axis in (down, across)]
+    known, kinds = ({period.kind for period in axis} for axis in axes)
+    if None in across or len(kinds) > 1 or not known:
         return None
-    down = list(map(period_of, labels.distinct[0]))
     (kind,) = kinds
-    known = {each.kind for each in down if each}
-    if kind[0] == "#":
-        if None in down or len(known) > 1 or ("#" not in (kind, *known) and known != kinds):
+    if kind[0] == "#":  # week 3 and month 3 are not one period, but 3 may be either
+        is_alike = len(known) == 1 and min(known)[0] == "#" and len({*known, kind, "#"}) < 3
+        if None in down or not is_alike:
             return None
-        if min(known)[0] != "#":
-            return None
-    elif not known & {kind, "date", "months"}:
+    elif not mostly(is_dated, labels.sample):
         return None
-    is_period = np.array(
-        [bool(each and (each.kind[0] == "#") == (kind[0] == "#")) for each in down]
-    )
     require(
-        is_period[labels.distinct[1]],
-        lambda i: f"{labels.quoted(labels.cell(i))}, which is not a period as the others are.",
+        labels.each(is_dated, bool) | (kind[0] == "#"),
+        lambda i: (
+            f"{labels.quoted(labels.cell(i))}, which is not known as a period. Name the periods "
+            "as 2024-01."
+        ),
     )
-    if len(known) > 1 or (known != kinds and known | kinds != {"date", "months"}):
+    if kind[0] != "#" and (len(known) > 1 or known | kinds not in (kinds, {"date", "months"})):
         raise DataError(
             f"the periods in {labels.name!r} and those over the returns are not all of one kind. "
             "Write them alike, as 2024-01."
         )
-    axes = [[each for each in axis if each] for axis in (down, across)]
-    numbers = [np.array([each.number for each in axis]) for axis in axes]
+    numbers = [np.array([period.number for period in axis]) for axis in axes]
     if "date" in known | kinds:
-        kind = _place_dates([labels, heads], axes, numbers, order)
-    if not all(each.has_year for axis in axes for each in axis):
-        numbers = _unwrapped(axes, numbers, _IN_A_YEAR[kind])
-    return _in_steps(labels, numbers[0][labels.distinct[1]], numbers[1], kind)
+        kind = _place_dates(columns, axes, numbers, order)
+    rows, heads = (each[c.distinct[1]] for each, c in zip(numbers, columns, strict=True))
+    has_years = [all(period.has_year for period in axis) for axis in axes]
+    if not all(has_years):  # the returns begin within a year of the shipments
+        cycle = _IN_A_YEAR[kind]
+        rows = rows if has_years[0] else _unwrapped(rows, cycle)
+        heads = heads if has_years[1] else _unwrapped(heads, cycle)
+        heads = heads - (heads.min() - rows.min()) // cycle * cycle
+    return _in_steps(labels, rows, heads, kind)
+
+
+def is_dated(cell: Any) -> bool:
+    return bool((period := period_of(cell)) and period.kind[0] != "#")
 
 
 def _place_dates(
@@ -150,32 +163,25 @@ def _days(columns: list[Column], order: str | None) -> list[NDArray[np.datetime6
 def _is_monthly(days: NDArray[np.datetime64]) -> bool:
     days = np.unique(days)
     months, gaps = days.astype("M8[M]"), np.diff(days).astype(int)
-    is_regular = len(gaps) > 1 and (gaps == gaps[0]).all() and gaps[0] % 7 == 0
-    is_same_day = len(np.unique(days - months)) == 1
-    return is_same_day or (
-        len(np.unique(months)) == len(days) and not is_regular and min(gaps) > 14
-    )
+    is_weekly = len(gaps) > 1 and (gaps == gaps[0]).all() and gaps[0] % 7 == 0
+    if len(np.unique(days - months)) == 1:
+        return True
+    return len(np.unique(months)) == len(days) and not is_weekly and gaps.min() > 14
 
 
-def _unwrapped(axes: list[list[Period]], numbers: list[Rows], cycle: int) -> list[Rows]:
-    """Without years, each period is the next of its name, and returns begin with the shipments."""
-    rows, columns = (
-        each
-        if all(period.has_year for period in axis)
-        else each[0] % cycle + np.r_[0, np.cumsum(np.diff(each) % cycle)]
-        for axis, each in zip(axes, numbers, strict=True)
-    )
-    return [rows, columns - (columns.min() - rows.min()) // cycle * cycle]
+def _unwrapped(numbers: Rows, cycle: int) -> Rows:
+    """Without years, each period is the nearest of its name to the one before."""
+    steps = (np.diff(numbers) + cycle // 2 - 1) % cycle - cycle // 2 + 1
+    return numbers[0] + np.r_[0, np.cumsum(steps)]
 
 
 def _in_steps(labels: Column, rows: Rows, columns: Rows, kind: str) -> Calendar | None:
-    is_dated = kind[0] != "#"
     if len(np.unique(columns)) < len(columns):
-        if is_dated:
+        if kind[0] != "#":
             raise DataError("two columns of returns are for the same period. Add them together.")
         return None
-    if not is_dated:
-        unit = UNITS.get(kind[1:], "years" if columns.min() > 1900 else "periods")
+    if kind[0] == "#":
+        unit = Period(kind, int(columns[0])).unit
         return Calendar(rows, columns, unit, False) if (np.diff(columns) > 0).all() else None
     spaced = columns if len(columns) > 1 else np.r_[rows, columns]
     step = int(np.gcd.reduce(spaced - spaced[0])) or 1

@@ -84,8 +84,7 @@ def _file_table(name: str, source: Any, options: Options) -> Table:
         content, notes = decode(content, options.encoding)
         table = text_table(content, Places(name, "line"), options)
     except DataError as error:
-        raise DataError(
-            f"{name}{',' if str(error).startswith(('line ', 'row ')) else ':'} {error}"
-        ) from None
+        is_placed = str(error).startswith(("line ", "row "))
+        raise DataError(f"{name}{',' if is_placed else ':'} {error}") from None
     table.notes += notes
     return table

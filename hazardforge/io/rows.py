@@ -97,11 +97,10 @@ def _roles(table: Table, options: Options, used: Sequence[str]) -> tuple[Roles, 
 
 def _stated_by_times(times: Times, roles: Roles) -> Mask | None:
     """Return which rows failed, if the times say so. A date of removal does not."""
-    if "end" in roles:
-        is_stated = "fail" in roles["end"].header.words
-        return (
-            np.isfinite(times.lower if times.upper is None else times.upper) if is_stated else None
-        )
+    if "end" in roles and "fail" not in roles["end"].header.words:
+        return None
+    if "end" in roles and times.upper is None:
+        return np.ones(len(times.lower), bool)
     return None if times.upper is None else times.upper < np.inf
 
 
@@ -161,14 +160,12 @@ def _dataset(
             extras["count"] = counts - dead
             if not extras["count"].any():
                 raise DataError("every unit was dead on arrival, so there are no lives to fit.")
-            notes.append(
-                "The units dead on arrival are counted apart from the lives of the others."
-            )
+            notes.append("The lives are those of the units that were not dead on arrival.")
     if upper is None:
         data = Dataset(lower, failed, **extras)
     elif "lower" in roles or times.has_classes or (upper < lower).any():
         data = Dataset.intervals(lower, upper, **extras)
-        if late := np.count_nonzero(data.lower > lower):
+        if late := int((data.lower > lower).sum()):
             notes.append(
                 f"In {late:,} row{'s' * (late != 1)} the interval began before the entry. A unit "
                 "works when it enters, so the interval was taken to begin then."

@@ -11,7 +11,7 @@ from hazardforge.data.cells import Cells, Column, Places, Rows, as_text, empty, 
 from hazardforge.data.columns import Mask, RowError
 from hazardforge.data.decimals import Style, is_number, marks_shown
 from hazardforge.data.error_cells import error_fault, is_error
-from hazardforge.data.headers import UNITS, header, matches
+from hazardforge.data.headers import OUTCOMES, UNITS, header, matches
 from hazardforge.io.grid import HEAD, Grid
 from hazardforge.io.options import Options
 
@@ -51,7 +51,7 @@ class Table:
         apart = np.zeros(len(columns[0].cells), bool)
         for group in [columns] if together else [[column] for column in columns]:
             shared = np.logical_and.reduce([self.merged.get(c, apart) for c in group])
-            if (rows := [i for i in np.flatnonzero(shared) if group[0].cell(i) != ""]) != []:
+            if rows := [i for i in np.flatnonzero(shared) if any(c.cell(i) != "" for c in group)]:
                 raise RowError(
                     int(rows[0]),
                     f"{group[0].name} is merged with the row above, so the number of units is "
@@ -137,7 +137,7 @@ def _score(row: list[Any], options: Options) -> float:
         return 0
     score = 2.0 * sum(bool(matches(str(name), names)) for name in options.named.values())
     roles = {header(name).role for name in names} - {None}
-    if {header(name).outcome for name in names} >= {"failures", "survivors"}:
+    if {header(name).outcome for name in names} >= set(OUTCOMES):
         score += 2
     is_timed = roles & {"time", "lower", "upper", "start"}
     if not is_timed and any(header(name).hints_at_time for name in names):
@@ -197,7 +197,9 @@ def build_table(grid: Grid, at: int, places: Places, options: Options, delimiter
         rows, cells = rows[keep], [column[keep] for column in cells]
     names += [""] * (width - len(names))
     columns = _columns(names, cells, options, delimiter)
-    if not options.layout or delimiter == " ":  # the rows of a triangle may stop early
+    # The rows of a triangle may stop early, and one list of times may be longer than the other.
+    is_ragged = options.layout or sorted(c.header.outcome or "" for c in columns) == [*OUTCOMES]
+    if not is_ragged or delimiter == " ":
         _check_short_rows(grid, rows, columns, delimiter)
     around = [*range(at if at >= 0 else first), *skipped, *range(last, len(grid.widths))]
     notes = _note_unread(grid, around, places.word)

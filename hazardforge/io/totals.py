@@ -8,7 +8,7 @@ import numpy as np
 from hazardforge.data.cells import Column, is_missing
 from hazardforge.data.columns import RowError
 
-_ROUNDING = 1e-3  # a sheet adds the values that it holds, and saves those that it shows
+_ROUNDING = 2e-3  # a sheet adds the values that it holds, and saves those that it shows
 
 
 def is_sum(column: Column) -> bool:
