@@ -1,5 +1,6 @@
 """How time and memory grow with the rows, and how long a whole process takes: `make bench`."""
 
+import io
 import os
 import subprocess
 import sys
@@ -34,6 +35,48 @@ def growth(family: str, rounds: int) -> None:
     )
 
 
+def files(rows: int) -> dict[str, tuple[str, dict]]:
+    """Return the text of a file of each layout, and the options that read it."""
+    times = (np.random.default_rng(0).weibull(1.5, rows) * 1000 + 1).round(2).tolist()
+
+    def text(head: str, *forms: str) -> str:
+        lines = (forms[i % len(forms)].format(t, t + 5) for i, t in enumerate(times))
+        return "\n".join([head, *lines])
+
+    chart = text("month,shipped,Feb,Mar,Apr", "Jan,200,2,4,7", "Feb,250,,3,5", "Mar,180,,,1")
+    return {
+        "open ends": (text("lower,upper", "NULL,{0}", "{0},{1:.2f}", "{0},*"), {}),
+        "modes": (text("time,mode", "{0},wear", "{0},", "{0},seal"), {"modes": "mode"}),
+        "dead on arrival": (text("time", "0", "{0}", "{0}"), {"dead_on_arrival": True}),
+        "two columns of times": (text("failures,suspensions", "{0},{1:.2f}", ",{0}"), {}),
+        "two columns of counts": (text("time,failures,suspensions", "{0},2,5", "{0},0,3"), {}),
+        "Nevada chart": (chart, {"layout": "nevada"}),
+    }
+
+
+def reading() -> None:
+    def cost(text: str, options: dict) -> tuple[float, float]:
+        def read() -> None:
+            hf.read(io.BytesIO(content), **options)
+
+        content = text.encode()
+        (taken,) = median_seconds(read, rounds=3)
+        tracemalloc.start()
+        read()
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return taken, peak
+
+    small = files(10**5)
+    for name, file in files(10**6).items():
+        tenth, whole = np.array(cost(*small[name])), np.array(cost(*file))
+        slower, larger = whole / tenth
+        print(
+            f"{name}: 1,000,000 rows are read in {whole[0]:.2f} s and {whole[1] / 1e6:.0f} MB, "
+            f"{slower:.1f} and {larger:.1f} times what 100,000 take"
+        )
+
+
 def processes() -> None:
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder, "data.csv")
@@ -57,4 +100,5 @@ def processes() -> None:
 if __name__ == "__main__":
     growth("weibull", rounds=5)
     growth("ellafrm", rounds=1)
+    reading()
     processes()

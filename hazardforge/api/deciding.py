@@ -117,7 +117,7 @@ class Decisions:
 
         `period` is the length of one. Without `ages`, a fit takes the units of its data that are
         still running. `shipments` adds new units in each period, and no unit is returned after the
-        age `warranty`. A fit's limits allow for its uncertainty, by the `method` of its intervals.
+        age `warranty`. A fit's limits allow for its uncertainty, by Wald's `method` if it has converged.
         """
         (dist, estimate), chart = self._basis(), self._chart()
         whole("periods", periods, 1)
@@ -129,6 +129,8 @@ class Decisions:
         cohorts = cohorts_of(dist, *self._running(ages, count), shipments, starts, limit)
         shipped = float(np.sum(np.asarray(shipments, float)))
         estimate = estimate if getattr(estimate, "k", 0) else None
+        if method is None and getattr(estimate, "status", None) == "converged":
+            method = "wald"  # a profile for each period takes a hundred times as long
         how = (level, method, estimate, self._cautions)
         return promoted(Returns, forecast_returns(dist, periods, period, cohorts, shipped, *how))
 

@@ -58,7 +58,7 @@ OUTCOMES = {
 }
 _SHIPMENTS = re.compile(
     r"\b(ship(ped|ments?)?|sold|sales|quantity|qty|units|count|volume|produced|built|delivered"
-    r"|installed|in service|(lot|batch) size|n)\b"
+    r"|installed|in service|(lot|batch) size)\b|^n$"
 )
 _NOT_SHIPMENTS = re.compile(r"\b(date|day|week|month|quarter|year|period|id|return\w*|fail\w*)\b")
 _HINTS_AT_TIME = re.compile(

@@ -38,6 +38,7 @@ _NUMBERED = re.compile(r"([^\W\d]*)[ #.-]*(\d{1,6})(?: ([^\W\d]+))?")
 _IN_A_YEAR = {"months": 12, "quarters": 4}
 _LENGTHS = {("months", 3): "quarters", ("months", 12): "years", ("days", 7): "weeks"}
 _DAY = 86400
+_SERIAL_ORIGIN = np.datetime64("1899-12-30")  # a spreadsheet counts days from it: 45292 is in 2024
 
 
 @dataclass(frozen=True)
@@ -125,6 +126,10 @@ def calendar_of(labels: Column, names: list[str], order: str | None) -> Calendar
     numbers = [np.array([period.number for period in axis]) for axis in axes]
     if "date" in known | kinds:
         kind = _place_dates(columns, axes, numbers, order)
+    elif known | kinds == {"#"} and all(
+        ((each > 30_000) & (each < 70_000)).all() for each in numbers
+    ):
+        kind, numbers = _months_or_days([_SERIAL_ORIGIN + each for each in numbers])
     rows, heads = (each[c.distinct[1]] for each, c in zip(numbers, columns, strict=True))
     has_years = [all(period.has_year for period in axis) for axis in axes]
     if not all(has_years):  # the returns begin within a year of the shipments
@@ -146,11 +151,17 @@ def _place_dates(
     dated = [index for index, axis in enumerate(axes) if axis[0].kind == "date"]
     texts = [np.array(list(map(_bare, columns[i].distinct[0])), object) for i in dated]
     days = _days([as_dates(Column("a period", each)) for each in texts], order)
-    is_monthly = len(dated) == 1 or all(map(_is_monthly, days))
-    for index, each in zip(dated, days, strict=True):
-        months = each.astype("M8[M]").astype(int) + 1970 * 12
-        numbers[index] = months if is_monthly else each.astype(int)
-    return "months" if is_monthly else "days"
+    kind, placed = _months_or_days(days)
+    for index, each in zip(dated, placed, strict=True):
+        numbers[index] = each
+    return kind
+
+
+def _months_or_days(days: list[NDArray[np.datetime64]]) -> tuple[str, list[Rows]]:
+    """If only one axis has dates, the other has months."""
+    if len(days) == 1 or all(map(_is_monthly, days)):
+        return "months", [each.astype("M8[M]").astype(int) + 1970 * 12 for each in days]
+    return "days", [each.astype(int) for each in days]
 
 
 def _days(columns: list[Column], order: str | None) -> list[NDArray[np.datetime64]]:
@@ -180,11 +191,18 @@ def _in_steps(labels: Column, rows: Rows, columns: Rows, kind: str) -> Calendar 
         if kind[0] != "#":
             raise DataError("two columns of returns are for the same period. Add them together.")
         return None
-    if kind[0] == "#":
-        unit = Period(kind, int(columns[0])).unit
-        return Calendar(rows, columns, unit, False) if (np.diff(columns) > 0).all() else None
+    is_named = kind[0] != "#"
+    if not is_named:
+        if (np.diff(columns) < 0).any():
+            return None
+        kind = Period(kind, int(columns[0])).unit
     spaced = columns if len(columns) > 1 else np.r_[rows, columns]
     step = int(np.gcd.reduce(spaced - spaced[0])) or 1
+    if np.ptp(columns) > 2 * step * len(columns):
+        raise DataError(
+            "the periods of the returns are not evenly spaced. Give each period a column, with 0 "
+            "for no returns."
+        )
     offsets = (rows - columns[0]) % step
     require(
         offsets == offsets[0],
@@ -193,6 +211,6 @@ def _in_steps(labels: Column, rows: Rows, columns: Rows, kind: str) -> Calendar 
             f"{kind} apart. Give shipments and returns for periods of one length."
         ),
     )
-    unit = kind if step == 1 else _LENGTHS.get((kind, step), f"periods of {step} {kind}")
+    unit = kind if step == 1 else _LENGTHS.get((kind, step), f"spans of {step} {kind}")
     # Shipments may be dated by a period's first day, and returns by its last.
-    return Calendar(-((columns[0] - rows) // step), (columns - columns[0]) // step, unit, True)
+    return Calendar(-((columns[0] - rows) // step), (columns - columns[0]) // step, unit, is_named)

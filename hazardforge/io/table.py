@@ -225,6 +225,8 @@ def _data_rows(grid: Grid, at: int, names: list[str]) -> tuple[int, int]:
                     names[index] += f" ({unit.strip('()[]')})"
         elif at < 0 and len(filled(row)) == 1 and re.match(r"\D\S* ", str(filled(row)[0])):
             pass  # a title
+        elif len(names) > 1 and set(filled(row)) == {"-"}:
+            pass  # a row of units, where the columns have none
         elif not all(_RULE.fullmatch(str(cell)) for cell in filled(row)):
             break
         first += 1

@@ -76,7 +76,7 @@ def flagged(name, failed, running):
         "# a remark\n# " + CLEAN.replace("20,", "# another, here\n20,"),
         "```csv\n" + CLEAN + "```\n",
         "| time | event |\n|---|---|\n| 3 | 1 |\n| 1208.5 | 0 |\n| 20 | 1 |\n",
-        CLEAN.replace("event\n", "event\nh,\n"),
+        *(CLEAN.replace("event\n", f"event\n{units}\n") for units in ("h,", ",-")),
         CLEAN.replace("20,", "time,event\n20,"),
         CLEAN + "\nSource: the plant's log\n",
         "unit,time,event\nA,3,1\nB,1208.5,0\nC,20,1\nTotal,1231.5,2\n",
