@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hazardforge._support.arguments import whole
-from hazardforge._support.errors import ParameterError
+from hazardforge._support.errors import DerivationError, ParameterError
 from hazardforge.api.base import Axes, Block, Displayed, promoted
 from hazardforge.data.dataset import Chart, chart_of
 from hazardforge.decisions.forecast import (
@@ -117,14 +117,19 @@ class Decisions:
 
         `period` is the length of one. Without `ages`, a fit takes the units of its data that are
         still running. `shipments` adds new units in each period, and no unit is returned after the
-        age `warranty`. A fit's limits allow for its uncertainty, by Wald's `method` if it has converged.
+        age `warranty`. A fit's limits allow for its uncertainty; `method` is as for `interval`.
         """
         (dist, estimate), chart = self._basis(), self._chart()
+        if getattr(estimate, "k", 0) and not getattr(estimate, "events", 1):
+            raise DerivationError(
+                "no unit has failed, so there is no estimate to forecast from. For a bound, use "
+                "the interval of expected_failures, or --period."
+            )
         whole("periods", periods, 1)
         if periods > _MOST_PERIODS:
             raise ParameterError(f"the limit is {_MOST_PERIODS:,} periods. Make each one longer.")
         period = amount("the period", period)
-        starts = (np.arange(periods) + chart.lag) * period
+        starts = (np.arange(periods, dtype=np.float64) + chart.lag) * period
         limit = chart.warranty if warranty is None else warranty
         cohorts = cohorts_of(dist, *self._running(ages, count), shipments, starts, limit)
         shipped = float(np.sum(np.asarray(shipments, float)))

@@ -47,7 +47,7 @@ class Dataset(Sample):
     @property
     def modes(self) -> NDArray[np.str_] | None:
         """Each row's failure mode, if modes were read: "" for a survivor, or if it is unknown."""
-        return self._modes and self._modes.labels
+        return None if self._modes is None else self._modes.labels
 
     @property
     def dead_on_arrival(self) -> float | None:

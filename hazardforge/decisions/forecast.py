@@ -196,7 +196,9 @@ def forecast_returns(
     cautions: Cautions,
 ) -> ReturnsForecast:
     """`estimate` is None if the parameters are known."""
-    level, rows, notes, methods = fraction("level", level), [], [], []
+    level, rows = fraction("level", level), []
+    notes: list[str] = []
+    used = None if estimate is None else method or "profile"
     spans = [*((k * period, (k + 1) * period) for k in range(periods)), (0, periods * period)]
     for start, end in spans:
         units, log_odds = cohorts.between(start, end)
@@ -213,7 +215,7 @@ def forecast_returns(
                     raise DerivationError(
                         "the fit makes a count certain, and others near it do not."
                     )
-                notes, methods = [*notes, *found.notes], [found.method]
+                notes, used = [*notes, *found.notes], found.method
             except DerivationError as error:
                 ends, notes = None, [*notes, f"Some limits are missing: {error}"]
         limits = prediction_limits(units, centre, ends, level) if ends else (math.nan, math.nan)
@@ -233,7 +235,7 @@ def forecast_returns(
         total_low=rows[-1][1],
         total_high=rows[-1][2],
         level=level,
-        method=next(iter(methods), None),
+        method=used,
         notes=tuple(dict.fromkeys((*cautions(float(oldest)), *notes))),
     )
 

@@ -47,7 +47,7 @@ def chart_dataset(table: Table, options: Options, used: Sequence[str]) -> Datase
             labels, shipped = labels and moved[labels], moved[shipped]
             returns = [moved[column] for column in returns]
     sizes, cells = _counts(shipped), np.transpose([_counts(column) for column in returns])
-    require(~np.isnan(sizes) | ~(cells > 0).any(axis=1), shipped.fault)
+    require(~np.isnan(sizes) | ~_by_row(cells > 0), shipped.fault)
     sizes = np.nan_to_num(sizes)
     returns, cells = _without_extras(returns, cells, table.notes)
     totals = np.nansum(cells, axis=1)
@@ -65,7 +65,7 @@ def chart_dataset(table: Table, options: Options, used: Sequence[str]) -> Datase
     ages, seen, unit = _ages(labels, returns, cells, options, table.notes)
     is_returned = cells > 0
     require(
-        ~(is_returned & (ages < 0)).any(axis=1),
+        ~_by_row(is_returned & (ages < 0)),
         lambda i: (
             f"there are returns under {returns[int(is_returned[i].argmax())].name!r}, before these "
             f"units were shipped{name(i)}. Put each number under the period of its return."
@@ -74,9 +74,9 @@ def chart_dataset(table: Table, options: Options, used: Sequence[str]) -> Datase
     lag = int(not (is_returned & (ages == 0)).any())
     ages, seen = ages + 1 - lag, seen + 1 - lag
     warranty = _warranty(cells, ages, seen, options.warranty, table.notes)
-    seen = np.minimum(seen, warranty)
-    _note_gaps(cells, ages, seen, sizes, table)
-    data, rows = _dataset(cells, ages, np.where(seen >= 0, sizes - totals, 0), seen, options.ages)
+    ends = np.minimum(seen.astype(float), warranty)
+    _note_gaps(cells, ages, ends, sizes, table)
+    data, rows = _dataset(cells, ages, np.where(ends >= 0, sizes - totals, 0), ends, options.ages)
     read = {shipped, *returns}
     others = [column for column in table.columns if column not in read]
     set_source(data, [column.part(rows) for column in others], table.places.take(rows))
@@ -91,6 +91,10 @@ def chart_dataset(table: Table, options: Options, used: Sequence[str]) -> Datase
         *([f"Columns not used: {listing(unused)}."] if unused else []),
     )
     return data
+
+
+def _by_row(found: Mask) -> Mask:
+    return np.asarray(found.any(axis=1))
 
 
 def _columns(
@@ -201,7 +205,7 @@ def _ages(
     unit = next((period.unit for period in periods if period), "periods")
     lengths = np.where(written.any(axis=1), width - written[:, ::-1].argmax(axis=1), 0)
     is_filled_from_left = bool(written[lengths > 0, 0].all())
-    is_flush_left = is_filled_from_left and (np.diff(lengths) <= 0).all()
+    is_flush_left = is_filled_from_left and bool((np.diff(lengths) <= 0).all())
     is_flush_left = is_flush_left and len(set(lengths.tolist()) - {0}) > 1
     first = int(written.any(axis=0).argmax())
     stairs = Calendar(np.arange(height) + first - 1, np.arange(width), unit, False)
@@ -211,10 +215,10 @@ def _ages(
         if named.is_dated or not (cells[ages < 0] > 0).any():
             return ages, named.columns.max() - named.rows, named.unit
     ages = stairs.columns - stairs.rows[:, None]
-    is_early = ((cells > 0) & (ages < 1)).any(axis=1)
+    is_early = _by_row((cells > 0) & (ages < 1))
     if not (is_flush_left or is_early.any()):
         require(
-            ~(~written & (ages == 1)).any(axis=1) | (lengths == 0),
+            ~_by_row(~written & (ages == 1)) | (lengths == 0),
             "the row begins late, and its name does not say when it was shipped. Name the periods "
             "of rows and columns as 2024-01, or write 0 where there were no returns.",
         )
@@ -250,7 +254,7 @@ def _warranty(cells: Floats, ages: Rows, seen: Rows, given: int | None, notes: l
     """Return the age after which returns are not recorded."""
     if given is not None:
         require(
-            ~((cells > 0) & (ages > given)).any(axis=1),
+            ~_by_row((cells > 0) & (ages > given)),
             f"there are returns after the warranty of {given} periods. Remove them, or correct "
             "--warranty.",
         )

@@ -51,9 +51,10 @@ class Table:
         apart = np.zeros(len(columns[0].cells), bool)
         for group in [columns] if together else [[column] for column in columns]:
             shared = np.logical_and.reduce([self.merged.get(c, apart) for c in group])
-            if rows := [i for i in np.flatnonzero(shared) if any(c.cell(i) != "" for c in group)]:
+            rows = np.flatnonzero(shared).tolist()
+            if rows := [row for row in rows if any(column.cell(row) != "" for column in group)]:
                 raise RowError(
-                    int(rows[0]),
+                    rows[0],
                     f"{group[0].name} is merged with the row above, so the number of units is "
                     "not clear. Unmerge the cells and give each row its own.",
                 )

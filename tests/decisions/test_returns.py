@@ -41,7 +41,7 @@ def test_known_parameters_give_the_binomial_limits():
 
 def test_a_fits_limits_are_wider_than_chance_alone():
     fit = fitted()
-    found, plain = fit.forecast_returns(2, method="wald"), fit.dist.forecast_returns(2, 1, AGES, COUNTS)
+    found, plain = fit.forecast_returns(2), fit.dist.forecast_returns(2, 1, AGES, COUNTS)
     assert found.expected == approx([COUNTS @ chances(law(fit), step) for step in (1, 2)])
     assert found.total == approx(found.expected.sum())
     assert (found.low < plain.low).all()
@@ -80,6 +80,12 @@ def test_units_cannot_be_returned_before_a_threshold_or_after_an_end():
     found = uniform.forecast_returns(5, ages=[0], count=[10])
     assert found.expected == approx([0, 0, 5, 5, 0])
     assert (found.high.tolist(), found.total_low) == ([0, 0, 8, 8, 0], 10)
+
+
+def test_there_is_no_forecast_before_the_first_return():
+    fit = hf.model("exponential").fit(hf.LifeData([2], [0], count=[300]))
+    with pytest.raises(hf.HazardForgeError, match="no unit has failed"):
+        fit.forecast_returns(2)
 
 
 def test_the_command(command, tmp_path):
