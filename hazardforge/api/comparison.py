@@ -31,6 +31,10 @@ class Comparison(ModelRanking[Fit], Displayed):
         """Return what `--json` prints."""
         return report.comparison_as_dict(self)
 
+    def to_latex(self) -> str:
+        """Return what `--latex` prints."""
+        return report.comparison_as_latex(self)
+
     def __repr__(self) -> str:
         return report.comparison_as_text(self)
 
@@ -86,6 +90,7 @@ def compare(
     criterion: str = "aic",
     fixed: Held | None = None,
     at: float | str | None = None,
+    adequacy: bool = False,
     progress: bool = False,
 ) -> Comparison | Ranking:
     """Fit each model and rank them by "aic", "aicc" or "bic". The default is the whole catalog.
@@ -93,6 +98,7 @@ def compare(
     A model is a `Model`, a catalog name, a formula, or a pair of one and the values to hold in it.
     `fixed` holds a parameter in every model that has it. Given groups, as from `LifeData.split`,
     this ranks the groups by their reliability and hazard at the age `at`.
+    `adequacy` adds each fit's `adequacy()` to the table and to `to_dict()`.
     `progress` shows on standard error how far the fitting is.
     """
     one_of("criterion", criterion, CRITERIA)
@@ -102,7 +108,10 @@ def compare(
             raise ParameterError("an age to rank at goes with groups. Add --by, or split the data.")
         sample, candidates = as_life_data(data), candidates_of(models, fixed or {})
         with counting(len(candidates), "fits", progress) as advance:
-            return replace(_compare(sample, candidates, criterion, advance), notes=notes)
+            found = _compare(sample, candidates, criterion, advance)
+        return replace(found, notes=notes, shows_adequacy=adequacy)
+    if adequacy:
+        raise ParameterError("the table of adequacy is for one data set. Compare each group alone.")
     if not data:
         raise DataError("there are no groups to rank.")
     groups = {str(name): as_life_data(part) for name, part in data.items()}

@@ -17,7 +17,7 @@ from hazardforge.api.distribution import Distribution, public_distribution
 from hazardforge.api.lifedata import LifeData, public_data
 from hazardforge.api.pickles import Stored
 from hazardforge.decisions.forecast import survivors
-from hazardforge.inference.fit_result import FitResult
+from hazardforge.inference.fit_result import FitResult, require_likelihood
 from hazardforge.inference.intervals import Interval
 from hazardforge.inference.many import FitResults
 from hazardforge.inference.ratio import RatioTest, ratio_test
@@ -32,7 +32,7 @@ Asked = str | Derived | Callable[[Distribution], float]
 
 
 class Fit(Stored, FitResult, EstimatedDecisions, Displayed):
-    """A maximum-likelihood fit. Read `status` before the numbers."""
+    """A fit, by maximum likelihood unless `estimator` says otherwise. Read `status` before the numbers."""
 
     data: LifeData
     _content = "fit"
@@ -63,6 +63,7 @@ class Fit(Stored, FitResult, EstimatedDecisions, Displayed):
         `method` is "profile", "wald", "bootstrap" or "weibayes". The default is the profile, or
         Weibayes if nothing has failed and the free parameter multiplies the hazard. With no
         failures both are exact. `side="lower"` or `"upper"` gives a one-sided bound.
+        An estimator other than "mle" has only "wald" and "bootstrap", which is its default.
         """
         options: dict[str, Any] = {"side": side, "resamples": resamples, "seed": seed}
         return super().interval(wanted(quantity), level, method, **options)
@@ -124,6 +125,8 @@ class Fit(Stored, FitResult, EstimatedDecisions, Displayed):
         """
         from hazardforge.report.plots.results import plot_fit
 
+        if str(kind).strip().startswith("profile") or method == "profile":
+            require_likelihood(self, "a profile")
         return plot_fit(self, kind, level, method, label, edges, ax, until, paper)
 
     def report(
@@ -146,6 +149,11 @@ class Fit(Stored, FitResult, EstimatedDecisions, Displayed):
         from hazardforge.report.pages.fits import fit_summary
 
         return fit_summary(self)
+
+    @property
+    def _format(self) -> int:
+        """An earlier release would take any other estimator for maximum likelihood."""
+        return 1 if self.estimator == "mle" else 2
 
     def _saved(self) -> dict[str, Any]:
         from hazardforge.api.storage import base_of, results_as_dict

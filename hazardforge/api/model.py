@@ -17,6 +17,7 @@ from hazardforge.api.lifedata import as_life_data
 from hazardforge.api.pickles import Stored
 from hazardforge.api.regression import Regression
 from hazardforge.api.simulating import Simulations
+from hazardforge.codegen.estimators import estimator_named
 from hazardforge.formula.declaration import Kind
 from hazardforge.formula.names import canonical_name
 from hazardforge.formula.printing import readable
@@ -154,12 +155,17 @@ class Model(Stored, Generators, Simulations, Displayed):
         covariates: Any = None,
         fixed: Mapping[str, float | str] | None = None,
         start: Mapping[str, float] | None = None,
+        estimator: str = "mle",
     ) -> Fit:
-        """Fit by maximum likelihood. `event` is 1 for a failure and 0 for a unit still running.
+        """Fit the model to data. `event` is 1 for a failure and 0 for a unit still running.
 
         `fixed` holds parameters at known values. `start` adds one start to the engine's own.
         `covariates` gives a model's covariates as a frame or a dict, if the data lack them.
+        `estimator` is "mle", maximum likelihood; for complete data "mps", "lse", "wlse", "cvm" or
+        "ad"; or, with suspensions too, "rank_x", "rank_y" or the bias-corrected "cox_snell".
         """
+        if self.covariates and estimator != "mle":
+            raise ParameterError(f"{estimator_named(estimator).name} takes no covariates. Use mle.")
         if self.covariates:
             regression = Regression(Specification(self._family, {}, self.covariates))
             return regression.fit(time, event, covariates=covariates, fixed=fixed, start=start)
@@ -168,17 +174,22 @@ class Model(Stored, Generators, Simulations, Displayed):
                 'the model has no covariates. Say how they act first: regress(scale="load").'
             )
         data, checked = as_life_data(time, event), self._family.checked
-        return Fit._of(Fitter.of(self._family).fit(data, checked(fixed), checked(start)))
+        return Fit._of(Fitter.of(self._family, estimator).fit(data, checked(fixed), checked(start)))
 
     def fit_many(
-        self, times: Any, events: Any = None, *, fixed: Mapping[str, float | str] | None = None
+        self,
+        times: Any,
+        events: Any = None,
+        *,
+        fixed: Mapping[str, float | str] | None = None,
+        estimator: str = "mle",
     ) -> Fits:
         """Fit many samples at once: one in each row of `times`, or a sequence of `LifeData`.
 
         The result has arrays, such as `params["shape"]`, `se["shape"]`, `loglik` and `status`.
         """
         held = self._family.checked(fixed)
-        return promoted(Fits, Fitter.of(self._family).fit_many(times, held, events))
+        return promoted(Fits, Fitter.of(self._family, estimator).fit_many(times, held, events))
 
     def export(
         self, path: str | os.PathLike[str], *, fixed: Mapping[str, float | str] | None = None

@@ -9,7 +9,8 @@ from typing import Any, ClassVar, Self
 from hazardforge._support.errors import DataError
 from hazardforge.api.base import promoted
 
-FORMAT = 1
+# Format 2 adds the estimator of a fit. A pickle takes the lowest that can hold it.
+FORMAT = 2
 _HOMES = {
     "data": ("lifedata", "LifeData"),
     "model": ("model", "Model"),
@@ -25,11 +26,15 @@ class Stored:
 
     _content: ClassVar[str]
 
+    @property
+    def _format(self) -> int:
+        return 1
+
     def _saved(self) -> dict[str, Any]:
         raise NotImplementedError
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return restore, (FORMAT, self._content, self._saved())
+        return restore, (self._format, self._content, self._saved())
 
     def __copy__(self) -> Self:
         return promoted(type(self), self)

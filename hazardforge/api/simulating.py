@@ -3,13 +3,14 @@
 import os
 import secrets
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
 from hazardforge._support.arguments import fraction, one_of, whole
 from hazardforge._support.errors import ParameterError
 from hazardforge._support.writing import write_text
 from hazardforge.api.base import Block, Displayed, promoted
 from hazardforge.api.lifedata import LifeData, public_data
+from hazardforge.codegen.estimators import estimator_named
 from hazardforge.inference.fitter import Fitter
 from hazardforge.inference.monte_carlo import StudyResult, run_study
 from hazardforge.inference.schemes import plan
@@ -89,6 +90,7 @@ class Simulations:
         samples: int = 1000,
         quantities: Sequence[str] = (),
         fixed: Values | None = None,
+        estimator: str | Sequence[str] = "mle",
         level: float = 0.95,
         method: str = "wald",
         seed: int | None = None,
@@ -100,6 +102,7 @@ class Simulations:
 
         `quantities` adds such as "B10" to the parameters. `fixed` holds parameters in the fits, and
         gives their true values unless `params` does. `method` is "wald", "profile" or "symmetric".
+        Several names in `estimator` are compared on the same samples: `study[50, "shape", "mps"]`.
         """
         held = self._family.checked(fixed)
         truth = self._family.freeze(held | self._family.checked(params))
@@ -113,9 +116,12 @@ class Simulations:
         sizes: list[Any] = list(dict.fromkeys(n)) if is_list else [n]  # type: ignore[arg-type]
         plans = [plan(truth, size, censoring, settings) for size in sizes or [None]]
         names = tuple(dict.fromkeys([*free, *asked]))
-        trials = Trials(Fitter.of(self._family), truth, held, names, level, method, _seed(seed))
+        given = estimator if isinstance(estimator, list | tuple) and estimator else [estimator]
+        first, *rivals = dict.fromkeys(estimator_named(cast(str, name)).name for name in given)
+        fitter = Fitter.of(self._family, first)
+        trials = Trials(fitter, truth, held, names, level, method, _seed(seed))
         count = whole("samples", samples, 2, 10**7)
-        return promoted(Study, run_study(trials, plans, count, workers, progress))
+        return promoted(Study, run_study(trials, plans, count, workers, progress, rivals))
 
 
 def _seed(seed: int | None) -> int:

@@ -27,8 +27,9 @@ from hazardforge.solver.newton import jets_at
 from hazardforge.symbolic.family import Family, family_of
 from hazardforge.symbolic.memo import lifetime_of
 
-# Format 2 adds regressions, and 3 a stated support. A fit takes the lowest that can hold it.
-FORMAT = 3
+# Format 2 adds regressions, 3 a stated support, and 4 an estimator other than the likelihood.
+# A fit takes the lowest that can hold it.
+FORMAT = 4
 _CONTENT = "hazardforge fit"
 _WORDS = ("inf", "-inf")
 _DAMAGE = (ValueError, TypeError, LookupError, AttributeError, ArithmeticError, RecursionError)
@@ -38,8 +39,9 @@ def save_fit(fit: Fit, path: str | os.PathLike[str]) -> None:
     data, family = fit.data, base_of(fit)
     declaration = family.lifetime.declaration
     about = {"columns": dict(data.columns), "notes": data.notes, "unit": data.unit}
+    version = 3 if declaration.support else 2 if fit.covariates else 1
     document = {
-        "format": 3 if declaration.support else 2 if fit.covariates else 1,
+        "format": version if fit.estimator == "mle" else 4,
         "content": _CONTENT,
         "hazardforge": __version__,
         "model": {"name": family.name} | declaration_as_dict(declaration),
@@ -60,7 +62,7 @@ def results_as_dict(fit: Fit) -> dict[str, Any]:
     point = dict(zip(fit.params, point_of(fit), strict=True))
     saved = {"status": str(fit.status), **saved, "point": point, "notes": fit.notes}
     if not fit.covariates:
-        return saved
+        return saved if fit.estimator == "mle" else {"estimator": fit.estimator, **saved}
     inputs, regression = structure_of(fit).inputs, structure_of(fit).regression
     about = {"terms": regression.terms, "written": regression.written, "covariates": inputs}
     return saved | {"regression": about}
@@ -110,6 +112,8 @@ def _fit(document: Any) -> Fit:
     model = document["model"]
     if version == 3 and "support" not in model:
         raise KeyError("support")
+    if (version == 4) != ("estimator" in document) or (version == 4 and "regression" in document):
+        raise ValueError("a fit has an estimator, and no regression, just if its format is 4")
     if version < 3 and (version == 2) != ("regression" in document):
         raise ValueError(f"only format 2 has a regression, and it has format {version}")
     family = Family(str(model["name"]), lifetime_of(declaration_from_dict(model)))
@@ -124,7 +128,8 @@ def fit_from_dict(document: Any, family: Family, data: LifeData) -> Fit:
     own: dict[str, Any]
     if "regression" not in document:
         names, kind = list(family.lifetime.space.names), Fit
-        own = {"fixed": family.checked(document["fixed"]), "_fitter": Fitter.of(family)}
+        fitter = Fitter.of(family, document.get("estimator", "mle"))
+        own = {"fixed": family.checked(document["fixed"]), "_fitter": fitter}
     else:
         structure = _structure(document, family, data)
         names, kind = structure.names, RegressionFit
@@ -174,6 +179,7 @@ def _data(saved: Any) -> LifeData:
 @np.errstate(all="ignore")
 def _check_agreement(fit: Fit) -> None:
     """An edited model, estimate or data set would otherwise be trusted in silence."""
+    fitter_of(fit).estimator.check_kinds(fit.data.groups)
     if fit.status is not Status.CONVERGED:
         if not fit.notes:
             raise ValueError("it does not explain its status")
@@ -184,7 +190,7 @@ def _check_agreement(fit: Fit) -> None:
             surface = intervals_of(fit).surface
             loglik = surface.value_at(surface.point)
     elif all(1e-300 < abs(v) < 1e300 or name in fit.fixed for name, v in fit.params.items()):
-        _, objective = fitter_of(fit).objective(fit.data, fit.params)
+        _, objective = Fitter.of(family_of(fit)).objective(fit.data, fit.params)
         loglik = jets_at(objective, np.empty((1, 0)))[0][0]
     else:
         return

@@ -2,7 +2,7 @@
 
 import re
 from argparse import ArgumentParser, Namespace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import hazardforge as hf
 from hazardforge._support.errors import ParameterError
@@ -10,6 +10,7 @@ from hazardforge.cli import files, options, plots
 
 if TYPE_CHECKING:
     from hazardforge.api.candidates import Given
+    from hazardforge.api.comparison import Comparison
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -31,9 +32,15 @@ def add_arguments(parser: ArgumentParser) -> None:
         parser, "--fix", "NAME=VALUE", "hold a parameter in every model that has it: shape=4/3"
     )
     options.add_support(parser, "of every typed formula")
+    add_adequacy(parser)
     add_groups(parser)
     plots.add_plot(parser, plots.COMPARISON_KINDS)
-    options.add_formats(parser)
+    options.add_formats(parser, latex="LaTeX")
+
+
+def add_adequacy(parser: ArgumentParser) -> None:
+    about = "add the table of -log L, AIC, AICc, BIC, HQIC, W*, A* and KS"
+    parser.add_argument("--adequacy", action="store_true", help=about)
 
 
 def add_groups(parser: ArgumentParser) -> None:
@@ -46,6 +53,8 @@ def add_groups(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
+    if arguments.by is not None and arguments.latex:
+        raise ParameterError("--by does not go with --latex.")
     supports = _supports(arguments.models, arguments.support)
     candidates = {text: _candidate(text, arguments.param, supports[text]) for text in supports}
     for declaration in arguments.param:
@@ -68,10 +77,11 @@ def report(arguments: Namespace, candidates: "dict[str, Given] | None", criterio
         criterion=criterion,
         fixed=fixed,
         at=arguments.at,
+        adequacy=arguments.adequacy,
         progress=candidates is None,
     )
     result.notes += data.notes
-    options.show(arguments, result)
+    options.show(arguments, cast("Comparison", result).to_latex() if arguments.latex else result)
     plots.write_plot(arguments, result.plot)
     return int(result.best is None)
 

@@ -12,11 +12,17 @@ if TYPE_CHECKING:
     from hazardforge.report.regressions import AtUse
 
 _LIVES = ("B10", "median", "mean")
+ABOUT_ESTIMATORS = (
+    "mle (the default); for complete data mps, lse, wlse, cvm or ad; with suspensions too, rank_x, "
+    "rank_y, rank_x_exact, rank_y_exact, or cox_snell for the MLE less its first-order bias"
+)
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     options.add_model(parser)
     files.add_file(parser)
+    parser.add_argument("--estimator", default="mle", metavar="NAME", help=ABOUT_ESTIMATORS)
+    compare.add_adequacy(parser)
     options.add_repeated(
         parser,
         "--interval",
@@ -41,7 +47,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     from hazardforge.regression.fit_result import structure_of
-    from hazardforge.report.fits import fit_as_latex, fit_as_text, intervals_as_text
+    from hazardforge.report import adequacy
+    from hazardforge.report.fits import fit_as_latex, fit_as_text, intervals_as_text, notes_of
 
     if arguments.by is not None or arguments.at is not None:
         return _run_groups(arguments)
@@ -49,7 +56,7 @@ def run(arguments: Namespace) -> int:
         raise ParameterError("--versus goes with --use, the condition in service. Add it.")
     if arguments.against and not (arguments.covariate and arguments.plot):
         raise ParameterError("--against goes with --covariate and --plot. Add them.")
-    fit: Any = covariates.fit_file(arguments, covariates.load(arguments))
+    fit: Any = _fit(arguments)
     # Without an estimate there are no intervals, and the status printed says why.
     wanted = arguments.interval if fit.status.has_estimate else []
     at_use = None
@@ -60,15 +67,22 @@ def run(arguments: Namespace) -> int:
         intervals = [fit.interval(text, arguments.level, arguments.method) for text in wanted]
     if arguments.save is not None:
         fit.save(arguments.save)
+    judged = [(fit.model, fit)] * (arguments.adequacy and fit.status.has_estimate)
     if arguments.json:
         found = {"intervals": [each.to_dict() for each in intervals]}
+        if judged:
+            notes = (*notes_of(fit), *adequacy.adequacy_notes(judged))
+            found |= fit.adequacy() | {"notes": notes}
         print(as_json(fit.to_dict() | found | ({"use": at_use.to_dict()} if at_use else {})))
     elif arguments.latex:
         comments = [f"{each.quantity}: {each!r}" for each in intervals]
         comments += str(at_use).splitlines() if at_use else []
         print(fit_as_latex(fit), *map(latex_comment, comments), sep="\n")
+        if judged:
+            print(f"\n{adequacy.adequacy_as_latex(judged)}")
     else:
         extras = [intervals and intervals_as_text(intervals), at_use]
+        extras.append(judged and adequacy.adequacy_as_text(judged))
         print(fit_as_text(fit), *filter(None, extras), sep="\n\n")
     if not fit.covariates:
         plots.write_plot(arguments, fit.plot)
@@ -77,6 +91,16 @@ def run(arguments: Namespace) -> int:
         draw = partial(fit.plot, use=use, against=arguments.against, level=arguments.level)
         plots.write_plot(arguments, draw)
     return int(fit.status == "failed")
+
+
+def _fit(arguments: Namespace) -> Any:
+    model: Any = covariates.load(arguments)
+    if arguments.estimator == "mle":
+        return covariates.fit_file(arguments, model)
+    if model.covariates:
+        raise ParameterError(f"--estimator {arguments.estimator} takes no covariates. Use mle.")
+    data = files.read_file(arguments, ())
+    return model.fit(data, fixed=options.fixed(arguments), estimator=arguments.estimator)
 
 
 def _at_use(arguments: Namespace, fit: Any, wanted: list[str]) -> "AtUse":
@@ -101,5 +125,7 @@ def _run_groups(arguments: Namespace) -> int:
         raise ParameterError(
             "--by and --at do not go with covariates. For a condition, give --use temp=130."
         )
+    if arguments.estimator != "mle":
+        raise ParameterError(f"--by ranks groups by mle, not by {arguments.estimator}.")
     model = options.model_of(arguments)
     return compare.report(arguments, {model.name: model}, "aic")

@@ -11,12 +11,13 @@ from hazardforge._support.errors import ParameterError
 from hazardforge._support.text import as_json, attributes
 from hazardforge._support.writing import write_text
 from hazardforge.cli import options, workers
+from hazardforge.cli.fit import ABOUT_ESTIMATORS
 
 _EXAMPLES = """examples:
   hazardforge simulate weibull --set shape=2,scale=100 -n 50 -o sample.csv
   hazardforge simulate weibull --set shape=2,scale=100 -n 20,50,100 --study \\
       --censoring type2 --censored 30%"""
-_FOR_STUDIES = ("samples", "quantity", "level", "method", "workers", "scheduler", "latex")
+_FOR_STUDIES = ["samples", "quantity", "estimator", "level", "method", "workers", "scheduler", "latex"]
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -47,6 +48,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--study", action="store_true", help="fit many samples of each size")
     add("--samples", type=int, metavar="COUNT", help="of each size; 1000 by default")
     add("--quantity", action="append", help='study also such as "B10", "mean" or "R(50)"')
+    several = f"one, or several to compare, as mle,mps: {ABOUT_ESTIMATORS}"
+    add("--estimator", action="append", metavar="NAMES", help=several)
     add("--level", type=float, help="of intervals; 0.95 by default")
     add("--method", choices=("wald", "profile", "symmetric"), help="of intervals; wald by default")
     add("--quiet", action="store_true", help="show no progress")
@@ -131,6 +134,7 @@ def _study(arguments: Namespace, model: "hf.Model", given: dict[str, Any]) -> in
     asked = attributes(arguments, "samples level method")
     given |= {name: value for name, value in asked.items() if value is not None}
     given["quantities"] = arguments.quantity or ()
+    given["estimator"] = " ".join(arguments.estimator or ["mle"]).replace(",", " ").split()
     with workers.spread(arguments):
         study = model.study(progress=not arguments.quiet, **given)
     options.show(arguments, study_as_latex(study) if arguments.latex else study)

@@ -151,6 +151,8 @@ class GeneratedTerms:
     def _term(self, kind: str) -> sp.Expr:
         if kind == "exact":
             return self._extended(self._log_density(), -sp.oo, -sp.oo)
+        if kind == "log_hazard":
+            return self._extended(self._log_hazard(), -sp.oo, sp.oo)
         stable, time = self._within_support, self._lifetime.space.time
         raw = self._in_coordinates(self._lifetime.cumulative)
         cumulative = self._extended(stable.value(raw), sp.S.Zero, sp.oo)
@@ -159,6 +161,8 @@ class GeneratedTerms:
         if kind == "right":
             return -cumulative
         log_cumulative = self._extended(stable.log(raw), -sp.oo, sp.oo)
+        if kind == "log_cumulative":
+            return log_cumulative
         if kind == "left":
             return _log_chance(log_cumulative)
         # The rise of H stays on the log scale, where neither tail underflows or overflows.

@@ -2,17 +2,21 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
 from hazardforge._support.errors import DerivationError, ParameterError
+from hazardforge.codegen.estimators import ESTIMATORS
 from hazardforge.data.dataset import Dataset
+from hazardforge.inference.adequacy import Adequacy, adequacy
+from hazardforge.inference.bias import first_order_bias
 from hazardforge.inference.frequencies import ChiSquare, chi_square
 from hazardforge.inference.goodness import DistanceTest, distance_test
 from hazardforge.inference.intervals import Band, Interval, Intervals, Request, band_of
+from hazardforge.inference.other_intervals import OtherIntervals
 from hazardforge.inference.resampling import RESAMPLES, Resampling
 from hazardforge.inference.targets import Wanted
 from hazardforge.solver.finding import Status
@@ -25,13 +29,13 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class FitResult:
-    """A maximum-likelihood fit. Read `status` before the numbers."""
+    """A fit. Read `status` before the numbers."""
 
     status: Status
     params: dict[str, float]  # a parameter that goes to a limit has that limit
     se: dict[str, float | None]  # None where a standard error would mean nothing
     cov: Floats | None  # in the order of `params`; 0 for one that is held
-    loglik: float
+    loglik: float  # at the estimate: the maximum only if the estimator is "mle"
     fixed: dict[str, float]
     notes: tuple[str, ...]
     data: Dataset
@@ -47,11 +51,15 @@ class FitResult:
 
     @cached_property
     def _intervals(self) -> Intervals:
-        return Intervals(self)
+        return (Intervals if self.estimator == "mle" else OtherIntervals)(self)
 
     @property
     def model(self) -> str:
         return self._family.name
+
+    @property
+    def estimator(self) -> str:
+        return self._fitter.estimator.name
 
     @property
     def covariates(self) -> tuple[str, ...]:
@@ -85,6 +93,12 @@ class FitResult:
     def bic(self) -> float:
         """With the number of units as the sample size."""
         return math.log(self.n) * self.k - 2 * self.loglik
+
+    @property
+    def hqic(self) -> float:
+        """Hannan and Quinn's criterion; NaN unless there is more than one unit."""
+        penalty = math.log(math.log(self.n)) if self.n > 1 else math.nan
+        return 2 * self.k * penalty - 2 * self.loglik
 
     @cached_property
     def dist(self) -> Frozen:
@@ -127,9 +141,27 @@ class FitResult:
         request = Request(level, method, "both", Resampling(resamples, seed), simultaneous)
         return band_of(curve, at, partial(self._intervals.interval, request=request), simultaneous)
 
+    def adequacy(self) -> Adequacy:
+        """Return `loglik aic aicc bic hqic w_star a_star ks ks_p`, as papers tabulate them.
+
+        The last four need complete data, and are None otherwise. `ks_p` takes the parameters as
+        known, as is customary; `kolmogorov_smirnov()` allows for their estimation.
+        """
+        require_estimate(self)
+        return adequacy(self)
+
+    def bias(self) -> dict[str, float]:
+        """Return the first-order (Cox-Snell) bias of each maximum-likelihood estimate."""
+        require_likelihood(self, "the first-order bias")
+        if self.covariates:
+            raise ParameterError("the first-order bias is not derived for a regression.")
+        ESTIMATORS["cox_snell"].check_kinds(self.data.groups)
+        return first_order_bias(self)
+
     def chi_square(self, edges: Sequence[float] | None = None) -> ChiSquare:
         """Compare observed and expected frequencies, in the data's classes or between `edges`."""
-        return chi_square(self, edges)
+        # Whatever the estimator, the test fits the counts by maximum likelihood.
+        return chi_square(replace(self, _fitter=self._fitter.of(self._family)), edges)
 
     def kolmogorov_smirnov(self, resamples: int = RESAMPLES, seed: int = 0) -> DistanceTest:
         """Test the fit by its largest distance from the nonparametric estimate."""
@@ -154,6 +186,14 @@ def point_of(fit: FitResult) -> tuple[float, ...]:
 
 def intervals_of(fit: FitResult) -> Intervals:
     return fit._intervals
+
+
+def require_likelihood(fit: FitResult, subject: str) -> None:
+    if fit.estimator != "mle":
+        raise DerivationError(
+            f"{subject} needs the maximum of the likelihood, and this fit is by {fit.estimator}. "
+            "Fit by mle."
+        )
 
 
 def require_estimate(fit: FitResult) -> None:

@@ -1,6 +1,7 @@
 """Joining a model's formulas to the solver, and its solutions to `FitResult`."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -8,8 +9,9 @@ import numpy as np
 
 from hazardforge._support.errors import ModelError
 from hazardforge.codegen.blueprint import blueprint_of
-from hazardforge.codegen.estimators import ESTIMATORS
+from hazardforge.codegen.estimators import estimator_named, likelihood_of
 from hazardforge.data.dataset import Dataset
+from hazardforge.inference.bias import without_bias
 from hazardforge.inference.fit_result import FitResult
 from hazardforge.inference.limits import limiting_model
 from hazardforge.inference.many import FitResults
@@ -25,27 +27,31 @@ from hazardforge.symbolic.redundancy import redundant_parameters
 
 
 class Fitter:
-    """Keeps a model's kernels between fits."""
+    """Keeps a model's kernels between fits. All its estimators share them."""
 
-    def __init__(self, family: Family) -> None:
-        self.family = family
+    def __init__(self, family: Family, estimator: str = "mle") -> None:
+        self.family, self.estimator = family, estimator_named(estimator)
 
     @classmethod
-    def of(cls, family: Family) -> "Fitter":
+    def of(cls, family: Family, estimator: str = "mle") -> "Fitter":
         """Return the family's own fitter."""
         if family.covariates:
             raise ModelError(
                 f"only a fit can take the covariate {', '.join(family.covariates)}. For this, put "
                 f"a value in its place: substitute({family.covariates[0]}=...)."
             )
-        return family.kept(cls, cls)
+        key = cls if estimator_named(estimator).name == "mle" else (cls, estimator)
+        return family.kept(key, partial(cls, estimator=estimator))
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
-        return Fitter, (self.family,)
+        return Fitter, (self.family, self.estimator.name)
 
     @cached_property
     def solver(self) -> Solver:
         lifetime = self.family.lifetime
+        if self.estimator.name != "mle":
+            shared = Fitter.of(self.family).solver
+            return replace(shared, criterion=self.estimator.criterion(lifetime, shared.criterion))
 
         def redundant(held: Mapping[str, float]) -> list[str]:
             derive = partial(redundant_parameters, lifetime, held)
@@ -54,8 +60,7 @@ class Fitter:
         def name_limit(limits: dict[str, float], values: Floats, times: Floats) -> str | None:
             return limiting_model(lifetime, limits, lifetime.space.point(values), times)
 
-        criterion = ESTIMATORS["mle"].criterion(lifetime)
-        return Solver(blueprint_of(lifetime), criterion, redundant, name_limit)
+        return Solver(blueprint_of(lifetime), likelihood_of(lifetime), redundant, name_limit)
 
     @property
     def changes(self) -> list[str]:
@@ -73,12 +78,14 @@ class Fitter:
     def as_fit(self, solution: Solution, data: Dataset) -> FitResult:
         parts = dict(vars(solution))
         parts["notes"] += (*self.family.notes, *data.notes)
-        return FitResult(data=data, _fitter=self, _point=parts.pop("point"), **parts)
+        fit = FitResult(data=data, _fitter=self, _point=parts.pop("point"), **parts)
+        return without_bias(fit) if self.estimator.removes_bias else fit
 
     @np.errstate(all="ignore")
     def objective(self, data: Dataset, held: Mapping[str, float]) -> tuple[Coordinates, Objective]:
         """Return the coordinates and the objective that a fit would use."""
-        problem = Problem(self.solver.blueprint, data, held)
+        covers = self.solver.criterion.needs_support
+        problem = Problem(self.solver.blueprint, data, held, needs_support=covers)
         coordinates = problem.coordinates
         return coordinates, self.solver.criterion.objective(coordinates, problem.groups)
 

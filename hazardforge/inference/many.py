@@ -33,6 +33,7 @@ class FitResults:
 
     def __init__(self, fitter: "Fitter", batch: Batch, held: Mapping[str, float]) -> None:
         self._fitter, self._batch, self.fixed = fitter, batch, dict(held)
+        fitter.estimator.check_kinds([group for group, _ in batch.groups])
         self._names = [bounds.name for bounds in fitter.solver.blueprint.parameters]
         count, size = batch.size, len(self._names)
         self._values = np.full((count, size), np.nan)
@@ -46,8 +47,12 @@ class FitResults:
         self.status = np.full(count, Status.FAILED.value, f"U{max(map(len, Status))}")
         with np.errstate(all="ignore"):
             self._fit_together()
-        for index in np.flatnonzero(~self.converged).tolist():
+        for index in np.flatnonzero(~self.converged | fitter.estimator.removes_bias).tolist():
             self._fit_alone(index)
+
+    @property
+    def estimator(self) -> str:
+        return self._fitter.estimator.name
 
     @property
     def converged(self) -> np.ndarray:
@@ -94,14 +99,15 @@ class FitResults:
     def _fit_together(self) -> None:
         blueprint, held, batch = self._fitter.solver.blueprint, self.fixed, self._batch
         # These make the coordinates or the route depend on the sample.
-        irregular = {*blueprint.start.uses, *blueprint.end.uses}
-        if irregular - set(held) or blueprint.pieces.moving(held) or blueprint.pieces.steps:
+        if blueprint.irregular(held) or blueprint.pieces.steps:
             return
         if not (plain := self._fitter.plain_coordinates(held)).free:
             return
         in_units = with_units(blueprint.laws, plain, lambda: 0.0)
         is_direct = self._fitter.solver.has_one_peak(in_units, [g for g, _ in batch.groups])
         widths = batch.widths()
+        if self._fitter.estimator.counts_units:
+            widths = self._ranked_widths(len(plain.free))
         narrow = np.flatnonzero((widths > 0) & (widths <= (_WIDEST if is_direct else KEPT_WHOLE)))
         climbs = 1 if is_direct else start_count(len(plain.free))
         step = min(_CLIMBS_AT_ONCE // climbs, _ROWS_AT_ONCE // widths[narrow].max(initial=1)) or 1
@@ -109,6 +115,17 @@ class FitResults:
             samples = narrow[start : start + step]
             with time_limit("the fits", FIT_SECONDS + SECONDS_A_ROW * widths[samples].sum()):
                 self._settle(samples, plain, is_direct)
+
+    def _ranked_widths(self, free: int) -> Indices:
+        """Each failure takes a row. A sample with too few failure times gets 0, and goes alone."""
+        batch = self._batch
+        for group, owners in batch.groups:
+            if group.kind == "exact":
+                failures = np.bincount(owners, group.weights, batch.size).astype(np.intp)
+                distinct = np.unique(owners + 1j * group.columns[0]).real.astype(np.intp)
+                is_enough = np.bincount(distinct, minlength=batch.size) >= free
+                return np.maximum(batch.widths(), failures) * is_enough
+        return np.zeros(batch.size, np.intp)
 
     def _settle(self, samples: Indices, plain: Coordinates, is_direct: bool) -> None:
         blueprint, groups = self._fitter.solver.blueprint, self._batch.padded(samples)
@@ -129,7 +146,10 @@ class FitResults:
     def _fit_alone(self, index: int) -> None:
         try:
             fit = self._singles[index] = self[index]
-        except DataError:  # its status stays "failed", and indexing it gives the reason
+        except DataError:  # indexing it gives the reason
+            self.status[index] = Status.FAILED.value
+            for figures in (self._values, self._errors, self.cov, self.loglik):
+                figures[index] = np.nan
             return
         self._values[index], self.loglik[index] = list(fit.params.values()), fit.loglik
         self._errors[index] = [np.nan if error is None else error for error in fit.se.values()]

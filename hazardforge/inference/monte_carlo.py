@@ -1,9 +1,11 @@
-"""How well maximum likelihood recovers known values: bias, MSE and coverage by sample size."""
+"""How well estimators recover known values: bias, MSE and coverage by sample size."""
 
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -14,13 +16,14 @@ from hazardforge._support.progress import counting
 from hazardforge._support.spreading import batches, spread
 from hazardforge.data.columns import Floats
 from hazardforge.data.dataset import Dataset
+from hazardforge.inference.fitter import Fitter
 from hazardforge.inference.schemes import Plan
-from hazardforge.inference.trials import Outcomes, Trials
+from hazardforge.inference.trials import Outcomes, Trials, draw
 
 
 @dataclass(frozen=True, kw_only=True)
 class Row:
-    """One quantity at one sample size. Each `_se` is the Monte Carlo error of its figure.
+    """One estimate at one sample size. Each `_se` is the Monte Carlo error of its figure.
 
     Bias and MSE are over the `used` samples, whose fit converged; coverage and the mean length are
     over those of them that gave `intervals`. `covered` is the share of all the samples.
@@ -40,11 +43,12 @@ class Row:
     covered: float
     length: float
     length_se: float
+    estimator: str = "mle"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class StudyResult:
-    """The rows of a study, and the samples behind them."""
+    """The rows of a study, and the samples behind them, which all its estimators share."""
 
     rows: tuple[Row, ...]
     samples: int
@@ -52,38 +56,55 @@ class StudyResult:
     _trials: Trials
     _plans: dict[int, Plan]
     _outcomes: dict[int, Outcomes] = field(repr=False)
+    _rivals: tuple[tuple[str, dict[int, Outcomes]], ...] = ()  # estimators after the first
 
     @property
     def seed(self) -> int:
         return self._trials.seed
 
     @property
-    def statuses(self) -> dict[int, dict[str, int]]:
-        """How many fits had each status, by sample size."""
+    def estimators(self) -> tuple[str, ...]:
+        return tuple(self._by_estimator)
+
+    @property
+    def statuses(self) -> dict[Any, dict[str, int]]:
+        """How many fits had each status, by sample size; with several estimators, by (n, name)."""
         return {
-            n: {"converged": 0} | dict(Counter(outcomes.status.tolist()).most_common())
-            for n, outcomes in self._outcomes.items()
+            (n, name) if self._rivals else n: {"converged": 0}
+            | dict(Counter(outcomes[n].status.tolist()).most_common())
+            for n in self._plans
+            for name, outcomes in self._by_estimator.items()
         }
+
+    @property
+    def _by_estimator(self) -> dict[str, dict[int, Outcomes]]:
+        return {self._trials.estimator: self._outcomes, **dict(self._rivals)}
 
     def __iter__(self) -> Iterator[Row]:
         return iter(self.rows)
 
-    def __getitem__(self, key: tuple[int, str]) -> Row:
+    def __getitem__(self, key: tuple[int, str] | tuple[int, str, str]) -> Row:
         for row in self.rows:
-            if (row.n, row.quantity) == key:
+            whole_key = (row.n, row.quantity, row.estimator)
+            if key == whole_key or (key == whole_key[:2] and not self._rivals):
                 return row
+        first = self.rows[0]
+        parts, last = "a size and a quantity", ""
+        if self._rivals:
+            parts, last = "a size, a quantity and an estimator", f", {first.estimator!r}"
         raise ParameterError(
-            f"the study has no row {key!r}. Give a size and a quantity, such as "
-            f"study[{self.rows[0].n}, {self.rows[0].quantity!r}]."
+            f"the study has no row {key!r}. Give {parts}, such as "
+            f"study[{first.n}, {first.quantity!r}{last}]."
         )
 
-    def estimates(self, n: int, quantity: str) -> Floats:
+    def estimates(self, n: int, quantity: str, estimator: str | None = None) -> Floats:
         """Return each sample's estimate; NaN where the fit did not converge."""
-        place = self._trials.quantities.index(self[n, quantity].quantity)
-        return self._outcomes[n].limits[place, 0].copy()
+        row = self[n, quantity] if estimator is None else self[n, quantity, estimator]
+        place = self._trials.quantities.index(row.quantity)
+        return self._by_estimator[row.estimator][n].limits[place, 0].copy()
 
     def sample(self, n: int, index: int) -> Dataset:
-        plan = self._plans[self[n, self.rows[0].quantity].n]
+        plan = self._plans[self[n, self.rows[0].quantity, self.rows[0].estimator].n]
         return self._trials.sample(plan, whole("index", index, 0, self.samples - 1))
 
 
@@ -93,28 +114,49 @@ def setup_of(study: StudyResult) -> tuple[Trials, dict[int, Plan], dict[int, Out
 
 
 def run_study(
-    trials: Trials, plans: Sequence[Plan], samples: int, workers: int | None, progress: bool
+    trials: Trials,
+    plans: Sequence[Plan],
+    samples: int,
+    workers: int | None,
+    progress: bool,
+    rivals: Sequence[str] = (),
 ) -> StudyResult:
+    """`rivals` names further estimators to try on the same samples."""
     truths = dict(zip(trials.quantities, trials.true_values(), strict=True))
     for name, value in truths.items():
         if not math.isfinite(value):
             raise ParameterError(f"{name} is not finite at the true values, so it has no bias.")
+    family = trials.fitter.family
+    every = [trials, *(replace(trials, fitter=Fitter.of(family, name)) for name in rivals)]
+    for each in every:
+        each.check(plans)
     tasks = [(plan, batch) for plan in plans for batch in batches(samples, plan.n)]
-    parts: dict[int, list[Outcomes]] = {plan.n: [] for plan in plans}
+    parts: dict[int, list[list[Outcomes]]] = {plan.n: [] for plan in plans}
     with counting(samples * len(plans), "samples", progress) as advance:
-        for (plan, batch), part in zip(tasks, spread(trials, tasks, workers), strict=True):
+        done = spread(partial(_by_each, every), tasks, workers)
+        for (plan, batch), part in zip(tasks, done, strict=True):
             parts[plan.n].append(part)
             for _ in batch:
                 advance()
-    outcomes = {n: _joined(each) for n, each in parts.items()}
+    outcomes = {
+        each.estimator: {n: _joined([part[i] for part in found]) for n, found in parts.items()}
+        for i, each in enumerate(every)
+    }
     rows, notes = [], []
     with np.errstate(all="ignore"):
-        for n, outcome in outcomes.items():
+        for n, estimator in product(parts, outcomes):
+            outcome = outcomes[estimator][n]
             for (name, true), limits in zip(truths.items(), outcome.limits, strict=True):
-                rows.append(_row(n, name, true, limits))
-            notes += _notes(outcome, rows[-len(truths) :])
+                rows.append(_row(n, name, true, limits, estimator))
+            notes += _notes(outcome, rows[-len(truths) :], f" by {estimator}" if rivals else "")
+    (_, first), *others = outcomes.items()
     by_size = {plan.n: plan for plan in plans}
-    return StudyResult(tuple(rows), samples, tuple(notes), trials, by_size, outcomes)
+    return StudyResult(tuple(rows), samples, tuple(notes), trials, by_size, first, tuple(others))
+
+
+def _by_each(every: list[Trials], task: tuple[Plan, range]) -> list[Outcomes]:
+    times, failed = draw(every[0].truth, task[0], every[0].seed, task[1])
+    return [trials.outcomes(times, failed) for trials in every]
 
 
 def _joined(parts: list[Outcomes]) -> Outcomes:
@@ -128,19 +170,19 @@ def _mean(values: Floats) -> tuple[float, float]:
     return float(values.mean()) if len(values) else math.nan, float(error)
 
 
-def _row(n: int, name: str, true: float, limits: Floats) -> Row:
+def _row(n: int, name: str, true: float, limits: Floats, estimator: str) -> Row:
     errors = limits[0][~np.isnan(limits[0])] - true
     low, high = limits[1:, ~np.isnan(limits).any(axis=0)]
     hits = (low <= true) & (true <= high)
     averaged = {"bias": errors, "mse": errors**2, "coverage": 1.0 * hits, "length": high - low}
-    figures: dict[str, Any] = {"used": len(errors), "intervals": len(hits)}
+    figures: dict[str, Any] = {"used": len(errors), "intervals": len(hits), "estimator": estimator}
     for figure, values in averaged.items():
         figures[figure], figures[f"{figure}_se"] = _mean(values)
     return Row(n=n, quantity=name, true=true, covered=int(hits.sum()) / limits.shape[1], **figures)
 
 
-def _notes(outcomes: Outcomes, rows: list[Row]) -> list[str]:
-    total, at = len(outcomes.status), f"At n = {rows[0].n:,}"
+def _notes(outcomes: Outcomes, rows: list[Row], by: str) -> list[str]:
+    total, at = len(outcomes.status), f"At n = {rows[0].n:,}{by}"
     others = Counter(status for status in outcomes.status.tolist() if status != "converged")
     converged, notes = total - others.total(), []
     if others:
@@ -151,7 +193,7 @@ def _notes(outcomes: Outcomes, rows: list[Row]) -> list[str]:
         )
     for row, estimates, edge in zip(rows, outcomes.limits[:, 0], outcomes.at_boundary, strict=True):
         if count := np.isfinite(edge).sum():
-            # These are maximum-likelihood estimates too, and leaving them out shifts the bias.
+            # These are estimates too, and leaving them out shifts the bias.
             errors = np.fmax(estimates, edge) - row.true
             errors = errors[np.isfinite(errors)]
             (bias, bias_se), (mse, mse_se) = _mean(errors), _mean(errors**2)

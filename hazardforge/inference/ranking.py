@@ -42,6 +42,7 @@ class ModelRanking(Generic[F]):
     criterion: str
     entries: tuple[Entry[F], ...]
     notes: tuple[str, ...] = ()
+    shows_adequacy: bool = False
 
     @property
     def best(self) -> F | None:

@@ -13,7 +13,7 @@ from hazardforge._support.arguments import fraction, one_of, whole
 from hazardforge._support.errors import DataError, DerivationError, ParameterError
 from hazardforge._support.text import note_lines
 from hazardforge.data.dataset import Dataset
-from hazardforge.inference.fit_result import FitResult
+from hazardforge.inference.fit_result import FitResult, require_likelihood
 from hazardforge.inference.frequencies import degrees
 from hazardforge.inference.resampling import Resampling, left_out, replicates, simulated_p_value
 from hazardforge.solver.finding import Status
@@ -132,6 +132,9 @@ def chi_square_test(statistic: float, df: int, study: Any) -> RatioTest:
 
 
 def require_same_data(null: FitResult, other: FitResult) -> None:
+    """Raise unless the two maximise the likelihood of the same data."""
+    for fit in (null, other):
+        require_likelihood(fit, "a likelihood-ratio test")
     columns = ("lower", "upper", "count", "entry", "cutoff")
     if not all(np.array_equal(getattr(null.data, c), getattr(other.data, c)) for c in columns):
         raise DataError("the two fits are to different data. Fit both models to the same data.")

@@ -1,5 +1,6 @@
 """One batch of a simulation study: draw, fit, and make each sample's intervals."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
-from hazardforge._support.errors import HazardForgeError
+from hazardforge._support.errors import HazardForgeError, ParameterError
 from hazardforge.data.columns import Floats, Mask
 from hazardforge.data.dataset import Dataset
 from hazardforge.inference.fitter import Fitter
@@ -50,8 +51,20 @@ class Trials:
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         return Trials, tuple(getattr(self, name) for name in self.__dataclass_fields__)
 
-    def __call__(self, task: tuple[Plan, range]) -> Outcomes:
-        times, failed = draw(self.truth, task[0], self.seed, task[1])
+    def check(self, plans: Sequence[Plan]) -> None:
+        """Raise before the work starts, if the estimator does not suit the study."""
+        if self.method == "profile" and self.estimator != "mle":
+            raise ParameterError(
+                f"profile intervals need the maximum of the likelihood, which {self.estimator} "
+                "is not. Use the method wald."
+            )
+        removals = [plan.removals for plan in plans if plan.removals is not None]
+        if any(plan.ends for plan in plans) or any(map(np.any, removals)):
+            self.fitter.estimator.check_kinds(Dataset([1.0], [0]).groups)
+        if self.fitter.estimator.removes_bias and any(each[:-1].any() for each in removals):
+            raise ParameterError(f"{self.estimator} takes no progressive censoring. Use mle.")
+
+    def outcomes(self, times: Floats, failed: Mask) -> Outcomes:
         fits = self.fitter.fit_many(times, self.held, failed)
         limits = np.full((len(self.quantities), 3, len(times)), np.nan)
         if (good := np.flatnonzero(fits.converged)).size:
@@ -62,6 +75,10 @@ class Trials:
         estimates = np.array([fits.params.get(name, unknown) for name in self.quantities])
         at_boundary = np.where(is_finite & (fits.status == "boundary"), estimates, np.nan)
         return Outcomes(fits.status, failed.sum(axis=1), limits, at_boundary)
+
+    @property
+    def estimator(self) -> str:
+        return self.fitter.estimator.name
 
     def true_values(self) -> list[float]:
         values = np.array([list(self.truth.params.values())])

@@ -1,9 +1,17 @@
-"""Rankings of models and of groups, as text and JSON, and in a notebook."""
+"""Rankings of models and of groups, as text, LaTeX and JSON, and in a notebook."""
 
 from collections.abc import Iterator
 from typing import Any
 
-from hazardforge._support.text import attributes, note_lines, paragraphs, strict, table
+from hazardforge._support.text import (
+    attributes,
+    latex_comment,
+    note_lines,
+    paragraphs,
+    strict,
+    table,
+)
+from hazardforge.inference.adequacy import DISTANCES, adequacy
 from hazardforge.inference.ranking import (
     CRITERIA,
     Entry,
@@ -12,6 +20,7 @@ from hazardforge.inference.ranking import (
     Standing,
     remark_on,
 )
+from hazardforge.report import adequacy as tables
 from hazardforge.report.fits import fit_as_dict
 from hazardforge.report.pages import blocks
 from hazardforge.report.pages.blocks import Badge, Block, Math, Rich
@@ -24,7 +33,21 @@ def comparison_as_text(comparison: ModelRanking[Any]) -> str:
     criterion = CRITERIA[comparison.criterion]
     head = ["model", "status", "k", "log-likelihood", criterion, "delta", "weight"]
     rows = table([head, *(_model_row(entry, ".4f") for entry in comparison)], left=2)
-    return paragraphs([f"Data: {comparison.data}"], rows, note_lines(_model_notes(comparison)))
+    more = [tables.adequacy_as_text(_labelled(comparison))] if comparison.shows_adequacy else []
+    notes = note_lines(_model_notes(comparison))
+    return paragraphs([f"Data: {comparison.data}"], rows, notes, more)
+
+
+def comparison_as_latex(comparison: ModelRanking[Any]) -> str:
+    """One table: that of adequacy if it was asked for, and otherwise the ranking."""
+    criterion, notes = CRITERIA[comparison.criterion], _model_notes(comparison, len(comparison))
+    if comparison.shows_adequacy:
+        text = tables.adequacy_as_latex(_labelled(comparison), notes)
+    else:
+        head = ["model", "status", "$k$", "log-likelihood", criterion, rf"$\Delta${criterion}"]
+        rows = [_model_row(entry, ".3f") for entry in comparison]
+        text = tables.latex_table([*head, "weight"], rows, 2, notes)
+    return "\n".join([latex_comment(f"Data: {comparison.data}"), text])
 
 
 def comparison_as_blocks(comparison: ModelRanking[Any]) -> Iterator[Block]:
@@ -36,11 +59,19 @@ def comparison_as_blocks(comparison: ModelRanking[Any]) -> Iterator[Block]:
     yield blocks.Paragraph(f"Data: {comparison.data}")
     yield blocks.Table([*head, "weight"], rows, "plrrrrr")
     yield from blocks.notes(_model_notes(comparison))
+    if comparison.shows_adequacy:
+        yield from tables.adequacy_as_blocks(_labelled(comparison))
 
 
 def comparison_as_dict(comparison: ModelRanking[Any]) -> dict[str, Any]:
     fits = [_entry_as_dict(entry, comparison) for entry in comparison]
-    return strict({"criterion": comparison.criterion, "fits": fits, "notes": comparison.notes})
+    document = {"criterion": comparison.criterion, "fits": fits, "notes": comparison.notes}
+    if comparison.shows_adequacy:
+        for found, entry in zip(fits, comparison, strict=True):
+            figures = adequacy(entry.fit) if entry.fit else {}
+            found |= {name: figures.get(name) for name in ("hqic", *DISTANCES)}
+        document["notes"] = (*comparison.notes, *tables.adequacy_notes(_labelled(comparison)))
+    return strict(document)
 
 
 def ranking_as_text(ranking: GroupRanking[Any]) -> str:
@@ -81,8 +112,12 @@ def _model_row(entry: Entry[Any], loglik_form: str) -> list[str]:
     return [entry.model, status, _cell(fit and fit.k, "d"), loglik, *scores]
 
 
-def _model_notes(comparison: ModelRanking[Any]) -> list[str]:
-    noted = (e for i, e in enumerate(comparison) if i < _RANKS_REMARKED_ON or e.score is None)
+def _labelled(comparison: ModelRanking[Any]) -> tables.Fits:
+    return [(entry.model, entry.fit) for entry in comparison]
+
+
+def _model_notes(comparison: ModelRanking[Any], ranks: int = _RANKS_REMARKED_ON) -> list[str]:
+    noted = (e for i, e in enumerate(comparison) if i < ranks or e.score is None)
     return [*(f"{e.model}: {text}" for e in noted if (text := remark_on(e))), *comparison.notes]
 
 

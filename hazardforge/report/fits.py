@@ -19,26 +19,46 @@ from hazardforge._support.text import (
 from hazardforge._support.worker import attempt
 from hazardforge.formula.declaration import Kind
 from hazardforge.formula.printing import escaped, latex, readable
-from hazardforge.inference.fit_result import FitResult, point_of
+from hazardforge.inference.fit_result import FitResult, fitter_of, point_of
 from hazardforge.inference.intervals import METHODS, Interval
 from hazardforge.regression.fit_result import structure_of
 from hazardforge.symbolic.family import family_of
 
 _DIGITS = 6
+_NOT_THE_MAXIMUM = (
+    "The log-likelihood and the criteria are those at this estimate, not at the maximum. To choose "
+    "between models by them, fit by mle."
+)
+_RULED_OUT = "The fitted model rules out some of the times in the data, so its likelihood is 0."
 
 
 def free_parameters(fit: FitResult) -> list[str]:
     return [name for name in fit.params if name not in fit.fixed]
 
 
+def facts_of(fit: FitResult) -> dict[str, str]:
+    """What was fitted to what; and how, unless by maximum likelihood."""
+    facts = {"Model": fit.model, "Data": str(fit.data)}
+    method = f"{fitter_of(fit).estimator.title} ({fit.estimator})"
+    return facts if fit.estimator == "mle" else facts | {"Method": method}
+
+
+def notes_of(fit: FitResult) -> tuple[str, ...]:
+    """The fit's notes, and what its scores mean if they are not at the maximum."""
+    if fit.estimator == "mle" or not fit.status.has_estimate:
+        return fit.notes
+    return (*fit.notes, _RULED_OUT if fit.loglik == -math.inf else _NOT_THE_MAXIMUM)
+
+
 def fit_as_text(fit: FitResult) -> str:
-    parts = [[f"Model:  {fit.model}", f"Data:   {fit.data}", f"Status: {fit.status}"]]
+    facts = facts_of(fit) | {"Status": str(fit.status)}
+    parts = [[f"{label + ':':8}{text}" for label, text in facts.items()]]
     if fit.params:
         parts.append(table(parameter_table(fit)))
     if (reliability := fitted_reliability(fit)) is not None:
         parts.append([f"  R({time_of(fit)}) = {readable(reliability)}"])
     scores = f"Log-likelihood {fit.loglik:.6f}   AIC {fit.aic:.3f}   BIC {fit.bic:.3f}"
-    return paragraphs(*parts, [scores] * math.isfinite(fit.loglik) + note_lines(fit.notes))
+    return paragraphs(*parts, [scores] * math.isfinite(fit.loglik) + note_lines(notes_of(fit)))
 
 
 def intervals_as_text(intervals: Sequence[Interval]) -> str:
@@ -51,11 +71,12 @@ def intervals_as_text(intervals: Sequence[Interval]) -> str:
 
 
 def fit_as_latex(fit: FitResult) -> str:
-    lines = [latex_comment(text) for text in (fit.model, str(fit.data), *fit.notes)]
+    lines = [latex_comment(text) for text in (*facts_of(fit).values(), *notes_of(fit))]
     head, *rows = parameter_table(fit)
     estimates = [[_latex_name(name), *map(_latex_cell, cells)] for name, *cells in rows]
     loglik, status = _latex_cell(f"{fit.loglik:.6f}"), fit.status.replace("_", " ")
     summary = [["log-likelihood", loglik, ""], ["status", status, ""]]
+    summary += [["estimator", escaped(fit.estimator), ""]] * (fit.estimator != "mle")
     lines += tabular("lrr", [[cell.replace(". ", r".\ ") for cell in head]], estimates, summary)
     if (reliability := fitted_reliability(fit)) is not None:
         lines.append(rf"\[ R({latex(time_of(fit))}) = {latex(reliability)} \]")
@@ -64,8 +85,8 @@ def fit_as_latex(fit: FitResult) -> str:
 
 def fit_as_dict(fit: FitResult) -> dict[str, Any]:
     reliability = fitted_reliability(fit)
-    document = attributes(fit, "model status params se loglik aic aicc bic n events fixed notes")
-    document["status"] = str(fit.status)
+    document = attributes(fit, "model status params se loglik aic aicc bic n events fixed")
+    document |= {"status": str(fit.status), "notes": notes_of(fit), "estimator": fit.estimator}
     document["cov"] = None if fit.cov is None else fit.cov.tolist()
     document["reliability"] = None if reliability is None else readable(reliability)
     return strict(document | ({"covariates": fit.covariates} if fit.covariates else {}))
@@ -154,4 +175,4 @@ def _latex_name(name: str) -> str:
 
 
 def _latex_cell(text: str) -> str:
-    return {"held": "held", "-": "--"}.get(text) or f"${latex_number(text)}$"
+    return {"held": "held", "-": "--", "nan": "--"}.get(text) or f"${latex_number(text)}$"

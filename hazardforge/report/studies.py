@@ -23,6 +23,7 @@ from hazardforge._support.text import (
     tabular,
     values_text,
 )
+from hazardforge.codegen.estimators import ESTIMATORS
 from hazardforge.formula.printing import escaped, latex
 from hazardforge.inference.monte_carlo import Row, StudyResult, setup_of
 from hazardforge.inference.trials import METHODS
@@ -33,13 +34,14 @@ _KEY = "Monte Carlo errors are in brackets."
 
 def study_as_text(study: StudyResult) -> str:
     lines = [f"{label + ':':11}{text}" for label, text in _setting(study)]
-    return paragraphs(lines, table(_table(study), left=2), [_KEY, *note_lines(study.notes)])
+    rows = table(_table(study), left=_labels(study))
+    return paragraphs(lines, rows, [_KEY, *note_lines(study.notes)])
 
 
 def study_as_blocks(study: StudyResult) -> Iterator[blocks.Block]:
     head, *rows = _table(study)
     yield blocks.Paragraph(" ".join(f"{label}: {text}." for label, text in _setting(study)))
-    yield blocks.Table(head, rows, "rl".ljust(len(head), "r"))
+    yield blocks.Table(head, rows, _alignment(study, head))
     yield from blocks.notes([_KEY, *study.notes])
 
 
@@ -51,14 +53,15 @@ def study_as_latex(study: StudyResult) -> str:
     head, *rows = _table(study)
     parameters = setup_of(study)[0].truth.params
     by_size: list[list[list[str]]] = []
-    for size, name, *figures in rows:
+    for row in rows:
+        (size, *names, name), figures = row[: _labels(study)], row[_labels(study) :]
         label = f"${latex(sp.Symbol(name))}$" if name in parameters else escaped(name)
         if size:
             by_size.append([])
-        by_size[-1].append([size, label, *map(figure, figures)])
+        by_size[-1].append([size, *map(escaped, names), label, *map(figure, figures)])
     lines = [latex_comment(f"{label}: {text}") for label, text in _setting(study)]
     # The empty groups put a rule above the table and one below.
-    lines += tabular("rl".ljust(len(head), "r"), [], [["$n$", *head[1:]]], *by_size, [])
+    lines += tabular(_alignment(study, head), [], [["$n$", *head[1:]]], *by_size, [])
     # The notes are printed, for a table without them would hide the fits that did not converge.
     remarks = " ".join([_KEY, *study.notes]).split('"of all"')
     text = "``of all''".join(map(escaped, remarks))
@@ -72,12 +75,14 @@ def study_as_dict(study: StudyResult) -> dict[str, Any]:
             "n": n,
             "censoring": plan.description,
             "censored": float(1 - outcomes[n].failures.mean() / n),
-            "statuses": study.statuses[n],
+            "estimator": name,
+            "statuses": study.statuses[(n, name) if len(study.estimators) > 1 else n],
         }
         for n, plan in plans.items()
+        for name in study.estimators
     ]
     about = {"model": trials.fitter.family.name, "params": trials.truth.params}
-    about |= {"fixed": trials.held} | attributes(study, "samples seed")
+    about |= {"fixed": trials.held} | attributes(study, "samples seed estimators")
     results = {"sizes": sizes, "rows": list(map(asdict, study.rows)), "notes": study.notes}
     return strict(about | attributes(trials, "level method") | results)
 
@@ -85,6 +90,8 @@ def study_as_dict(study: StudyResult) -> dict[str, Any]:
 def study_as_csv(study: StudyResult) -> str:
     file = io.StringIO()
     rows = [strict(asdict(row)) | {"samples": study.samples, "seed": study.seed} for row in study]
+    for row in rows:  # last, so that the released columns keep their places
+        row["estimator"] = row.pop("estimator")
     writer = csv.DictWriter(file, list(rows[0]), lineterminator="\n")
     writer.writeheader()
     # A spreadsheet would take such a quantity as -log(R(50)) for a formula of its own.
@@ -110,21 +117,35 @@ def _setting(study: StudyResult) -> list[tuple[str, str]]:
     values, held = values_text(trials.truth.params), values_text(trials.held)
     sizes = {plan.description: n for n, plan in plans.items()}
     censoring = [text if len(sizes) == 1 else f"{text} (n = {n:,})" for text, n in sizes.items()]
+    named = () if study.estimators == ("mle",) else study.estimators
     return [
         ("Model", f"{trials.fitter.family.name}, with {values}"),
         *([("Held", held)] if held else []),
         *(("Censoring", text) for text in censoring),
         ("Samples", f"{study.samples:,} of each size, from seed {study.seed}"),
+        *(("Method", f"{ESTIMATORS[name].title} ({name})") for name in named),
         ("Intervals", f"{100 * trials.level:g}% {METHODS[trials.method]}"),
     ]
 
 
+def _labels(study: StudyResult) -> int:
+    """How many columns say what a row is about."""
+    return 2 + (len(study.estimators) > 1)
+
+
+def _alignment(study: StudyResult, head: list[str]) -> str:
+    return "r".ljust(_labels(study), "l").ljust(len(head), "r")
+
+
 def _table(study: StudyResult) -> list[list[str]]:
     is_partial = any(row.intervals < study.samples for row in study)
+    first, has_several = study.rows[0], len(study.estimators) > 1
 
     def cells(row: Row) -> list[str]:
+        opens = row.quantity == first.quantity
         return [
-            f"{row.n:,}" if row.quantity == study.rows[0].quantity else "",
+            f"{row.n:,}" if opens and row.estimator == first.estimator else "",
+            *[row.estimator if opens else ""] * has_several,
             row.quantity,
             f"{row.true:.5g}",
             f"{row.used:,}",
@@ -135,8 +156,8 @@ def _table(study: StudyResult) -> list[list[str]]:
             f"{row.length:.3g}" if row.intervals else "-",
         ]
 
-    head = ["n", "quantity", "true", "converged", "bias", "MSE", "coverage"]
-    return [[*head, *["of all"] * is_partial, "length"], *map(cells, study)]
+    head = ["n", *["estimator"] * has_several, "quantity", "true", "converged", "bias", "MSE"]
+    return [[*head, "coverage", *["of all"] * is_partial, "length"], *map(cells, study)]
 
 
 def _with_error(value: float, error: float) -> str:

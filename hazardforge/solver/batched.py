@@ -1,6 +1,6 @@
 """Newton's steps for many samples at once. Only plain maxima are settled here."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -28,8 +28,8 @@ class Peaks:
     """The best end that each sample's climbs reached."""
 
     points: Floats
-    values: Floats  # log-likelihoods; NaN for any other objective
-    hessians: Floats  # likewise
+    values: Floats  # log-likelihoods, whatever was maximised
+    hessians: Floats  # minus the inverse covariances
     is_settled: Mask  # a search of this sample alone would end here, as converged
     is_alone: Mask  # and would have no other maximum to tell of
 
@@ -44,8 +44,9 @@ def climb_once_each(
     units = np.sum([g.weights.sum(axis=1) for g in groups if g.weights is not None], axis=0)
     settled = stops == Stop.PEAK
     settled[settled] = is_well_conditioned(points[settled], hessians[settled], units[settled])
-    known = 1.0 if criterion.is_log_likelihood else np.nan
-    return Peaks(points, known * values, known * hessians, settled, settled)
+    return _reported(
+        Peaks(points, values, hessians, settled, settled), criterion, coordinates, groups
+    )
 
 
 def search_each(
@@ -71,6 +72,20 @@ def search_each(
     curvatures = np.linalg.eigvalsh(-hessians[top][settled])
     settled[settled] = curvatures[:, 0] > WEAK_CURVATURE * curvatures[:, -1]
     settled &= objective.confirms(points[top], values[top])
-    known = 1.0 if criterion.is_log_likelihood else np.nan
     is_alone = ~(is_peak & (values < height - CLEARLY * tolerance(height))).any(axis=1)
-    return Peaks(points[top], known * values[top], known * hessians[top], settled, is_alone)
+    peaks = Peaks(points[top], values[top], hessians[top], settled, is_alone)
+    return _reported(peaks, criterion, coordinates, groups)
+
+
+def _reported(
+    peaks: Peaks, criterion: Criterion, coordinates: Coordinates, groups: Groups
+) -> Peaks:
+    """Put the log-likelihood and the information in place of another objective's own figures."""
+    if not (criterion.likelihood and criterion.information):
+        return peaks
+    points, likelihood = peaks.points, criterion.likelihood.batch_objective(coordinates, groups)
+    logliks = likelihood(points, np.arange(len(points)))[0]
+    terms = criterion.terms(coordinates.slots)
+    hessians = -criterion.information(terms, coordinates, groups, points, peaks.hessians)
+    known = likelihood.confirms(points, logliks) & np.isfinite(hessians).all(axis=(1, 2))
+    return replace(peaks, values=logliks, hessians=hessians, is_settled=peaks.is_settled & known)

@@ -100,5 +100,11 @@ class Blueprint:
     condition: str  # for validity, if it has a closed form
     pieces: Pieces
 
+    def irregular(self, held: Collection[str]) -> list[str]:
+        """The free parameters that move an end of the support or a switch of the formula."""
+        moving = {name for switch in self.pieces.switches for name in switch.uses}
+        moving.update(self.start.uses, self.end.uses)
+        return [p.name for p in self.parameters if p.name in moving and p.name not in held]
+
     def bounds(self, name: str) -> Bounds:
         return next(bounds for bounds in self.parameters if bounds.name == name)

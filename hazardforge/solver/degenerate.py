@@ -28,6 +28,7 @@ class Spikes:
     problem: Problem
     terms: Terms
     coordinates: Coordinates
+    ties: int = 1  # the failures at one time that it takes for their density to count
 
     def as_point_mass(self, climb: Climb, centre: Floats) -> Finding | None:
         """Return a spike if the data allow all the mass at one time, and a climb took it there."""
@@ -37,6 +38,7 @@ class Spikes:
             return None
         time, offsets = data.lower[exact][0], climb.point - centre
         is_possible = ((data.lower <= time) & (time <= data.upper))[data.count > 0].all()
+        is_possible &= self._counts(time)
         log_density = climb.value / data.count[exact].sum()
         if not (is_possible and log_density + math.log(time) > math.log(_SHARP)):
             return None
@@ -58,7 +60,7 @@ class Spikes:
             tops.append((scores.max(), block[scores.argmax()], heights[scores.argmax()]))
         _, time, height = max(tops)
         gap = min(abs(block[block != time] - time).min(initial=time) for block in blocks)
-        if not height + math.log(gap) > math.log(_ISOLATED):
+        if not (height + math.log(gap) > math.log(_ISOLATED) and self._counts(time)):
             return None
         cause = f"part of the distribution closes in on the failure at {time:g}"
         return Finding(Status.UNBOUNDED, climb, cause=cause)
@@ -74,6 +76,8 @@ class Spikes:
             place = float(edge.place.bounded(*values)[0])
             if not (set(edge.uses) & set(names) and np.isclose(exact, place, _MEETS, 0).any()):
                 continue
+            if not self._counts(exact[abs(exact - place).argmin()]):
+                continue
             times = place * (1 + inwards * np.array([1e-7, 1e-9, 1e-11]))
             rises = np.diff(blueprint.log_density.bounded(times, *values)[0])
             if rises[0] > _LEAST_RISE and rises[1] > _STEADY_RISE * rises[0]:
@@ -82,6 +86,10 @@ class Spikes:
                 cause = f"an end of the distribution closes in on the failure at {place:.5g}"
                 return Finding(Status.UNBOUNDED, climb, cause=cause)
         return None
+
+    def _counts(self, time: float) -> bool:
+        data = self.problem.data
+        return self.ties == 1 or bool(data.count[data.upper == time].sum() >= self.ties)
 
 
 def as_monotone_likelihood(objective: Objective, starts: Floats) -> Finding | None:

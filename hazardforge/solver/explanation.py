@@ -40,7 +40,7 @@ class Explanation:
 
     def notes(self) -> list[str]:
         finding, name, notes = self.finding, self.criterion.name, []
-        height = "log-likelihood" if self.criterion.is_log_likelihood else "value"
+        height = ", with log-likelihood {:.4f}" if self.criterion.is_log_likelihood else ""
         if finding.status is not Status.CONVERGED:
             notes += [self._status(), *self._empty_pieces()]
         if not self.problem.data.events:
@@ -49,7 +49,7 @@ class Explanation:
                 "parameters held but one, an interval gives that bound (Weibayes)."
             )
         notes += [
-            f"There is a lower local maximum at {self._where(top)}, with {height} {top.value:.4f}."
+            f"There is a lower local maximum at {self._where(top)}{height.format(top.value)}."
             for top in finding.other_peaks[:3]
         ]
         if finding.spike:

@@ -52,7 +52,7 @@ class Kernel:
 
     def by_row(self, columns: Sequence[Floats], *arguments: Any) -> Sequence[Any]:
         """Return the parts of each row's own jet, for an objective that is not their sum."""
-        block, sums = self.prepare(lambda rows, _: rows, np.ones((len(columns[0]), 1)), *columns)
+        block, sums = self.prepare(lambda rows, _: rows, np.ones((*columns[0].shape, 1)), *columns)
         return self.evaluate(lambda rows, _: rows, (block,), sums, *arguments)
 
     def _bind_blocks(
@@ -83,7 +83,8 @@ class Terms(Protocol):
     def switches(self) -> Sequence[Callable[..., Any]]:
         """The jet of each of `Pieces.switches`, at a time and covariates."""
 
-    def kernel(self, kind: str) -> Kernel: ...
+    def kernel(self, kind: str) -> Kernel:
+        """The kind is that of a row, or else "log_cumulative" or "log_hazard"."""
 
     def checker(self, kind: str) -> BoundedFunction:
         """Return the kernel's term for each row, with its rounding error tracked."""

@@ -61,6 +61,7 @@ class Criterion:
     is_sum_over_rows: bool = False  # a few weighted rows can stand in for many
     needs_support: bool = False  # it is undefined unless the support covers the data
     has_spikes: bool = False  # it is unbounded where the density at a failure is
+    spike_ties: int = 1  # but only at a time with so many failures
     # Whether any peak is the maximum, so that one climb will do.
     is_unimodal: Callable[[Terms, Groups], bool] = lambda *_: False
     # The maximum without a search, where the model and the data have one.
@@ -69,10 +70,16 @@ class Criterion:
     in_cells: Callable[[Terms, Coordinates, Groups, Floats], Objective] | None = None
     # The curvature across kinks, which a Hessian misses.
     score_information: Callable[[Problem, Terms, Floats, Floats], Floats] | None = None
+    # How many parameters the data could determine at best. With more, the maximum is a ridge.
+    most_parameters: Callable[[Groups], int] | None = None
+
+    # The rest are for an objective that is not the likelihood.
+    likelihood: "Criterion | None" = None  # to report its value at the estimate
+    # The inverse covariance in coordinates, given a maximum and its Hessian for each sample.
+    information: Callable[[Terms, Coordinates, Groups, Floats, Floats], Floats] | None = None
 
     def objective(self, coordinates: Coordinates, groups: Groups) -> SampleObjective:
         return self.on_sample(self.terms(coordinates.slots), coordinates, groups)
 
     def batch_objective(self, coordinates: Coordinates, groups: Groups) -> BatchObjective:
-        self.check_data(groups)
         return self.on_batch(self.terms(coordinates.slots), coordinates, groups)

@@ -43,7 +43,8 @@ class Search:
         self._problem, self._criterion, self._coordinates = problem, criterion, coordinates
         self._blueprint, self._terms = problem.blueprint, criterion.terms(coordinates.slots)
         self._moving = problem.blueprint.pieces.moving(coordinates.held)
-        self._spikes = Spikes(problem, self._terms, coordinates) if criterion.has_spikes else None
+        about = problem, self._terms, coordinates, criterion.spike_ties
+        self._spikes = Spikes(*about) if criterion.has_spikes else None
         self._few = problem.summary if criterion.is_sum_over_rows else problem.groups
         self.full = self._quick = criterion.objective(coordinates, problem.groups)
         if self._few is not problem.groups:

@@ -21,7 +21,7 @@ class Solution:
     params: dict[str, float]  # a parameter that goes to a limit has that limit
     se: dict[str, float | None]  # None where a standard error would mean nothing
     cov: Floats | None  # in the order of `params`; 0 for one that is held
-    loglik: float  # NaN if something else was maximised
+    loglik: float  # at the estimate, whatever was maximised
     fixed: dict[str, float]
     notes: tuple[str, ...]
     point: tuple[float, ...]  # where the search ended: beside any limit, and inside the domain
@@ -32,23 +32,30 @@ class Solution:
 
 
 def solution_of(
-    coordinates: Coordinates, finding: Finding, held: Container[str], notes: list[str], is_mle: bool
+    coordinates: Coordinates,
+    finding: Finding,
+    held: Container[str],
+    notes: list[str],
+    loglik: float,
+    hessian: Floats | None,
 ) -> Solution:
-    """`held` names what the user held: `coordinates` also hold change points that were found."""
+    """`held` names what the user held: `coordinates` also hold change points that were found.
+
+    `hessian` is minus the inverse covariance in coordinates, if there is one.
+    """
     climb, axes, cov = finding.climb, coordinates.axes, None
     reached = coordinates.by_name(climb.point)
     params = reached | limits(coordinates, finding)
     se: dict[str, float | None] = dict.fromkeys(params)
-    if finding.status is Status.CONVERGED and is_mle:
-        cov = covariance(coordinates, climb.point, climb.hessian)
+    if finding.status is Status.CONVERGED and hessian is not None:
+        cov = covariance(coordinates, climb.point, hessian)
         se |= {axis.name: math.sqrt(cov[i, i]) for i, axis in enumerate(axes) if axis.slot.is_free}
-    height = math.inf if finding.status is Status.UNBOUNDED else finding.value
     return Solution(
         status=finding.status,
         params=params,
         se=se,
         cov=cov,
-        loglik=height if is_mle else math.nan,
+        loglik=loglik,
         fixed={name: params[name] for name in params if name in held},
         notes=tuple(notes),
         point=tuple(reached.values()),

@@ -1,5 +1,6 @@
 """Maximising one criterion for one model: from data and held values to a `Solution`."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -15,7 +16,7 @@ from hazardforge.solver.coordinates import Coordinates
 from hazardforge.solver.degenerate import as_monotone_likelihood
 from hazardforge.solver.explanation import Explanation, LimitNamer
 from hazardforge.solver.finding import Finding, Status
-from hazardforge.solver.newton import Floats, Stop, tolerance
+from hazardforge.solver.newton import Floats, Stop, jets_at, tolerance
 from hazardforge.solver.objective import Criterion, Groups
 from hazardforge.solver.problem import Problem
 from hazardforge.solver.search import Search
@@ -28,6 +29,10 @@ from hazardforge.solver.unimodal import climb_once, is_well_conditioned
 _SUMMARY_PAYS = 6000
 # Several times what the dearest honest fits take: those that integrate a density for every row.
 FIT_SECONDS, SECONDS_A_ROW = 300.0, 0.1
+_NO_ERRORS = (
+    "There are no standard errors: this estimator has them only while the ends of the support and "
+    "any switches are held, and the data lie inside it. The bootstrap gives intervals."
+)
 
 Values = Mapping[str, float]
 
@@ -47,19 +52,53 @@ class Solver:
             problem = Problem(self.blueprint, data, held, needs_support=criterion.needs_support)
             coordinates, finding = self.find(problem, start)
             notes = Explanation(problem, criterion, coordinates, finding, self.name_limit).notes()
-            return solution_of(coordinates, finding, held, notes, criterion.is_log_likelihood)
+            if criterion.is_log_likelihood:
+                loglik = math.inf if finding.status is Status.UNBOUNDED else finding.value
+                return solution_of(coordinates, finding, held, notes, loglik, finding.climb.hessian)
+            loglik = self._loglik_at(problem, coordinates, finding)
+            hessian = self._own_hessian(problem, coordinates, finding)
+            if finding.status is Status.CONVERGED and hessian is None:
+                notes.append(_NO_ERRORS)
+            return solution_of(coordinates, finding, held, notes, loglik, hessian)
 
     def find(self, problem: Problem, start: Values) -> tuple[Coordinates, Finding]:
         """Search. In the coordinates that are returned, change points are held where they fit."""
         self.criterion.check_data(problem.groups)
         with time_limit("the fit", FIT_SECONDS):
             allow_more(SECONDS_A_ROW * len(problem.data.lower))
-            return self.criterion.closed_form(problem) or self._find(problem, start)
+            coordinates, finding = self.criterion.closed_form(problem) or self._find(problem, start)
+        most, size = self.criterion.most_parameters, len(coordinates.free)
+        if most and size > most(problem.groups) and finding.value > -np.inf:
+            # Such a ridge can be too curved, or too near a limit, for a search to see.
+            finding = Finding(Status.NOT_IDENTIFIABLE, finding.climb, {}, tuple(range(size)))
+        return coordinates, finding
 
     def has_one_peak(self, coordinates: Coordinates, groups: Groups) -> bool:
         if self.blueprint.pieces.moving(coordinates.held):
             return False
         return self.criterion.is_unimodal(self.criterion.terms(coordinates.slots), groups)
+
+    def _loglik_at(self, problem: Problem, coordinates: Coordinates, finding: Finding) -> float:
+        """Minus infinity if the estimate rules out one of the times."""
+        if not (self.criterion.likelihood and finding.status.has_estimate):
+            return math.nan
+        likelihood = self.criterion.likelihood.objective(coordinates, problem.groups)
+        value = float(jets_at(likelihood, finding.climb.point[None])[0][0])
+        is_true = value == -math.inf or likelihood.confirms(finding.climb.point, value)
+        return value if is_true else math.nan
+
+    def _own_hessian(
+        self, problem: Problem, coordinates: Coordinates, finding: Finding
+    ) -> Floats | None:
+        information, climb = self.criterion.information, finding.climb
+        is_regular = finding.status is Status.CONVERGED and not self.blueprint.irregular(
+            problem.held
+        )
+        if not (information and is_regular):
+            return None
+        terms, peak = self.criterion.terms(coordinates.slots), (climb.point, climb.hessian)
+        (found,) = information(terms, coordinates, problem.groups, *(part[None] for part in peak))
+        return -found if np.isfinite(found).all() else None
 
     def _find(self, problem: Problem, start: Values) -> tuple[Coordinates, Finding]:
         coordinates, pieces = problem.coordinates, self.blueprint.pieces

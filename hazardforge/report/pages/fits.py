@@ -10,8 +10,10 @@ from hazardforge.inference.fit_result import FitResult
 from hazardforge.inference.frequencies import degrees
 from hazardforge.inference.intervals import METHODS
 from hazardforge.report.fits import (
+    facts_of,
     fitted_reliability,
     free_parameters,
+    notes_of,
     parameter_table,
     time_of,
 )
@@ -42,7 +44,7 @@ _CAPTIONS = {
 
 def fit_summary(fit: FitResult) -> Iterator[Block]:
     """What the printed fit says, and nothing that takes time to compute."""
-    yield fact_table({"Model": fit.model, "Data": str(fit.data), "Status": Badge(str(fit.status))})
+    yield fact_table({**facts_of(fit), "Status": Badge(str(fit.status))})
     head, *estimates = parameter_table(fit)
     if rows := [[label_of(name), *map(number, cells)] for name, *cells in estimates]:
         yield Table(head, rows, "lrr")
@@ -52,7 +54,7 @@ def fit_summary(fit: FitResult) -> Iterator[Block]:
         scores = {"Log-likelihood": fit.loglik, "AIC": fit.aic, "BIC": fit.bic}
         parts: list[Rich] = [[f"{name} ", number(value, ".3f")] for name, value in scores.items()]
         yield Paragraph([*joined(parts), "."])
-    yield from notes(fit.notes)
+    yield from notes(notes_of(fit))
 
 
 def fit_section(
@@ -134,7 +136,7 @@ def _plots(fit: FitResult, level: float) -> Iterator[Block]:
     kinds = list(_CAPTIONS) if fit.status.has_estimate and fit.events else ["reliability"]
     draw = partial(plot_fit, fit, level=level, label="fitted model")
     plots = [(f"fit-{kind}", _CAPTIONS[kind], partial(draw, kind)) for kind in kinds]
-    free = free_parameters(fit) if fit.status.has_estimate else []
+    free = free_parameters(fit) if fit.status.has_estimate and fit.estimator == "mle" else []
     plots += [
         (f"profile-{i}", f"The profile likelihood of {name}.", partial(draw, f"profile({name})"))
         for i, name in enumerate(free, 1)
