@@ -32,7 +32,7 @@ Asked = str | Derived | Callable[[Distribution], float]
 
 
 class Fit(Stored, FitResult, EstimatedDecisions, Displayed):
-    """A fit, by maximum likelihood unless `estimator` says otherwise. Read `status` before the numbers."""
+    """A fit, by maximum likelihood unless `estimator` says otherwise. Read `status` first."""
 
     data: LifeData
     _content = "fit"

@@ -47,7 +47,6 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     from hazardforge.regression.fit_result import structure_of
-    from hazardforge.report import adequacy
     from hazardforge.report.fits import fit_as_latex, fit_as_text, intervals_as_text, notes_of
 
     if arguments.by is not None or arguments.at is not None:
@@ -67,7 +66,8 @@ def run(arguments: Namespace) -> int:
         intervals = [fit.interval(text, arguments.level, arguments.method) for text in wanted]
     if arguments.save is not None:
         fit.save(arguments.save)
-    judged = [(fit.model, fit)] * (arguments.adequacy and fit.status.has_estimate)
+    if judged := [(fit.model, fit)] * (arguments.adequacy and fit.status.has_estimate):
+        from hazardforge.report import adequacy
     if arguments.json:
         found = {"intervals": [each.to_dict() for each in intervals]}
         if judged:

@@ -17,7 +17,16 @@ _EXAMPLES = """examples:
   hazardforge simulate weibull --set shape=2,scale=100 -n 50 -o sample.csv
   hazardforge simulate weibull --set shape=2,scale=100 -n 20,50,100 --study \\
       --censoring type2 --censored 30%"""
-_FOR_STUDIES = ["samples", "quantity", "estimator", "level", "method", "workers", "scheduler", "latex"]
+_FOR_STUDIES = (
+    "samples",
+    "quantity",
+    "estimator",
+    "level",
+    "method",
+    "workers",
+    "scheduler",
+    "latex",
+)
 
 
 def add_arguments(parser: ArgumentParser) -> None:

@@ -174,7 +174,8 @@ class Squares:
         gradient = model.jet("log_cumulative", ranked.times)[1]
         pull = weights * self.scale.slope(model, ranked.times, wanted) ** 2 * gradient
         curvature = np.einsum("isr,jsr->sij", pull, gradient)
-        steps = np.cumsum((pull / np.exp(wanted))[..., ::-1], axis=-1)[..., ::-1] / ranked.at_risk
+        expected = np.cumsum(ranked.weights / ranked.at_risk, axis=1)
+        steps = np.cumsum((pull / expected)[..., ::-1], axis=-1)[..., ::-1] / ranked.at_risk
         information = curvature @ _inverse(np.einsum("isr,jsr->sij", steps, steps)) @ curvature
         return np.where(np.isnan(_inverse(information)), np.nan, information)
 
