@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.special import betaincinv, expit
+from scipy.special import betainc, betaincinv, expit
 
 from hazardforge._support.errors import DataError, DerivationError, ParameterError
 from hazardforge.data.dataset import Dataset
@@ -43,13 +43,15 @@ def first_order_bias(fit: "FitResult") -> dict[str, float]:
     with np.errstate(all="ignore"):
         axes = Problem(fitter.solver.blueprint, data, fit.fixed).coordinates
         point = axes.points(np.array([fit._point]))
-        model = _Scores(fitter.solver.criterion.terms(axes.slots), axes, point, fit.dist)
+        edges = [edge.bounded(*fit._point)[0] for edge in fitter.solver.blueprint.pieces.edges]
+        cuts = np.unique(fit.dist.cdf([float(edge) for edge in edges if edge > 0]))
+        model = _Scores(fitter.solver.criterion.terms(axes.slots), axes, point, fit.dist, cuts)
         expect = _type_two if _stops_at_a_failure(data) else _independent
         (rough, _), (bias, cov) = (_bias(*expect(model, data, _rule(*rule))) for rule in _RULES)
         if not (abs(rough - bias) <= _AGREEMENT * np.sqrt(cov.diagonal())).all():
             raise DerivationError(
-                "the bias could not be computed accurately. The hazard may jump or bend, or the "
-                "data may hardly determine a parameter."
+                "the bias could not be computed accurately. The data may hardly determine a "
+                "parameter, or the hazard may not be smooth."
             )
     return {
         axis.name: float(axis.slope(u) * (bias[i] + axis.bend(u) * cov[i, i] / 2))
@@ -101,6 +103,16 @@ class _Rule:
     above: Floats
     weights: Floats
 
+    def split(self, cuts: Floats) -> "_Rule":
+        """Repeat the rule between rising cuts, which run along a last axis."""
+        ends = np.pad(cuts, [(0, 0)] * (cuts.ndim - 1) + [(1, 1)], constant_values=(0, 1))[
+            ..., None
+        ]
+        low, high = ends[..., :-1, :], ends[..., 1:, :]
+        below, above = low + (high - low) * self.below, 1 - high + (high - low) * self.above
+        parts = below, above, (high - low) * self.weights
+        return _Rule(*(part.reshape(*cuts.shape[:-1], -1) for part in parts))
+
 
 def _rule(step: float, reach: float) -> _Rule:
     x = step * np.arange(-round(reach / step), round(reach / step) + 1)
@@ -115,6 +127,7 @@ class _Scores:
     coordinates: Coordinates
     point: Floats
     dist: Frozen
+    cuts: Floats  # the cdf wherever the formula goes to another piece
 
     def at(self, kind: str, times: Floats, chances: Floats) -> tuple[Floats, Floats]:
         """Return the score and the Hessian of a row at each time, along the last axes."""
@@ -124,11 +137,16 @@ class _Scores:
         parts[(chances < _NEGLIGIBLE) & ~np.isfinite(parts).all(axis=-1)] = 0.0
         return parts[..., 1 : 1 + len(score)], parts[..., hessian_places(len(score))]
 
-    def failures_before(self, heights: Floats, rule: _Rule) -> Floats:
-        """Return the rule's quantiles of a life that ends before H reaches each height."""
+    def failures_before(self, heights: Floats, rule: _Rule) -> tuple[Floats, Floats]:
+        """Return times and chances for a life that ends before H reaches each height."""
         failing, lasting = -np.expm1(-heights[:, None]), np.exp(-heights[:, None])
+        rule = rule.split(np.minimum(self.cuts / failing, 1))
         early, late = rule.below * failing, rule.above + rule.below * lasting
-        return lives_at(self.dist, np.where(early < 0.5, -np.log1p(-early), -np.log(late)))
+        return lives_at(self.dist, _height(early, late)), rule.weights
+
+
+def _height(cdf: Floats, reliability: Floats) -> Floats:
+    return np.where(cdf < 0.5, -np.log1p(-cdf), -np.log(reliability))
 
 
 Expectations = tuple[Floats, Floats, Floats]  # of U U', of G, and of U times (U U' + G)
@@ -148,31 +166,31 @@ def _independent(model: _Scores, data: Dataset, rule: _Rule) -> Expectations:
     """Units are alike and independent, and each score has mean 0, so the expectations add up."""
     ends, shares = _censoring_times(data)
     heights = model.dist.cumulative_hazard(ends)
-    failing = (shares * -np.expm1(-heights))[:, None] * rule.weights
+    failures, given = model.failures_before(heights, rule)
     lasting = shares * np.exp(-heights)
-    rows = [("exact", model.failures_before(heights, rule), failing)]
+    rows = [("exact", failures, (shares * -np.expm1(-heights))[:, None] * given)]
     if (lasting > 0).any():
         rows.append(("right", ends[lasting > 0], lasting[lasting > 0]))
     each = (
         _expectations(chances.ravel(), *model.at(kind, times.ravel(), chances.ravel()))
         for kind, times, chances in rows
     )
-    square, hessian, third = (data.n * sum(parts) for parts in zip(*each, strict=True))
+    square, hessian, third = (data.n * np.sum(parts, axis=0) for parts in zip(*each, strict=True))
     return square, hessian, third
 
 
 def _type_two(model: _Scores, data: Dataset, rule: _Rule) -> Expectations:
     """Given the time of the last failure, the earlier ones are alike and independent."""
-    earlier, left, weights = data.events - 1, data.n - data.events, rule.weights
-    early = betaincinv(earlier + 1, left + 1, rule.below)
-    late = betaincinv(left + 1, earlier + 1, rule.above)
-    heights = np.where(early < 0.5, -np.log1p(-early), -np.log(late))
-    last, times = lives_at(model.dist, heights), model.failures_before(heights, rule)
-    score, hessian = model.at("exact", times, np.outer(weights, weights))
-    mean = np.einsum("r,sri->si", weights, score)
-    spread, bend, third = (
-        earlier * x for x in _expectations(weights, score - mean[:, None], hessian)
-    )
+    earlier, left = data.events - 1, data.n - data.events
+    outer = rule.split(betainc(earlier + 1, left + 1, model.cuts))
+    early = betaincinv(earlier + 1, left + 1, outer.below)
+    heights = _height(early, betaincinv(left + 1, earlier + 1, outer.above))
+    weights, last = outer.weights, lives_at(model.dist, heights)
+    times, given = model.failures_before(heights, rule)
+    score, hessian = model.at("exact", times, weights[:, None] * given)
+    mean = np.einsum("sr,sri->si", given, score)
+    centred = _expectations(given, score - mean[:, None], hessian)
+    spread, bend, third = (earlier * each for each in centred)
     failure, survivor = model.at("exact", last, weights), model.at("right", last, weights)
     mean = earlier * mean + failure[0] + left * survivor[0]
     bend = bend + failure[1] + left * survivor[1]

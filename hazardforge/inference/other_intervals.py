@@ -1,14 +1,14 @@
 """Intervals around an estimate that is not the maximum of the likelihood."""
 
+import math
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hazardforge._support.errors import DerivationError
-from hazardforge.inference.intervals import METHODS, Interval, Intervals, Request
+from hazardforge._support.errors import DerivationError, ParameterError
+from hazardforge.inference.intervals import METHODS, Intervals, Request
 from hazardforge.inference.surface import Surface
-from hazardforge.inference.targets import Wanted
 from hazardforge.solver.newton import Floats
 from hazardforge.solver.problem import Problem
 
@@ -25,7 +25,7 @@ class OtherIntervals(Intervals):
     def surface(self) -> Surface:
         return _AroundEstimate(self.fit, self._changes)
 
-    def interval(self, wanted: Wanted, request: Request) -> Interval:
+    def interval(self, wanted: Any, request: Request) -> Any:
         fit, name = self.fit, self.fit.estimator
         if request.method not in (None, "wald", "bootstrap"):
             raise DerivationError(
@@ -36,12 +36,18 @@ class OtherIntervals(Intervals):
             raise DerivationError(
                 f'this fit by {name} has no standard errors. Use method="bootstrap".'
             )
+        if request.method != "wald" and (fewest := _fewest(request)) > request.resampling.count:
+            raise ParameterError(f"at this level, the bootstrap needs {fewest} or more resamples.")
         if request.simultaneous and request.method is None:
             raise DerivationError(f'for a fit by {name}, a simultaneous band needs method="wald".')
         return super().interval(wanted, request)
 
     def _default_method(self, *_: Any) -> str:
         return "bootstrap"
+
+
+def _fewest(request: Request) -> int:
+    return math.ceil((2 if request.side == "both" else 1) / (1 - request.level) - 1)
 
 
 class _AroundEstimate(Surface):
@@ -51,7 +57,8 @@ class _AroundEstimate(Surface):
     def __init__(self, fit: "FitResult", changes: list[str]) -> None:
         solver, values = fit._fitter.solver, dict(zip(fit.params, fit._point, strict=True))
         held, covers = fit.fixed | {n: values[n] for n in changes}, solver.criterion.needs_support
-        self.coordinates = Problem(solver.blueprint, fit.data, held, None, covers).coordinates
+        self._problem = Problem(solver.blueprint, fit.data, held, needs_support=covers)
+        self.coordinates = self._problem.coordinates
         (point,) = self.coordinates.points(np.array([fit._point]))
         self.point, self._cov = (
             np.where(np.isinf(point), np.sign(point) * _AT_A_LIMIT, point),

@@ -68,10 +68,10 @@ class Explanation:
         if changes and changes[0] in held:
             is_whole = self.criterion.in_cells and pieces.is_in_cells(set(held) - set(changes))
             places = "every place that leaves" if is_whole else "among the places that leave"
+            errors = f" The other errors take {'it' if len(changes) == 1 else 'them'} as known."
             notes.append(
-                f"{', '.join(changes)}: found by searching {places} "
-                f"{FEWEST_FAILURES} or more failures in each piece. The other errors take "
-                f"{'it' if len(changes) == 1 else 'them'} as known."
+                f"{', '.join(changes)}: found by searching {places} {FEWEST_FAILURES} or more "
+                f"failures in each piece.{errors * self.criterion.is_log_likelihood}"
             )
         return notes + self._beyond_floating_point()
 

@@ -38,7 +38,8 @@ class Ranked:
         # Each failure takes an equal share, with the units at risk, of the ranks that are left.
         left = np.cumprod((n - gone + 1) / (n - gone + 1 + weights), axis=1)
         ranks = (n + 1) * (1 - left * at_risk / (n - gone + 1))
-        return cls(times, weights, *(np.where(weights > 0, x, 1.0) for x in (at_risk, ranks)), n)
+        at_risk, ranks = (np.where(weights > 0, each, 1.0) for each in (at_risk, ranks))
+        return cls(times, weights, at_risk, ranks, n)
 
     def mean_ranks(self) -> Floats:
         return self.ranks / (self.n + 1)

@@ -216,6 +216,14 @@ def test_the_bias_follows_the_way_that_the_test_was_stopped():
         assert fit.bias() == approx({"rate": dx / x**2 / 5})
 
 
+def test_the_bias_of_a_hazard_in_pieces():
+    """Each rate is a ratio of means, as for an exponential under Type I censoring."""
+    fit = hf.model("piecewise_exponential").fit([1, 2, 3, 4, 14, 25, 37], fixed={"change": 5})
+    first, second = fit.params["rate1"], fit.params["rate2"]
+    x, dx = special.gammainc([1, 2], 5 * first) / first
+    assert fit.bias() == approx({"rate1": dx / x**2 / 7, "rate2": second * np.exp(5 * first) / 7})
+
+
 def test_a_correction_that_leaves_the_domain_is_no_estimate():
     fit = hf.model("gamma").fit([3, 5], estimator="cox_snell")
     assert (fit.status, fit.cov) == ("failed", None) and "outside its domain" in fit.notes[0]

@@ -9,6 +9,7 @@ from hazardforge.inference.design import common_grid
 from hazardforge.inference.fit_result import FitResult
 from hazardforge.inference.frequencies import degrees
 from hazardforge.inference.intervals import METHODS
+from hazardforge.inference.resampling import RESAMPLES
 from hazardforge.report.fits import (
     facts_of,
     fitted_reliability,
@@ -67,7 +68,7 @@ def fit_section(
     yield from fit_summary(fit)
     if fit.status.has_estimate and fit.k:
         progress("finding the intervals")
-        yield from _intervals(fit, level)
+        yield from _intervals(fit, level, resamples)
     if fit.status.has_estimate and fit.events:
         progress("testing the fit")
         yield from _tests(fit, resamples)
@@ -75,7 +76,7 @@ def fit_section(
     yield from _plots(fit, level)
 
 
-def _intervals(fit: FitResult, level: float) -> Iterator[Block]:
+def _intervals(fit: FitResult, level: float, resamples: int) -> Iterator[Block]:
     free = free_parameters(fit)
     wanted: dict[str, Rich] = {name: name_of(name) for name in free}
     wanted |= {name: words for name, words in _LIVES.items() if name not in fit.params}
@@ -83,10 +84,14 @@ def _intervals(fit: FitResult, level: float) -> Iterator[Block]:
         wanted.pop("mean", None)
     rows: list[list[Rich]] = []
     remarks: list[str] = []
+    # Any other estimator has no profile, and its default of a long bootstrap can take minutes.
+    is_other = fit.estimator != "mle"
+    count = (resamples or 1) if is_other else RESAMPLES
     for quantity, label in wanted.items():
         try:
             # Each mean is a quadrature, so its profile can take minutes.
-            found = fit.interval(quantity, level, "wald" if label == _LIVES["mean"] else None)
+            is_wald = label == _LIVES["mean"] or (is_other and fit.cov is not None)
+            found = fit.interval(quantity, level, "wald" if is_wald else None, resamples=count)
         except HazardForgeError as error:
             remarks.append(f"No interval for {quantity}: {error}")
             continue
