@@ -41,28 +41,29 @@ def loss(name, dist, times):
     }[name]().sum()
 
 
-class Gamma:
-    def __init__(self, shape, scale):
-        self.cdf = lambda t: special.gammainc(shape, t / scale)
-        self.ppf = lambda p: special.gammaincinv(shape, p) * scale
-        self.pdf = lambda t: stats.gamma.pdf(t, shape, scale=scale)
+class Exponentiated:
+    """A family with no paper of its own."""
+
+    def __init__(self, power, scale):
+        self.cdf = lambda t: (-np.expm1(-t / scale)) ** power
+        self.ppf = lambda p: -scale * np.log1p(-(p ** (1 / power)))
+        self.pdf = lambda t: power * self.cdf(t) / (scale * np.expm1(t / scale))
 
 
 @pytest.mark.parametrize("name", ["mps", "lse", "wlse", "cvm", "ad", "rank_x", "rank_y"])
 def test_each_finds_what_scipy_finds_on_tied_times(name):
     found = optimize.minimize(
-        lambda u: loss(name, Gamma(*np.exp(u)), TIED),
+        lambda u: loss(name, Exponentiated(*np.exp(u)), TIED),
         [1, 3],
         method="Nelder-Mead",
         options={"xatol": 1e-7, "fatol": 1e-9},
     )
     times, counts = np.unique(TIED, return_counts=True)
-    fit = hf.model("gamma").fit(hf.LifeData(times, count=counts), estimator=name)
-    shape, scale = np.exp(found.x)
-    assert (fit.status, fit.params) == ("converged", approx({"shape": shape, "scale": scale}, 1e-4))
-    assert fit.loglik == approx(
-        stats.gamma.logpdf(TIED, fit.params["shape"], 0, fit.params["scale"]).sum()
-    )
+    fit = hf.Model("F = (1 - exp(-t/s))^k").fit(hf.LifeData(times, count=counts), estimator=name)
+    k, s = np.exp(found.x)
+    assert (fit.status, fit.params) == ("converged", approx({"k": k, "s": s}, 1e-4))
+    densities = Exponentiated(fit.params["k"], fit.params["s"]).pdf(TIED)
+    assert fit.loglik == approx(np.log(densities).sum())
 
 
 # From reliability 0.9.0, with the methods RRX and RRY.
