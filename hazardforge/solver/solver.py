@@ -29,7 +29,7 @@ from hazardforge.solver.unimodal import climb_once, is_well_conditioned
 _SUMMARY_PAYS = 6000
 # Several times what the dearest honest fits take: those that integrate a density for every row.
 FIT_SECONDS, SECONDS_A_ROW = 300.0, 0.1
-_NO_ERRORS = (
+_IRREGULAR = (
     "There are no standard errors: this estimator has them only while the ends of the support and "
     "any switches are held, and the data lie inside it. The bootstrap gives intervals."
 )
@@ -58,7 +58,7 @@ class Solver:
             loglik = self._loglik_at(problem, coordinates, finding)
             hessian = self._own_hessian(problem, coordinates, finding)
             if finding.status is Status.CONVERGED and hessian is None:
-                notes.append(_NO_ERRORS)
+                notes.append(_IRREGULAR)
             return solution_of(coordinates, finding, held, notes, loglik, hessian)
 
     def find(self, problem: Problem, start: Values) -> tuple[Coordinates, Finding]:
