@@ -6,7 +6,7 @@ a change of about 1 is one that the data can tell.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, Self
 
 import numpy as np
 
@@ -74,7 +74,7 @@ class Criterion:
     most_parameters: Callable[[Groups], int] | None = None
 
     # The rest are for an objective that is not the likelihood.
-    likelihood: "Criterion | None" = None  # to report its value at the estimate
+    likelihood: Self | None = None  # to report its value at the estimate
     # The inverse covariance in coordinates, given a maximum and its Hessian for each sample.
     information: Callable[[Terms, Coordinates, Groups, Floats, Floats], Floats] | None = None
 
