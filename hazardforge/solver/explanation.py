@@ -40,7 +40,7 @@ class Explanation:
 
     def notes(self) -> list[str]:
         finding, name, notes = self.finding, self.criterion.name, []
-        height = "log-likelihood" if self.criterion.is_log_likelihood else "value"
+        height = ", with log-likelihood {:.4f}" if self.criterion.is_log_likelihood else ""
         if finding.status is not Status.CONVERGED:
             notes += [self._status(), *self._empty_pieces()]
         if not self.problem.data.events:
@@ -49,7 +49,7 @@ class Explanation:
                 "parameters held but one, an interval gives that bound (Weibayes)."
             )
         notes += [
-            f"There is a lower local maximum at {self._where(top)}, with {height} {top.value:.4f}."
+            f"There is a lower local maximum at {self._where(top)}{height.format(top.value)}."
             for top in finding.other_peaks[:3]
         ]
         if finding.spike:
@@ -68,10 +68,10 @@ class Explanation:
         if changes and changes[0] in held:
             is_whole = self.criterion.in_cells and pieces.is_in_cells(set(held) - set(changes))
             places = "every place that leaves" if is_whole else "among the places that leave"
+            errors = f" The other errors take {'it' if len(changes) == 1 else 'them'} as known."
             notes.append(
-                f"{', '.join(changes)}: found by searching {places} "
-                f"{FEWEST_FAILURES} or more failures in each piece. The other errors take "
-                f"{'it' if len(changes) == 1 else 'them'} as known."
+                f"{', '.join(changes)}: found by searching {places} {FEWEST_FAILURES} or more "
+                f"failures in each piece.{errors * self.criterion.is_log_likelihood}"
             )
         return notes + self._beyond_floating_point()
 

@@ -9,9 +9,12 @@ from hazardforge.inference.design import common_grid
 from hazardforge.inference.fit_result import FitResult
 from hazardforge.inference.frequencies import degrees
 from hazardforge.inference.intervals import METHODS
+from hazardforge.inference.resampling import RESAMPLES
 from hazardforge.report.fits import (
+    facts_of,
     fitted_reliability,
     free_parameters,
+    notes_of,
     parameter_table,
     time_of,
 )
@@ -42,7 +45,7 @@ _CAPTIONS = {
 
 def fit_summary(fit: FitResult) -> Iterator[Block]:
     """What the printed fit says, and nothing that takes time to compute."""
-    yield fact_table({"Model": fit.model, "Data": str(fit.data), "Status": Badge(str(fit.status))})
+    yield fact_table({**facts_of(fit), "Status": Badge(str(fit.status))})
     head, *estimates = parameter_table(fit)
     if rows := [[label_of(name), *map(number, cells)] for name, *cells in estimates]:
         yield Table(head, rows, "lrr")
@@ -52,7 +55,7 @@ def fit_summary(fit: FitResult) -> Iterator[Block]:
         scores = {"Log-likelihood": fit.loglik, "AIC": fit.aic, "BIC": fit.bic}
         parts: list[Rich] = [[f"{name} ", number(value, ".3f")] for name, value in scores.items()]
         yield Paragraph([*joined(parts), "."])
-    yield from notes(fit.notes)
+    yield from notes(notes_of(fit))
 
 
 def fit_section(
@@ -65,7 +68,7 @@ def fit_section(
     yield from fit_summary(fit)
     if fit.status.has_estimate and fit.k:
         progress("finding the intervals")
-        yield from _intervals(fit, level)
+        yield from _intervals(fit, level, resamples)
     if fit.status.has_estimate and fit.events:
         progress("testing the fit")
         yield from _tests(fit, resamples)
@@ -73,7 +76,7 @@ def fit_section(
     yield from _plots(fit, level)
 
 
-def _intervals(fit: FitResult, level: float) -> Iterator[Block]:
+def _intervals(fit: FitResult, level: float, resamples: int) -> Iterator[Block]:
     free = free_parameters(fit)
     wanted: dict[str, Rich] = {name: name_of(name) for name in free}
     wanted |= {name: words for name, words in _LIVES.items() if name not in fit.params}
@@ -81,10 +84,14 @@ def _intervals(fit: FitResult, level: float) -> Iterator[Block]:
         wanted.pop("mean", None)
     rows: list[list[Rich]] = []
     remarks: list[str] = []
+    # Any other estimator has no profile, and its default of a long bootstrap can take minutes.
+    is_other = fit.estimator != "mle"
+    count = (resamples or 1) if is_other else RESAMPLES
     for quantity, label in wanted.items():
         try:
             # Each mean is a quadrature, so its profile can take minutes.
-            found = fit.interval(quantity, level, "wald" if label == _LIVES["mean"] else None)
+            is_wald = label == _LIVES["mean"] or (is_other and fit.cov is not None)
+            found = fit.interval(quantity, level, "wald" if is_wald else None, resamples=count)
         except HazardForgeError as error:
             remarks.append(f"No interval for {quantity}: {error}")
             continue
@@ -134,7 +141,7 @@ def _plots(fit: FitResult, level: float) -> Iterator[Block]:
     kinds = list(_CAPTIONS) if fit.status.has_estimate and fit.events else ["reliability"]
     draw = partial(plot_fit, fit, level=level, label="fitted model")
     plots = [(f"fit-{kind}", _CAPTIONS[kind], partial(draw, kind)) for kind in kinds]
-    free = free_parameters(fit) if fit.status.has_estimate else []
+    free = free_parameters(fit) if fit.status.has_estimate and fit.estimator == "mle" else []
     plots += [
         (f"profile-{i}", f"The profile likelihood of {name}.", partial(draw, f"profile({name})"))
         for i, name in enumerate(free, 1)
