@@ -14,7 +14,7 @@ from hazardforge._support.files import read_text
 from hazardforge._support.version import __version__
 from hazardforge._support.writing import write_text
 from hazardforge.api.fit import Fit
-from hazardforge.api.lifedata import OPTIONAL, LifeData, rows_as_dict
+from hazardforge.api.lifedata import OPTIONAL, LifeData, extras_as_dict, restore_extras, rows_as_dict
 from hazardforge.api.regression import RegressionFit
 from hazardforge.formula.saved import declaration_as_dict, declaration_from_dict
 from hazardforge.inference.fit_result import fitter_of, intervals_of, point_of
@@ -46,7 +46,7 @@ def save_fit(fit: Fit, path: str | os.PathLike[str]) -> None:
         "hazardforge": __version__,
         "model": {"name": family.name} | declaration_as_dict(declaration),
         **results_as_dict(fit),
-        "data": rows_as_dict(data) | about,
+        "data": rows_as_dict(data) | about | extras_as_dict(data),
     }
     write_text(path, json.dumps(_finite(document), indent=1, allow_nan=False) + "\n")
 
@@ -173,6 +173,7 @@ def _data(saved: Any) -> LifeData:
     if any(len(cells) != len(data) for cells in data.columns.values()):
         raise ValueError("its columns differ in length")
     data.notes, data.unit = tuple(map(str, saved["notes"])), str(saved.get("unit", ""))
+    restore_extras(data, saved)
     return data
 
 

@@ -86,3 +86,15 @@ def test_a_failed_save_leaves_the_old_file(weibull, tmp_path, monkeypatch):
     with pytest.raises(hf.HazardForgeError, match="No space left"):
         weibull.fit(B).save(path)
     assert [(each.name, each.read_text()) for each in tmp_path.iterdir()] == [("fit.json", "old")]
+
+
+def test_a_saved_fit_keeps_its_modes_its_dead_and_its_chart(tmp_path):
+    table = {"time": [0, 3, 5, 9], "mode": ["A", "A", "B", ""]}
+    units = hf.read(table, modes="mode", dead_on_arrival=True)
+    chart = hf.read({"m": ["Jan"], "n": [90], "Jan": [2], "Feb": [3]}, layout="nevada")
+    for data in (units, chart):
+        fit = hf.model("exponential").fit(data)
+        fit.save(tmp_path / "fit.json")
+        again = hf.load_fit(tmp_path / "fit.json")
+        assert str(again.data) == str(data)
+        assert len({repr(each.forecast_returns(1, shipments=[50])) for each in (fit, again)}) == 1
