@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from hazardforge.api.lifedata import LifeData, dataset, read
     from hazardforge.api.model import Model
     from hazardforge.api.storage import load_fit
+    from hazardforge.api.unit_fit import UnitFit
     from hazardforge.api.verifying import verify, verify_formula
     from hazardforge.io.generator_files import generators
     from hazardforge.io.generators import generator
@@ -39,6 +40,7 @@ __all__ = [
     "HazardForgeError",
     "LifeData",
     "Model",
+    "UnitFit",
     "compare",
     "dataset",
     "equivalent",
@@ -76,6 +78,7 @@ _HOMES = {
     "api.lifedata": ["LifeData", "dataset", "read"],
     "api.model": ["Model"],
     "api.storage": ["load_fit"],
+    "api.unit_fit": ["UnitFit"],
     "api.verifying": ["verify", "verify_formula"],
     "io.generator_files": ["generators"],
     "io.generators": ["generator"],

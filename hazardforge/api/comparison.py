@@ -16,6 +16,7 @@ from hazardforge.api.candidates import Candidate, Given, Held, candidates_of, fi
 from hazardforge.api.distribution import Distribution
 from hazardforge.api.fit import Fit
 from hazardforge.api.lifedata import LifeData, as_life_data
+from hazardforge.inference.fitter import require_plain
 from hazardforge.inference.ranking import CRITERIA, GroupRanking, ModelRanking, Standing, remark_on
 from hazardforge.io.model_files import name_clashes
 from hazardforge.report import comparisons as report
@@ -106,7 +107,7 @@ def compare(
     if not _is_groups(data):
         if at is not None:
             raise ParameterError("an age to rank at goes with groups. Add --by, or split the data.")
-        sample, candidates = as_life_data(data), candidates_of(models, fixed or {})
+        sample, candidates = _plain(data), candidates_of(models, fixed or {})
         with counting(len(candidates), "fits", progress) as advance:
             found = _compare(sample, candidates, criterion, advance)
         return replace(found, notes=notes, shows_adequacy=adequacy)
@@ -114,7 +115,7 @@ def compare(
         raise ParameterError("the table of adequacy is for one data set. Compare each group alone.")
     if not data:
         raise DataError("there are no groups to rank.")
-    groups = {str(name): as_life_data(part) for name, part in data.items()}
+    groups = {str(name): _plain(part) for name, part in data.items()}
     age, about_age = _age(groups, at)
     candidates = candidates_of(models, fixed or {})
     with counting(len(candidates) * len(groups), "fits", progress) as advance:
@@ -123,6 +124,11 @@ def compare(
             for name, part in groups.items()
         ]
     return Ranking(age, _ranked(standings), (*about_age, *notes))
+
+
+def _plain(given: Any) -> LifeData:
+    require_plain(data := as_life_data(given), "a comparison")
+    return data
 
 
 def _is_groups(data: object) -> TypeGuard[Mapping[str, LifeData]]:

@@ -75,17 +75,8 @@ class Returns(ReturnsForecast, Displayed):
         return returns_summary(self)
 
 
-class Decisions:
-    """What follows from a distribution, whether given or estimated."""
-
-    def replacement(self, planned: float, failure: float, policy: str = "age") -> Plan:
-        """Return the best age for replacing a unit, or the advice to run it to failure.
-
-        Under the policy "age", a unit is replaced at failure, for `failure`, or at a set age, for
-        `planned`. Under "minimal_repair", `failure` buys a repair that leaves it as old as it was.
-        """
-        dist, estimate = self._basis()
-        return promoted(Plan, best_plan(dist, planned, failure, policy, estimate, self._cautions))
+class Forecasts:
+    """The failures to come, which need only the cumulative hazard."""
 
     def expected_failures(
         self, period: float, ages: ArrayLike | None = None, count: ArrayLike | None = None
@@ -139,21 +130,6 @@ class Decisions:
         how = (level, method, estimate, self._cautions)
         return promoted(Returns, forecast_returns(dist, periods, period, cohorts, shipped, *how))
 
-    @np.errstate(all="ignore")
-    def availability(
-        self,
-        repair_time: float,
-        age: float = math.inf,
-        planned_time: float = 0.0,
-        policy: str = "age",
-    ) -> float:
-        """Return the long-run share of time that a unit is up: mean/(mean + repair time).
-
-        With an `age`, it is also replaced then under the policy, which takes `planned_time`.
-        """
-        wanted = availability(repair_time, age, planned_time, policy)
-        return float(wanted.natural(np.array(wanted.scaled(self._basis()[0]))))
-
     def _basis(self) -> tuple[Frozen, Estimate | None]:
         return cast(Frozen, self), None
 
@@ -174,6 +150,34 @@ class Decisions:
 
     def _survivors(self) -> tuple[ArrayLike, ArrayLike]:
         raise ParameterError("give the ages of the units that are running; 0 for a new one.")
+
+
+class Decisions(Forecasts):
+    """What follows from a distribution, whether given or estimated."""
+
+    def replacement(self, planned: float, failure: float, policy: str = "age") -> Plan:
+        """Return the best age for replacing a unit, or the advice to run it to failure.
+
+        Under the policy "age", a unit is replaced at failure, for `failure`, or at a set age, for
+        `planned`. Under "minimal_repair", `failure` buys a repair that leaves it as old as it was.
+        """
+        dist, estimate = self._basis()
+        return promoted(Plan, best_plan(dist, planned, failure, policy, estimate, self._cautions))
+
+    @np.errstate(all="ignore")
+    def availability(
+        self,
+        repair_time: float,
+        age: float = math.inf,
+        planned_time: float = 0.0,
+        policy: str = "age",
+    ) -> float:
+        """Return the long-run share of time that a unit is up: mean/(mean + repair time).
+
+        With an `age`, it is also replaced then under the policy, which takes `planned_time`.
+        """
+        wanted = availability(repair_time, age, planned_time, policy)
+        return float(wanted.natural(np.array(wanted.scaled(self._basis()[0]))))
 
 
 class EstimatedDecisions(Decisions):

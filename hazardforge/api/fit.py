@@ -170,13 +170,7 @@ class Fit(Stored, FitResult, EstimatedDecisions, Displayed):
         return survivors(self.data)
 
     def _cautions(self, age: float) -> tuple[str, ...]:
-        data, notes = self.data, status_caution(self)
-        seen = np.where(data.upper < np.inf, data.upper, data.lower)
-        if (oldest := seen[data.count > 0].max()) < age < math.inf:
-            notes.append(
-                f"This relies on the model up to age {age:.6g}, and the data end at {oldest:.6g}."
-            )
-        return tuple(notes)
+        return range_cautions(self, age)
 
 
 class Fits(FitResults):
@@ -196,6 +190,17 @@ def wanted(quantity: Asked) -> Wanted:
         return quantity
     function = quantity
     return wraps(function)(lambda dist: function(public_distribution(dist)))
+
+
+def range_cautions(fit: Any, age: float) -> tuple[str, ...]:
+    """Say why a decision that relies on a fit up to an age may mislead."""
+    data, notes = fit.data, status_caution(fit)
+    seen = np.where(data.upper < np.inf, data.upper, data.lower)
+    if (oldest := seen[data.count > 0].max()) < age < math.inf:
+        notes.append(
+            f"This relies on the model up to age {age:.6g}, and the data end at {oldest:.6g}."
+        )
+    return tuple(notes)
 
 
 def status_caution(fit: FitResult) -> list[str]:

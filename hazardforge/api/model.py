@@ -21,7 +21,7 @@ from hazardforge.codegen.estimators import estimator_named
 from hazardforge.formula.declaration import Kind
 from hazardforge.formula.names import canonical_name
 from hazardforge.formula.printing import readable
-from hazardforge.inference.fitter import Fitter
+from hazardforge.inference.fitter import Fitter, is_plain
 from hazardforge.io.catalog import declared_family
 from hazardforge.regression.specification import Specification
 from hazardforge.symbolic import systems
@@ -29,6 +29,7 @@ from hazardforge.symbolic.family import Family
 from hazardforge.symbolic.orderings import Ordering, Orderings
 
 if TYPE_CHECKING:
+    from hazardforge.api.unit_fit import UnitFit
     from hazardforge.selfcheck.outcomes import Checkup
 
 Formula = Any  # text in the formula language, or a SymPy expression
@@ -147,6 +148,7 @@ class Model(Stored, Generators, Simulations, Displayed):
             raise ModelError("the formula has covariates already. Write these terms in it too.")
         return Regression(Specification(self._family, terms))
 
+    @overload
     def fit(
         self,
         time: Any,
@@ -156,25 +158,68 @@ class Model(Stored, Generators, Simulations, Displayed):
         fixed: Mapping[str, float | str] | None = None,
         start: Mapping[str, float] | None = None,
         estimator: str = "mle",
-    ) -> Fit:
+    ) -> Fit: ...
+    @overload
+    def fit(
+        self,
+        time: Any,
+        *,
+        fixed: Mapping[str, float | str] | None = None,
+        start: Mapping[str, float] | None = None,
+        modes: Mapping[str, "Model | str"],
+    ) -> "UnitFit": ...
+    def fit(
+        self,
+        time: Any,
+        event: ArrayLike | None = None,
+        *,
+        covariates: Any = None,
+        fixed: Mapping[str, float | str] | None = None,
+        start: Mapping[str, float] | None = None,
+        estimator: str = "mle",
+        modes: Mapping[str, "Model | str"] | None = None,
+    ) -> "Fit | UnitFit":
         """Fit the model to data. `event` is 1 for a failure and 0 for a unit still running.
 
         `fixed` holds parameters at known values. `start` adds one start to the engine's own.
         `covariates` gives a model's covariates as a frame or a dict, if the data lack them.
         `estimator` is "mle", maximum likelihood; for complete data "mps", "lse", "wlse", "cvm" or
         "ad"; or, with suspensions too, "rank_x", "rank_y" or the bias-corrected "cox_snell".
+
+        Data that were read with failure modes, or with units dead on arrival, give a `UnitFit`.
+        Each mode has this model unless `modes` gives it another, as in `{"seal": "lognormal"}`.
+        `fixed` then holds `"shape"` in every mode, or `"seal:shape"` in one.
         """
         if self.covariates and estimator != "mle":
             raise ParameterError(f"{estimator_named(estimator).name} takes no covariates. Use mle.")
-        if self.covariates:
+        if self.covariates and modes is None:
             regression = Regression(Specification(self._family, {}, self.covariates))
             return regression.fit(time, event, covariates=covariates, fixed=fixed, start=start)
-        if covariates is not None:
+        if covariates is not None and not self.covariates:
             raise ParameterError(
                 'the model has no covariates. Say how they act first: regress(scale="load").'
             )
         data, checked = as_life_data(time, event), self._family.checked
+        if estimator == "mle" and not (modes is None and is_plain(data)):
+            return self._fit_unit(data, {} if modes is None else modes, fixed, start)
+        if modes is not None:
+            raise ParameterError(f"{estimator_named(estimator).name} takes no modes. Use mle.")
         return Fit._of(Fitter.of(self._family, estimator).fit(data, checked(fixed), checked(start)))
+
+    def _fit_unit(self, data: Any, modes: Any, fixed: Any, start: Any) -> "UnitFit":
+        from hazardforge.api.catalog import as_model
+        from hazardforge.api.unit_fit import UnitFit
+        from hazardforge.inference.unit_fit import fit_unit
+
+        if not isinstance(modes, Mapping):
+            raise ParameterError(
+                'modes gives a model for a mode, such as {"seal": "lognormal"}. To name the column '
+                "of modes, use hf.read(..., modes=COLUMN)."
+            )
+        if not all(isinstance(each, Model | str | os.PathLike) for each in modes.values()):
+            raise ModelError("a mode's model is a Model, a name or a formula, with no regression.")
+        chosen = {name: as_model(each)._family for name, each in modes.items()}
+        return UnitFit._of(fit_unit(data, self._family, chosen, fixed, start))
 
     def fit_many(
         self,

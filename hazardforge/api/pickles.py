@@ -9,13 +9,15 @@ from typing import Any, ClassVar, Self
 from hazardforge._support.errors import DataError
 from hazardforge.api.base import promoted
 
-# Format 2 adds the estimator of a fit. A pickle takes the lowest that can hold it.
-FORMAT = 2
+# Format 2 adds the estimator of a fit, and 3 the fit of a whole unit. A pickle takes the lowest
+# that can hold it.
+FORMAT = 3
 _HOMES = {
     "data": ("lifedata", "LifeData"),
     "model": ("model", "Model"),
     "distribution": ("distribution", "Distribution"),
     "fit": ("fit", "Fit"),
+    "unit fit": ("unit_fit", "UnitFit"),
     "regression": ("regression", "Regression"),
     "prediction": ("regression", "Prediction"),
 }

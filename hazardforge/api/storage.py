@@ -3,9 +3,10 @@
 import json
 import math
 import os
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -14,11 +15,21 @@ from hazardforge._support.files import read_text
 from hazardforge._support.version import __version__
 from hazardforge._support.writing import write_text
 from hazardforge.api.fit import Fit
-from hazardforge.api.lifedata import OPTIONAL, LifeData, extras_as_dict, restore_extras, rows_as_dict
+from hazardforge.api.lifedata import (
+    OPTIONAL,
+    LifeData,
+    extras_as_dict,
+    public_data,
+    restore_extras,
+    rows_as_dict,
+)
 from hazardforge.api.regression import RegressionFit
+from hazardforge.api.unit_fit import UnitFit
 from hazardforge.formula.saved import declaration_as_dict, declaration_from_dict
-from hazardforge.inference.fit_result import fitter_of, intervals_of, point_of
-from hazardforge.inference.fitter import Fitter
+from hazardforge.inference.fit_result import FitResult, fitter_of, intervals_of, point_of
+from hazardforge.inference.fitter import Fitter, is_plain
+from hazardforge.inference.mode_search import Causes
+from hazardforge.inference.unit_fit import causes_of, fits_of, life_loglik_of, loglik_again
 from hazardforge.regression.fit_result import structure_of
 from hazardforge.regression.specification import Specification
 from hazardforge.regression.structure import Structure
@@ -27,25 +38,44 @@ from hazardforge.solver.newton import jets_at
 from hazardforge.symbolic.family import Family, family_of
 from hazardforge.symbolic.memo import lifetime_of
 
-# Format 2 adds regressions, 3 a stated support, and 4 an estimator other than the likelihood.
-# A fit takes the lowest that can hold it.
-FORMAT = 4
+# Format 2 adds regressions, 3 a stated support, 4 an estimator other than the likelihood, and 5
+# the fit of a whole unit. A fit takes the lowest that can hold it.
+FORMAT = 5
+_OF_A_UNIT = 5
 _CONTENT = "hazardforge fit"
 _WORDS = ("inf", "-inf")
 _DAMAGE = (ValueError, TypeError, LookupError, AttributeError, ArithmeticError, RecursionError)
 
 
 def save_fit(fit: Fit, path: str | os.PathLike[str]) -> None:
-    data, family = fit.data, base_of(fit)
-    declaration = family.lifetime.declaration
+    family = base_of(fit)
+    version = 3 if family.lifetime.declaration.support else 2 if fit.covariates else 1
+    results = {"model": _model_as_dict(family), **results_as_dict(fit)}
+    _save(version if fit.estimator == "mle" else 4, results, fit.data, path)
+
+
+def save_unit(unit: UnitFit, path: str | os.PathLike[str]) -> None:
+    results = unit_results(unit, lambda fit: _model_as_dict(family_of(fit)))
+    _save(_OF_A_UNIT, results, unit.data, path)
+
+
+def _model_as_dict(family: Family) -> dict[str, Any]:
+    return {"name": family.name} | declaration_as_dict(family.lifetime.declaration)
+
+
+def _family(model: Any) -> Family:
+    return Family(str(model["name"]), lifetime_of(declaration_from_dict(model)))
+
+
+def _save(
+    version: int, results: dict[str, Any], data: LifeData, path: str | os.PathLike[str]
+) -> None:
     about = {"columns": dict(data.columns), "notes": data.notes, "unit": data.unit}
-    version = 3 if declaration.support else 2 if fit.covariates else 1
     document = {
-        "format": version if fit.estimator == "mle" else 4,
+        "format": version,
         "content": _CONTENT,
         "hazardforge": __version__,
-        "model": {"name": family.name} | declaration_as_dict(declaration),
-        **results_as_dict(fit),
+        **results,
         "data": rows_as_dict(data) | about | extras_as_dict(data),
     }
     write_text(path, json.dumps(_finite(document), indent=1, allow_nan=False) + "\n")
@@ -68,8 +98,30 @@ def results_as_dict(fit: Fit) -> dict[str, Any]:
     return saved | {"regression": about}
 
 
+def unit_results(unit: UnitFit, model: Callable[[FitResult], Any]) -> dict[str, Any]:
+    """Return all that a file or a pickle holds of a whole unit, beside its data."""
+    fits = {name: Fit._of(fit) for name, fit in fits_of(unit).items()}
+    modes = {name: {"model": model(fit), **results_as_dict(fit)} for name, fit in fits.items()}
+    return {"modes": modes, "loglik_of_lives": life_loglik_of(unit)}
+
+
+def unit_from_dict(document: Any, family: Callable[[Any], Family], data: LifeData) -> UnitFit:
+    """The inverse of `unit_results`."""
+    causes, saved = Causes(data), document["modes"]
+    if list(saved) != list(causes.failures) or is_plain(data):
+        raise ValueError("its modes are not those of its data")
+    fits = {
+        name: fit_from_dict(each, family(each["model"]), public_data(causes.alone(name)))
+        for name, each in saved.items()
+    }
+    return UnitFit(data=data, _fits=fits, _life_loglik=_number(document["loglik_of_lives"]))
+
+
 def load_fit(path: str | os.PathLike[str]) -> Fit:
-    """Load what `fit.save` wrote. The model is derived again; the results are not."""
+    """Load what `fit.save` wrote. The model is derived again; the results are not.
+
+    The file of a `UnitFit` gives one of those.
+    """
     if not isinstance(path, str | os.PathLike):
         raise DataError(f"load_fit takes a path, not {type(path).__name__}.")
     text = read_text(Path(path), DataError)
@@ -109,6 +161,10 @@ def _fit(document: Any) -> Fit:
             f"it has format {version!r}, and this hazardforge reads formats 1 to {FORMAT}. "
             "A higher number needs a newer hazardforge."
         )
+    if version == _OF_A_UNIT:
+        unit = unit_from_dict(document, _family, _data(document["data"]))
+        _check_unit(unit)
+        return cast(Fit, unit)
     model = document["model"]
     if version == 3 and "support" not in model:
         raise KeyError("support")
@@ -116,8 +172,7 @@ def _fit(document: Any) -> Fit:
         raise ValueError("a fit has an estimator, and no regression, just if its format is 4")
     if version < 3 and (version == 2) != ("regression" in document):
         raise ValueError(f"only format 2 has a regression, and it has format {version}")
-    family = Family(str(model["name"]), lifetime_of(declaration_from_dict(model)))
-    fit = fit_from_dict(document, family, _data(document["data"]))
+    fit = fit_from_dict(document, _family(model), _data(document["data"]))
     _check_agreement(fit)
     return fit
 
@@ -175,6 +230,24 @@ def _data(saved: Any) -> LifeData:
     data.notes, data.unit = tuple(map(str, saved["notes"])), str(saved.get("unit", ""))
     restore_extras(data, saved)
     return data
+
+
+def _check_unit(unit: UnitFit) -> None:
+    causes, fits = causes_of(unit), [Fit._of(fit) for fit in fits_of(unit).values()]
+    is_sound = all(fit.estimator == "mle" and not fit.covariates for fit in fits)
+    for fit in fits:
+        if not causes.ties or fit.status is not Status.CONVERGED:
+            _check_agreement(fit)
+        else:
+            is_sound &= tuple(fit.params.values()) == point_of(fit)
+    found, saved = sum(fits_of(unit)[name].loglik for name in causes.seen), life_loglik_of(unit)
+    if causes.ties and unit.status is Status.CONVERGED:
+        found, saved = math.nan, unit.loglik
+        with suppress(DerivationError):
+            found = loglik_again(unit)
+    is_same = math.isclose(found, saved, rel_tol=1e-7, abs_tol=1e-5)
+    if not (is_sound and (is_same or unit.status is not Status.CONVERGED)):
+        raise ValueError("its models, estimates and data do not give its log-likelihood")
 
 
 @np.errstate(all="ignore")

@@ -48,7 +48,8 @@ def add_groups(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--at",
         metavar="AGE",
-        help="the age at which groups are ranked; the default is the median time in the data",
+        help="the age at which groups are ranked, by default the median time in the data; or, in "
+        "a fit with modes, that by which their shares are counted",
     )
 
 
@@ -58,7 +59,7 @@ def run(arguments: Namespace) -> int:
     supports = _supports(arguments.models, arguments.support)
     candidates = {text: _candidate(text, arguments.param, supports[text]) for text in supports}
     for declaration in arguments.param:
-        if not any(_declares(declaration, *model) for model in supports.items()):
+        if not any(declares(declaration, *model) for model in supports.items()):
             raise ParameterError(f"no formula given has the parameter of --param {declaration!r}.")
     if not candidates:
         from hazardforge._support.spreading import warm_up
@@ -100,11 +101,11 @@ def _supports(models: list[str], support: str | None) -> dict[str, str | None]:
 def _candidate(text: str, declarations: list[str], support: str | None) -> "Given":
     """Loading waits for the comparison, so that a bad formula costs only its own row."""
     return lambda: options.load_model(
-        text, [d for d in declarations if _declares(d, text, support)], support=support
+        text, [d for d in declarations if declares(d, text, support)], support=support
     )
 
 
-def _declares(declaration: str, text: str, support: str | None) -> bool:
+def declares(declaration: str, text: str, support: str | None) -> bool:
     from hazardforge.formula.domains import split_declaration
     from hazardforge.formula.names import canonical_name
 

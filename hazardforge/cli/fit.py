@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from hazardforge._support.errors import ParameterError
 from hazardforge._support.text import as_json, latex_comment
-from hazardforge.cli import compare, covariates, files, options, plots, workers
+from hazardforge.cli import compare, covariates, files, modes, options, plots, workers
 
 if TYPE_CHECKING:
     from hazardforge.report.regressions import AtUse
@@ -39,16 +39,21 @@ def add_arguments(parser: ArgumentParser) -> None:
         "a test's condition, for its acceleration factor over --use",
     )
     group.add_argument("--against", metavar="NAME", help="the stress on the axis of the life plot")
+    modes.add_arguments(parser)
     compare.add_groups(parser)
     workers.add_workers(parser)
     options.add_formats(parser, latex="LaTeX")
-    plots.add_plot(parser, (*plots.FIT_KINDS, "and with covariates life or residuals"))
+    plots.add_plot(
+        parser, (*plots.FIT_KINDS, "with modes shares", "and with covariates life or residuals")
+    )
 
 
 def run(arguments: Namespace) -> int:
     from hazardforge.regression.fit_result import structure_of
     from hazardforge.report.fits import fit_as_latex, fit_as_text, intervals_as_text, notes_of
 
+    if arguments.by is None and modes.are_wanted(arguments):
+        return modes.run(arguments)
     if arguments.by is not None or arguments.at is not None:
         return _run_groups(arguments)
     if arguments.versus and not arguments.use:
@@ -125,6 +130,8 @@ def _run_groups(arguments: Namespace) -> int:
         raise ParameterError(
             "--by and --at do not go with covariates. For a condition, give --use temp=130."
         )
+    if arguments.mode_model or arguments.without:
+        raise ParameterError("--by does not go with --mode-model or --without.")
     if arguments.estimator != "mle":
         raise ParameterError(f"--by ranks groups by mle, not by {arguments.estimator}.")
     model = options.model_of(arguments)

@@ -58,6 +58,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
+    from hazardforge.inference.fitter import require_plain
     from hazardforge.report.decisions import Advice
 
     _check_flags(arguments)
@@ -77,7 +78,9 @@ def run(arguments: Namespace) -> int:
         basis = model(**options.fixed(arguments))
         advice = Advice(model.name, basis.params)
     else:
-        basis = covariates.fit_file(arguments, model)
+        data = files.read_file(arguments, model.covariates)
+        require_plain(data, "replace")
+        basis = model.fit(data, fixed=options.fixed(arguments))
         advice = Advice(model.name, basis.params, basis)
     is_usable = advice.fit is None or advice.fit.status.has_estimate
     if is_usable:

@@ -1,16 +1,16 @@
 """Joining a model's formulas to the solver, and its solutions to `FitResult`."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence, ValuesView
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from hazardforge._support.errors import ModelError
+from hazardforge._support.errors import DataError, ModelError
 from hazardforge.codegen.blueprint import blueprint_of
 from hazardforge.codegen.estimators import estimator_named, likelihood_of
-from hazardforge.data.dataset import Dataset
+from hazardforge.data.dataset import Dataset, dead_of, modes_of
 from hazardforge.inference.bias import without_bias
 from hazardforge.inference.fit_result import FitResult
 from hazardforge.inference.limits import limiting_model
@@ -24,6 +24,26 @@ from hazardforge.solver.solver import Solver
 from hazardforge.symbolic.family import Family
 from hazardforge.symbolic.memo import recalled
 from hazardforge.symbolic.redundancy import redundant_parameters
+
+
+def is_plain(data: Dataset) -> bool:
+    """Whether the data have neither failure modes nor a count of units dead on arrival."""
+    return modes_of(data) is None and dead_of(data) is None
+
+
+def require_plain(data: Dataset, subject: str) -> None:
+    """Refuse what `subject` would otherwise ignore in silence."""
+    if modes_of(data) is not None:
+        raise DataError(
+            f"{subject} cannot take failure modes into account. To pool them, leave out --modes "
+            "(modes= in Python). For one mode alone, give --event COLUMN --failed MODE, or take "
+            "fit.modes[MODE].data."
+        )
+    if dead_of(data) is not None:
+        raise DataError(
+            f"{subject} cannot take units dead on arrival into account. For the working units "
+            "alone, remove the failures at time 0 and --dead-on-arrival, or take fit.working.data."
+        )
 
 
 class Fitter:
@@ -70,9 +90,14 @@ class Fitter:
     def fit(
         self, data: Dataset, held: Mapping[str, float], start: Mapping[str, float]
     ) -> FitResult:
+        require_plain(data, f"a fit of one life by {self.estimator.name}")
         return self.as_fit(self.solver.solve(data, held, start), data)
 
     def fit_many(self, samples: Any, held: Mapping[str, float], events: Any = None) -> FitResults:
+        samples = list(samples) if isinstance(samples, Iterator) else samples
+        for sample in samples if isinstance(samples, Sequence | ValuesView) else ():
+            if isinstance(sample, Dataset):
+                require_plain(sample, "fit_many")
         return FitResults(self, as_batch(samples, events), held)
 
     def as_fit(self, solution: Solution, data: Dataset) -> FitResult:

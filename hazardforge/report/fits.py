@@ -73,8 +73,8 @@ def intervals_as_text(intervals: Sequence[Interval]) -> str:
 def fit_as_latex(fit: FitResult) -> str:
     lines = [latex_comment(text) for text in (*facts_of(fit).values(), *notes_of(fit))]
     head, *rows = parameter_table(fit)
-    estimates = [[_latex_name(name), *map(_latex_cell, cells)] for name, *cells in rows]
-    loglik, status = _latex_cell(f"{fit.loglik:.6f}"), fit.status.replace("_", " ")
+    estimates = [[latex_name(name), *map(latex_cell, cells)] for name, *cells in rows]
+    loglik, status = latex_cell(f"{fit.loglik:.6f}"), fit.status.replace("_", " ")
     summary = [["log-likelihood", loglik, ""], ["status", status, ""]]
     summary += [["estimator", escaped(fit.estimator), ""]] * (fit.estimator != "mle")
     lines += tabular("lrr", [[cell.replace(". ", r".\ ") for cell in head]], estimates, summary)
@@ -168,11 +168,11 @@ def parameter_table(fit: FitResult) -> list[tuple[str, str, str]]:
     return rows
 
 
-def _latex_name(name: str) -> str:
+def latex_name(name: str) -> str:
     """A coefficient's term is the user's text, and so are the levels in it."""
     parameter, _, term = name.partition(":")
     return f"${latex(sp.Symbol(parameter))}$" + (f": {escaped(term)}" if term else "")
 
 
-def _latex_cell(text: str) -> str:
+def latex_cell(text: str) -> str:
     return {"held": "held", "-": "--", "nan": "--"}.get(text) or f"${latex_number(text)}$"
