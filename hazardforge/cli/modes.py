@@ -91,7 +91,7 @@ def _intervals(arguments: Namespace, fit: "hf.UnitFit") -> tuple[list["Interval"
 
     age = oldest_age(fit) if arguments.at is None else checked_age(arguments.at)
     unit, how = fit.without(*arguments.without), (arguments.level, arguments.method)
-    found = [fit.interval(DEAD, *how)] if DEAD in fit.params else []
+    found = [fit.interval(DEAD, *how)] if fit.dead_on_arrival is not None else []
     remarks = []
     usual = {f"R({age!r})": f"R({age:g})", "B10": "B10"} if fit.k else {}
     wanted = (

@@ -90,16 +90,11 @@ class UnitResult:
 
     @property
     def params(self) -> dict[str, float]:
-        return self._joined("params") | ({DEAD: self.dead_on_arrival} if self._arrivals else {})
+        return self._joined("params")
 
     @property
     def se(self) -> dict[str, float | None]:
-        if not self._arrivals:
-            return self._joined("se")
-        dead, working = self._arrivals
-        return self._joined("se") | {
-            DEAD: math.sqrt(dead * working / (dead + working) ** 3) or None
-        }
+        return self._joined("se")
 
     @cached_property
     def cov(self) -> Floats | None:
@@ -108,8 +103,7 @@ class UnitResult:
         if any(block is None for block in blocks):
             return None
         if not self._causes.ties:
-            dead = [(self.se[DEAD] or 0.0) ** 2] if self._arrivals else []
-            return scipy.linalg.block_diag(*blocks, *dead)
+            return scipy.linalg.block_diag(*blocks)
         surface, size = self._intervals.surface, len(self.params)
         with np.errstate(all="ignore"):
             hessian = -surface.series.information(surface.point)
@@ -135,8 +129,8 @@ class UnitResult:
 
     @property
     def k(self) -> int:
-        """The number of parameters that were estimated."""
-        return len(self.params) - len(self.fixed)
+        """The number of parameters that were estimated, with any fraction dead on arrival."""
+        return len(self.params) - len(self.fixed) + bool(self._arrivals)
 
     @property
     def loglik(self) -> float:

@@ -140,8 +140,7 @@ def unit_as_latex(unit: UnitResult, age: Any = None) -> str:
             [[_boxed(mode), latex_name(name), *map(latex_cell, cells)] for name, *cells in rows]
         )
     if unit.dead_on_arrival is not None:
-        cells = [f"{unit.dead_on_arrival:.6g}", f"{unit.se[DEAD]:.4g}" if unit.se[DEAD] else "-"]
-        groups.append([["", "dead on arrival", *map(latex_cell, cells)]])
+        groups.append([["", "dead on arrival", latex_cell(f"{unit.dead_on_arrival:.6g}"), ""]])
     status = unit.status.replace("_", " ")
     groups.append([["", "log-likelihood", latex_cell(f"{unit.loglik:.6f}"), ""]])
     groups[-1].append(["", "status", status, ""])

@@ -56,7 +56,7 @@ def test_a_fit_comes_back_whole(case, tmp_path):
 @pytest.mark.parametrize(
     ("edit", "message"),
     [
-        (lambda d: d.update(format=5), "newer hazardforge"),
+        (lambda d: d.update(format=6), "newer hazardforge"),
         (lambda d: d.pop("content"), "not a saved fit"),
         (lambda d: d.pop("se"), "lacks 'se'"),
         (lambda d: d.update(loglik="high"), "not a number"),

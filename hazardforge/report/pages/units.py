@@ -86,7 +86,7 @@ def _structure(unit: UnitResult) -> str:
     )
     dead = "A fraction of new units is dead, and the unit's reliability is that of the others "
     dead += "times the fraction that works."
-    return (modes * (WHOLE not in fits_of(unit)) + dead * (DEAD in unit.params)).strip()
+    return (modes * (WHOLE not in fits_of(unit)) + dead * (unit.dead_on_arrival is not None)).strip()
 
 
 def _intervals(unit: UnitResult, outlook: Outlook | None, level: float) -> Iterator[Block]:
@@ -97,7 +97,7 @@ def _intervals(unit: UnitResult, outlook: Outlook | None, level: float) -> Itera
         for name in free_parameters(fits_of(unit)[mode]):
             label: Rich = [f"{mode}: ", name_of(name)] if mode else name_of(name)
             rows.append((label, partial(unit.interval, full_name(mode, name)), None))
-    if DEAD in unit.params:
+    if unit.dead_on_arrival is not None:
         rows.append(("fraction dead on arrival", partial(unit.interval, DEAD), None))
     if outlook and unit.k:
         at, alive = f"{outlook.age:g}", f"R({outlook.age!r})"

@@ -78,7 +78,7 @@ def plot_unit(
     if is_paper:
         show_fractions(ax, np.concatenate([*seen, heights[0][-1:].clip(max=0.99)]))
         title = f"Percent failed, {paper.replace('weibull', 'Weibull')} paper"
-        return style.move_legend_clear(style.finish(ax, time_label(unit.data), title))
+        return style.move_legend_clear(style.finish(ax, time_label(unit.data), title, "upper left"))
     _limit(ax, curve, times, heights, seen)
     return style.move_legend_clear(style.finish(ax, time_label(unit.data), TITLES[curve]))
 
