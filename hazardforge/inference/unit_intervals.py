@@ -181,13 +181,13 @@ class UnitIntervals(Intervals):
             return target(partial(self._each, series, wanted), np.asarray, is_linear=True)
         name, argument = _read(wanted)
         if name == "mean":
-            return target(lambda v: np.log(series.mean(v)), np.exp, is_costly=True)
+            return target(lambda v: np.log(series.mean(v)), np.exp, is_costly=True, is_smooth=True)
         if name == "share":
             cause, _, age = argument.rpartition(",")
             if not cause:
                 raise ParameterError(f"share takes a mode and an age, not {argument!r}.")
             odds = partial(_log_odds, series, series.cause(cause), checked_age(age))
-            return target(odds, expit, is_costly=True)
+            return target(odds, expit, is_costly=True, is_smooth=True)
         place = as_number(f"the argument of {name}", argument)
         if name == "quantile":
             if not 0 < place < 1:

@@ -44,7 +44,9 @@ def failing(x, t, mode):
 
 
 def chance(x, mode, low, high):
-    return integrate.quad(lambda t: failing(x, t, mode), low, high, epsabs=0, epsrel=1e-11)[0]
+    """Time is the sixth power of the variable, which smooths a hazard that is infinite at 0."""
+    ends = low ** (1 / 6), high ** (1 / 6)
+    return integrate.fixed_quad(lambda u: 6 * u**5 * failing(x, u**6, mode), *ends, n=80)[0]
 
 
 def loglik(x, modes, lower=TIMES, upper=TIMES, entry=0 * TIMES, cutoff=np.inf + TIMES):
