@@ -118,7 +118,9 @@ def _cases(
             return None
         if np.isfinite(logs).all() and _finite_value(problem, points[: len(logs)], logs) is None:
             return None
-        logs = np.r_[logs, problem.log_limits(points[_FIRST_POINTS:])]
+        # The user's own form has had its say; those derived from it are quicker to expand.
+        derived_first = replace(problem, forms=problem.forms[::-1])
+        logs = np.r_[logs, derived_first.log_limits(points[_FIRST_POINTS:])]
     known = ~np.isnan(logs)
     if not known.sum() > _SHARE_DECIDED * len(points):
         return None

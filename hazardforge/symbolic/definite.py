@@ -27,8 +27,8 @@ _EFFORTS = (
     Effort(sums=1, steps=50, only_expands=True),
     Effort(sums=1, steps=60),
     Effort(sums=2, steps=60, only_expands=True),
-    Effort(sums=2, steps=30),
 )
+_NOT_UNDONE = (sp.exp, sp.sin, sp.cos, sp.erf, sp.erfc, sp.lowergamma, sp.uppergamma)
 _GENERAL_INDICES = (2.37, 1.13)  # the values at which choices are made for all the terms
 
 
@@ -168,7 +168,7 @@ def _is_elementary(integrand: sp.Expr, time: sp.Symbol) -> bool:
     """Whether an antiderivative is worth seeking: by partial fractions, say, or by parts."""
     powers = (power for power in integrand.atoms(sp.Pow) if power.has(time))
     calls = (call for call in integrand.atoms(sp.Function) if call.has(time))
-    is_nested = any(part.atoms(sp.exp, sp.sin, sp.cos) for call in calls for part in call.args)
+    is_nested = any(part.has(*_NOT_UNDONE) for call in calls for part in call.args)
     if is_nested or integrand.has(sp.Integral):
         return False
     return all(p.exp.is_Integer and (p.exp > 0 or _has_one_kind(p.base, time)) for p in powers)

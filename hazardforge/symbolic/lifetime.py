@@ -201,11 +201,21 @@ def _by_rewriting(declaration: Declaration, validity: Validity) -> Derived:
         formulas = _from_cumulative(formula, integral.shown)
         if integral.shown.has(sp.log):
             formulas[Kind.DENSITY] = tidy(formulas[Kind.DENSITY], space, points)
-        return formulas, formula, integral.computed
+        return formulas, formula, _uncancelled(integral.computed, space.time)
     if kind is Kind.DENSITY:
         return _from_density(formula, space, points)
     formulas = _by_differentiation(kind, formula, space, points)
-    return formulas | {kind: formula}, formulas[Kind.HAZARD], formulas[Kind.CUMULATIVE_HAZARD]
+    cumulative = _uncancelled(formulas[Kind.CUMULATIVE_HAZARD], space.time)
+    return formulas | {kind: formula}, formulas[Kind.HAZARD], cumulative
+
+
+def _uncancelled(cumulative: sp.Expr, time: sp.Symbol) -> sp.Expr:
+    """As G nears 1, 1 - G*(2 - G) loses every digit, and (1 - G)^2 none."""
+    is_plain = cumulative.has(sp.log) and not cumulative.has(sp.Integral, sp.Piecewise)
+    if not is_plain or (places := cumulative.count(time)) < 2:
+        return cumulative
+    other = multiplied_out(cumulative, time)
+    return other if other.count(time) < places else cumulative
 
 
 def generic(expr: sp.Expr) -> sp.Expr:

@@ -7,7 +7,7 @@ import sympy as sp
 from hazardforge.symbolic.integrals.products import Algebra, Product, logged
 from hazardforge.symbolic.integrals.span import Needs, Unmet
 
-_LOGARITHMIC, _ALGEBRAIC, _EXPONENTIAL = range(3)
+_BOUNDED, _LOGARITHMIC, _ALGEBRAIC, _EXPONENTIAL = range(4)
 
 
 class End:
@@ -26,6 +26,8 @@ class End:
             return lead.constant
         speed = max(self._trends[base][0] for base in lead.powers)
         bases = [base for base in lead.powers if self._trends[base][0] == speed]
+        if speed == _BOUNDED:
+            raise Unmet
         if speed == _EXPONENTIAL:
             bases = [reduce(self._faster, bases)]
         if self._needs.sign(sp.Add(*(self._trends[b][1] * lead.powers[b] for b in bases))) < 0:
@@ -59,6 +61,9 @@ class End:
             if large := [term for term, limit in pairs if limit in (sp.oo, -sp.oo)]:
                 return self._leading(reduce(self._larger, large))
             value = sp.Add(*limits)
+        elif self._keeps_swinging(base):
+            self._trends[base] = _BOUNDED, 1
+            return Product(powers={base: sp.S.One})
         elif found := logged(base):
             inside = self.limit(algebra.product(found[1]))
             value = sp.oo if inside in (0, sp.oo) else found[0] * sp.log(inside)
@@ -74,6 +79,11 @@ class End:
             raise Unmet  # how fast it goes is unknown
         self._trends[base] = speed, 1 if value is sp.oo else -1
         return Product(powers={base: sp.S.One})
+
+    def _keeps_swinging(self, base: sp.Expr) -> bool:
+        if not (isinstance(base, sp.exp) and isinstance(wave := base.args[0], sp.sin | sp.cos)):
+            return False
+        return self.limit(self._algebra.product(wave.args[0])) in (sp.oo, -sp.oo)
 
     def _larger(self, first: Product, second: Product) -> Product:
         ratio = self.limit(self._algebra.over(second, first))
