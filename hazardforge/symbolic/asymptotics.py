@@ -26,6 +26,7 @@ from hazardforge.symbolic.integration import NOT_FINITE, move_to
 from hazardforge.symbolic.lifetime import Lifetime, generic
 from hazardforge.symbolic.powers import split_powers
 from hazardforge.symbolic.space import Floats, Space
+from hazardforge.symbolic.validity import Validity
 
 Cases = list[tuple[sp.Expr, sp.Basic]]  # (value, condition); the conditions exclude each other
 
@@ -51,7 +52,7 @@ def limit_cases(
     points = points if space.parameters else points[:1]
     try:
         with time_limit("finding a limit", _SECONDS):
-            return _cases(_Problem(tuple(forms), model, space, side), points)
+            return _cases(_Problem(tuple(forms), model, space, side, lifetime.validity), points)
     except TimeLimitError:
         keep_nothing_in_progress()
         return None
@@ -76,13 +77,20 @@ class _Problem:
     expr: sp.Expr
     space: Space
     side: int
+    validity: Validity
 
     def at(self, symbol: sp.Symbol, value: sp.Expr) -> "_Problem":
         expr, *forms = (part.xreplace({symbol: value}) for part in (self.expr, *self.forms))
         # At a special value, parts can cancel to every order, which only algebra sees.
         algebra = Factoring(self.space.signs.sign, self.space.time)
         forms += [algebra.factored(f) for f in forms if not f.has(sp.Integral, sp.Piecewise)]
-        return _Problem((*dict.fromkeys(forms),), expr, self.space.where(symbol, value), self.side)
+        space = self.space.where(symbol, value)
+        return replace(self, forms=(*dict.fromkeys(forms),), expr=expr, space=space)
+
+    def moved(self, symbol: sp.Symbol, value: sp.Expr, points: Floats) -> Floats:
+        """Set one parameter of the points, and keep those that a joint condition then allows."""
+        moved = move_to(symbol, value, self.space, points)
+        return self.validity.region.valid_among(moved) if self.validity.is_restricted else moved
 
     def log_limits(self, points: Floats) -> Floats:
         """NaN where a limit is undecided."""
@@ -106,7 +114,7 @@ def _cases(
                 opened = replace(parameter, domain=replace(domain, **{end: False}))
                 parameters = tuple(opened if p is parameter else p for p in space.parameters)
                 inside = replace(problem, space=replace(space, parameters=parameters))
-                special = _cases(inside.at(symbol, edge), move_to(symbol, edge, space, points))
+                special = _cases(inside.at(symbol, edge), problem.moved(symbol, edge, points))
                 general = special and _cases(inside, points)
                 return _joined([(special, sp.Eq(symbol, edge)), (general, sp.Ne(symbol, edge))])
     if logs is None:
@@ -152,7 +160,7 @@ def _split(
     root = isolate(left - right, symbol, sp.S.Zero)
     if root is None:
         return None
-    on_border = move_to(symbol, root, space, points[::2])
+    on_border = problem.moved(symbol, root, points[::2])
     branches = [
         (problem, points[~above], logs[~above], left < right),
         (problem.at(symbol, root), on_border, None, sp.Eq(left, right)),

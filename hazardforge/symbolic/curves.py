@@ -115,7 +115,7 @@ class Curves:
         _, log_cumulative = self._table(0.0, _LOG_ENDLESS)
         if log_cumulative[-1] > _LOG_ENDLESS:
             return math.inf
-        if not math.isclose(*log_cumulative[-2:], abs_tol=1e-10):
+        if len(log_cumulative) < 2 or not math.isclose(*log_cumulative[-2:], abs_tol=1e-10):
             raise DerivationError("it is undecided whether every unit fails at these values.")
         return math.exp(log_cumulative[-1])
 

@@ -125,7 +125,9 @@ class _Job:
         covered = [when for _, when in cases]
         if (point := self._trials.general_point(covered)) is None:
             return None
-        conditions = Conditions(self._space, self.exists.xreplace(self.held))
+        valid = self.of.lifetime.validity.condition
+        given = self.exists if valid is None else sp.And(self.exists, valid)
+        conditions = Conditions(self._space, given.xreplace(self.held))
         # What took a series in one region seldom takes less in the next.
         fewest = max((series_depth(value) for value, _ in cases), default=0)
         for found in replace(self._problem(point), fewest_sums=fewest).formulas():

@@ -25,7 +25,7 @@ def neat(value: sp.Expr, signs: Signs) -> sp.Expr:
     s*exp((t/s)**k)*gamma(1 + 1/k)
     """
     hidden: dict[sp.Expr, sp.Symbol] = {}
-    value = _hiding(value, hidden)
+    value = _hiding(value, hidden).replace(sp.beta, _in_gammas)
     if sp.count_ops(value) < _LONGEST:
         forms = dict.fromkeys(_forms(value, Factoring(signs.sign, sp.Dummy())))
         shortest = min(forms, key=length)
@@ -62,6 +62,10 @@ def _forms(value: sp.Expr, factoring: Factoring) -> Iterator[sp.Expr]:
             yield sp.factor_terms(apart := _collected(_distributed(factored), factoring))
             yield apart
     yield from (sp.factor_terms(plain), plain)
+
+
+def _in_gammas(a: sp.Expr, b: sp.Expr) -> sp.Expr:
+    return sp.gamma(a) * sp.gamma(b) / sp.gamma(a + b)
 
 
 def _is_subtracted(call: sp.Expr, expr: sp.Expr) -> bool:
