@@ -18,6 +18,7 @@ nav:
       - tutorials/paper.md
       - tutorials/accelerated-test.md
       - tutorials/replacement-plan.md
+      - tutorials/field-returns.md
   - Models:
       - formulas.md
       - deriving.md
@@ -29,6 +30,7 @@ nav:
   - Data and fits:
       - data.md
       - fitting.md
+      - modes.md
       - judging.md
       - covariates.md
       - exporting.md

@@ -1,13 +1,11 @@
 """`Fit`, and the fits of many samples."""
 
-import math
 import os
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import fields
 from functools import cached_property, wraps
 from typing import Any, Self
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from hazardforge._support.errors import DerivationError
@@ -16,7 +14,7 @@ from hazardforge.api.deciding import EstimatedDecisions, Plan
 from hazardforge.api.distribution import Distribution, public_distribution
 from hazardforge.api.lifedata import LifeData, public_data
 from hazardforge.api.pickles import Stored
-from hazardforge.decisions.forecast import survivors
+from hazardforge.decisions.forecast import range_caution, survivors
 from hazardforge.inference.fit_result import FitResult, require_likelihood
 from hazardforge.inference.intervals import Interval
 from hazardforge.inference.many import FitResults
@@ -170,7 +168,7 @@ class Fit(Stored, FitResult, EstimatedDecisions, Displayed):
         return survivors(self.data)
 
     def _cautions(self, age: float) -> tuple[str, ...]:
-        return range_cautions(self, age)
+        return (*status_caution(self), *range_caution(self.data, age))
 
 
 class Fits(FitResults):
@@ -192,18 +190,7 @@ def wanted(quantity: Asked) -> Wanted:
     return wraps(function)(lambda dist: function(public_distribution(dist)))
 
 
-def range_cautions(fit: Any, age: float) -> tuple[str, ...]:
-    """Say why a decision that relies on a fit up to an age may mislead."""
-    data, notes = fit.data, status_caution(fit)
-    seen = np.where(data.upper < np.inf, data.upper, data.lower)
-    if (oldest := seen[data.count > 0].max()) < age < math.inf:
-        notes.append(
-            f"This relies on the model up to age {age:.6g}, and the data end at {oldest:.6g}."
-        )
-    return tuple(notes)
-
-
-def status_caution(fit: FitResult) -> list[str]:
+def status_caution(fit: Any) -> list[str]:
     if fit.status == "converged":
         return []
     return [f"The status of the fit is {fit.status}. {fit.notes[0]}"]

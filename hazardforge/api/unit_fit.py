@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 from hazardforge._support.errors import DerivationError
 from hazardforge.api.base import Axes, Block, Displayed
 from hazardforge.api.deciding import Forecasts
-from hazardforge.api.fit import Fit, range_cautions
+from hazardforge.api.fit import Fit, status_caution
 from hazardforge.api.lifedata import LifeData, public_data
 from hazardforge.api.pickles import Stored
-from hazardforge.decisions.forecast import survivors
+from hazardforge.decisions.forecast import range_caution, survivors
 from hazardforge.inference.mode_search import WHOLE
 from hazardforge.inference.unit_fit import JointMode, UnitResult, causes_of, fits_of
 from hazardforge.report.units import unit_as_dict, unit_as_text
@@ -143,4 +143,5 @@ class UnitFit(Stored, UnitResult, Forecasts, Displayed):
 
     def _cautions(self, age: float) -> tuple[str, ...]:
         dead = "These are failures of units that worked on arrival. Shipments bring dead ones too."
-        return (*range_cautions(self, age), *[dead] * bool(self.dead_on_arrival))
+        notes = (*status_caution(self), *range_caution(self.data, age))
+        return (*notes, *[dead] * bool(self.dead_on_arrival))

@@ -1,7 +1,8 @@
-"""`hazardforge fit` with --modes or --dead-on-arrival."""
+"""`hazardforge fit` and `report` with --modes or --dead-on-arrival."""
 
 from argparse import ArgumentParser, Namespace
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import hazardforge as hf
@@ -11,9 +12,10 @@ from hazardforge.cli import files, options, plots
 
 if TYPE_CHECKING:
     from hazardforge.inference.intervals import Interval
+    from hazardforge.report.pages.writing import Request
 
 
-_NOT_TAKEN = ("covariate", "use", "versus", "against", "adequacy")
+_NOT_TAKEN = ("covariate", "use", "versus", "against", "adequacy", "sample", "resamples")
 
 
 def add_models(group: options.Group) -> None:
@@ -41,6 +43,13 @@ def fit_file(arguments: Namespace) -> "hf.UnitFit":
     """Fit MODEL, and each --mode-model. A --param goes to every formula that has the name."""
     from hazardforge.cli.compare import declares
 
+    estimator = getattr(arguments, "estimator", "mle")
+    refused = [f"--{flag}" for flag in _NOT_TAKEN if getattr(arguments, flag, None)]
+    if refused := refused + [f"--estimator {estimator}"] * (estimator != "mle"):
+        raise ParameterError(
+            f"{refused[0]} cannot take failure modes or units dead on arrival into account. Leave "
+            "out one or the other. For one mode alone, give --event COLUMN --failed MODE."
+        )
     texts = options.assignments(arguments.mode_model, "--mode-model", "seal=lognormal")
     chosen = {
         mode: options.load_model(text, [d for d in arguments.param if declares(d, text, None)])
@@ -56,13 +65,6 @@ def run(arguments: Namespace) -> int:
     from hazardforge.report.fits import intervals_as_text
     from hazardforge.report.units import unit_as_latex, unit_as_text
 
-    others = {f"--estimator {arguments.estimator}": arguments.estimator != "mle"}
-    others |= {f"--{flag}": getattr(arguments, flag) for flag in _NOT_TAKEN}
-    if refused := [flag for flag, is_given in others.items() if is_given]:
-        raise ParameterError(
-            f"{refused[0]} cannot take failure modes or units dead on arrival into account. Leave "
-            "out one or the other. For one mode alone, give --event COLUMN --failed MODE."
-        )
     fit = fit_file(arguments)
     intervals, remarks = _intervals(arguments, fit)
     if arguments.save is not None:
@@ -84,12 +86,27 @@ def run(arguments: Namespace) -> int:
     return int(fit.status == "failed")
 
 
+def report(arguments: Namespace, request: "Request", target: Path) -> int:
+    """Do what `hazardforge report` does for such data."""
+    from hazardforge.report.pages.units import unit_page
+    from hazardforge.report.pages.writing import figure_folder, write_page
+
+    fit = fit_file(arguments)
+    print(f"Data:   {fit.data}\nStatus: {fit.status}", flush=True)
+    write_page(unit_page(fit, request), target)
+    folder = figure_folder(target)
+    has_folder = target.suffix.lower() == ".tex" and folder.is_dir()
+    print(f"Wrote {target}{f', and its plots in {folder}' if has_folder else ''}.")
+    return int(fit.status == "failed")
+
+
 def _intervals(arguments: Namespace, fit: "hf.UnitFit") -> tuple[list["Interval"], list[str]]:
     """Those that are asked for, or else the usual ones. The fraction dead always has one."""
+    from hazardforge.decisions.forecast import oldest_age
     from hazardforge.inference.series import DEAD, checked_age
-    from hazardforge.report.units import cause_label, oldest_age
+    from hazardforge.report.units import cause_label
 
-    age = oldest_age(fit) if arguments.at is None else checked_age(arguments.at)
+    age = oldest_age(fit.data) if arguments.at is None else checked_age(arguments.at)
     unit, how = fit.without(*arguments.without), (arguments.level, arguments.method)
     found = [fit.interval(DEAD, *how)] if fit.dead_on_arrival is not None else []
     remarks = []

@@ -65,6 +65,16 @@ def survivors(data: Dataset) -> tuple[Floats, Floats]:
     return data.lower[running], data.count[running]
 
 
+def oldest_age(data: Dataset) -> float:
+    return float(np.where(data.failed, data.upper, data.lower)[data.count > 0].max())
+
+
+def range_caution(data: Dataset, age: float) -> tuple[str, ...]:
+    if (oldest := oldest_age(data)) < age < math.inf:
+        return (f"This relies on the model up to age {age:.6g}, and the data end at {oldest:.6g}.",)
+    return ()
+
+
 def _fleet(dist: Frozen, ages: ArrayLike, count: ArrayLike | None) -> tuple[Floats, Floats]:
     """Return the different ages, in order, and the number of units of each."""
     given = amounts("an age", ages).ravel()

@@ -203,7 +203,9 @@ class UnitResult:
                 number = counted(int(count), "failure") if count % 1 == 0 else f"{count:g} failures"
                 notes.append(
                     f"Mode {mode} has only {number}, so its estimates and the level of their "
-                    "intervals are rough." + " Holding a parameter helps." * (self._fits[mode].k > 1)
+                    "intervals are rough."
+                    + " Holding a parameter helps."
+                    * (self._fits[mode].k > 1)
                 )
         if causes.unknown:
             notes.append(

@@ -6,8 +6,6 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from hazardforge._support.errors import DerivationError
 from hazardforge._support.text import (
     attributes,
@@ -18,6 +16,7 @@ from hazardforge._support.text import (
     table,
     tabular,
 )
+from hazardforge.decisions.forecast import oldest_age
 from hazardforge.formula.printing import escaped, readable
 from hazardforge.inference.mode_search import WHOLE
 from hazardforge.inference.series import DEAD, UnitLife, checked_age
@@ -39,11 +38,6 @@ def cause_label(cause: str) -> str:
     return "dead on arrival" if cause == DEAD else cause
 
 
-def oldest_age(unit: UnitResult) -> float:
-    data = unit.data
-    return float(np.where(data.failed, data.upper, data.lower)[data.count > 0].max())
-
-
 @dataclass(frozen=True)
 class Outlook:
     """The unit's lives as it is and without each cause, and the shares. NaN is unknown."""
@@ -56,7 +50,7 @@ class Outlook:
     @classmethod
     def of(cls, unit: UnitResult, age: Any = None) -> "Outlook | None":
         """By default the age is the greatest in the data."""
-        age = oldest_age(unit) if age is None else checked_age(age)
+        age = oldest_age(unit.data) if age is None else checked_age(age)
         seen = causes_of(unit).seen
         try:
             life = unit.dist

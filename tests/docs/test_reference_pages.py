@@ -31,7 +31,9 @@ def example(heading):
     if heading == "The fit of a regression":
         regression = weibull.regress(scale="voltage").fit(hf.dataset("ifluid"))
         return regression, public(regression) - public(fit)
-    if heading == "Verdicts":
+    if heading == "UnitFit":
+        thing = weibull.fit(hf.read({"time": [0, 2, 3, 5]}, dead_on_arrival=True))
+    elif heading == "Verdicts":
         thing = hf.verify_formula("exponential", "hazard(t)", "rate")
     else:
         things = {"Model": weibull, "Distribution": fit.dist, "LifeData": fit.data, "Fit": fit}

@@ -64,7 +64,9 @@ def estimate(fit):
 
 
 def slopes(function, x, step=1e-4):
-    return np.array([(function(x + e) - function(x - e)) / (2 * step) for e in step * np.eye(len(x))])
+    return np.array(
+        [(function(x + e) - function(x - e)) / (2 * step) for e in step * np.eye(len(x))]
+    )
 
 
 def extreme(quantity, height, x, side):
@@ -104,7 +106,7 @@ def dead(weibull):
 
 def test_each_mode_takes_the_others_as_suspensions(fit):
     for letter in "sw":
-        data = stats.CensoredData.right_censored(TIMES, MODES != letter)
+        data = stats.CensoredData.right_censored(TIMES, letter != MODES)
         shape, _, scale = stats.weibull_min.fit(data, floc=0)
         found = fit.modes[NAMES[letter]]
         assert isinstance(found, hf.Fit)
@@ -248,7 +250,7 @@ def test_a_mode_can_have_its_own_model_and_held_values(weibull):
     expected = {"seal:rate": 6 / TIMES.sum(), "wear:scale": math.sqrt((TIMES**2).sum() / 7)}
     assert fit.params == pytest.approx(expected | {"wear:shape": 2})
     assert fit.model == "exponential for seal, weibull for wear"
-    with pytest.raises(ParameterError, match="no mode 'seel'. Did you mean 'seal'"):
+    with pytest.raises(ParameterError, match="Did you mean 'seal'"):
         weibull.fit(read(), modes={"seel": weibull})
     with pytest.raises(DataError, match="no failure modes"):
         weibull.fit(TIMES, modes={"seal": weibull})
@@ -301,7 +303,7 @@ def test_what_cannot_take_them_into_account_says_so(name, request, weibull):
         lambda: weibull.fit(fit.data, estimator="rank_x"),
         lambda: weibull.fit_many([fit.data]),
     ):
-        with pytest.raises(DataError, match="cannot take .* into account"):
+        with pytest.raises(DataError, match=r"cannot take .* into account"):
             refused()
     with pytest.raises(AttributeError, match="replacement cannot take"):
         fit.replacement(1, 5)

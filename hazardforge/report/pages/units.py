@@ -86,7 +86,9 @@ def _structure(unit: UnitResult) -> str:
     )
     dead = "A fraction of new units is dead, and the unit's reliability is that of the others "
     dead += "times the fraction that works."
-    return (modes * (WHOLE not in fits_of(unit)) + dead * (unit.dead_on_arrival is not None)).strip()
+    return (
+        modes * (WHOLE not in fits_of(unit)) + dead * (unit.dead_on_arrival is not None)
+    ).strip()
 
 
 def _intervals(unit: UnitResult, outlook: Outlook | None, level: float) -> Iterator[Block]:

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from hazardforge._support.arguments import fraction
 from hazardforge._support.errors import DerivationError, ParameterError
 from hazardforge.data.columns import Floats
+from hazardforge.decisions.forecast import oldest_age
 from hazardforge.inference.intervals import METHODS
 from hazardforge.inference.series import DEAD
 from hazardforge.inference.unit_fit import UnitResult, causes_of, fits_of
@@ -19,7 +20,7 @@ from hazardforge.report.plots.empirical import Observed, from_cumulative
 from hazardforge.report.plots.layers import draw_points
 from hazardforge.report.plots.overlays import time_label
 from hazardforge.report.plots.probability_paper import probability_paper, show_fractions
-from hazardforge.report.units import cause_label, oldest_age
+from hazardforge.report.units import cause_label
 from hazardforge.symbolic.family import family_of
 
 _METHODS = {"reliability": "sf", "density": "pdf"}
@@ -41,7 +42,7 @@ def plot_unit(
     level = None if level is None else fraction("level", level, "0.95, or is None for no band")
     if method not in (None, *_BAND_POINTS):
         raise ParameterError(f'the band of a whole unit is by "wald" or "profile", not {method!r}.')
-    life, end = unit.dist, checked_end(until) or 1.02 * oldest_age(unit)
+    life, end = unit.dist, checked_end(until) or 1.02 * oldest_age(unit.data)
     if kind == "shares":
         return _shares(unit, end, ax)
     observed, is_paper = Observed(unit.data), kind == "probability"
