@@ -1,6 +1,6 @@
 """How many moments get a formula, and how soon, beside `sympy.stats` on the same densities.
 
-    python -m benchmarks.derivations [--seeds 0:100] [--only hazardforge | --only sympy]
+    python -m benchmarks.derivations [--seeds 0:100] [--only hazardforge|sympy] [--no-catalog]
 
 Every model is new to the process, and the disk cache is off. A formula counts if it has no integral
 at general values of the parameters; "in part" is one that leaves an integral for some region.
@@ -56,9 +56,11 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=seeds, default=range(600_000, 600_100))
     parser.add_argument("--only", choices=("hazardforge", "sympy"))
+    parser.add_argument("--no-catalog", action="store_true")
     options = parser.parse_args()
     os.environ["HAZARDFORGE_CACHE"] = "off"
-    models = [("catalog", name, lambda n=name: hf.model(n)) for name in entries()]
+    names = () if options.no_catalog else entries()
+    models = [("catalog", name, lambda n=name: hf.model(n)) for name in names]
     models += [
         ("composed", s, lambda s=s: hf.Model(**compose(s).arguments())) for s in options.seeds
     ]

@@ -1,6 +1,7 @@
 """Shared fixtures, and the Hypothesis profiles: `--hypothesis-profile deep` searches further."""
 
 import contextlib
+import gc
 import os
 import shutil
 import tempfile
@@ -17,6 +18,8 @@ _PATIENT = {"deadline": None, "suppress_health_check": list(HealthCheck), "datab
 settings.register_profile("quick", max_examples=12, derandomize=True, **_PATIENT)
 settings.register_profile("deep", max_examples=200, **_PATIENT)
 settings.load_profile("quick")
+
+gc.set_threshold(100_000)  # as on the command line and in the workers
 
 FORMULAS = {
     "exponential": "rate",

@@ -188,7 +188,11 @@ class Series(_Remembering, sp.Sum):
         if not (self._origin and isinstance(result, Series) and used.keys() <= self.free_symbols):
             return result
         total, integral, meanings = self._origin
-        return result._from(total, integral, tuple((s, v.xreplace(used)) for s, v in meanings))
+        meanings = tuple((symbol, meaning.xreplace(used)) for symbol, meaning in meanings)
+        # A symbol that has cancelled from the sum will never get a value.
+        if any(meaning.free_symbols - result.free_symbols for _, meaning in meanings):
+            return result
+        return result._from(total, integral, meanings)
 
     def _eval_evalf(self, prec: int) -> sp.Expr | None:
         return None if self.free_symbols else evaluated(self, prec, {})

@@ -125,8 +125,10 @@ class Definite:
 
     def _neat(self, value: sp.Expr, extra: sp.Expr) -> sp.Expr:
         signs = self.space.signs
-        together = neat(value + extra, signs)
-        return min(together, neat(value, signs) + extra, key=length) if extra else together
+        forms = [neat(value + extra, signs), *([neat(value, signs) + extra] if extra else [])]
+        # Over a common denominator, a series may come to stand twice.
+        forms += [value + extra] * (forms[0].count(sp.Sum) > value.count(sp.Sum))
+        return min(forms, key=length)
 
     def _real_powers(self, value: sp.Expr) -> Iterator[Condition]:
         """A difference of parameters under a real power was taken to be positive."""

@@ -51,6 +51,8 @@ MOMENTS = {
     "u is a fraction": ("1 - tanh(q*t)^a", {"a": 2.5, "q": 3}, 1, "closed"),
     "terms with a log": ("(1 - (1 - exp(-t))^a)^b", {"a": 1.7, "b": 0.8}, 1, "series"),
     "a double series": ("(1 - (1 - exp(-(t/s)^3))^a)^b", {"a": 1.7, "b": 0.8, "s": 3}, 1, "series"),
+    "a first term apart": ("1 - cos(pi/2*exp(-t - a*max(t - 1, 0)))", {"a": 1.5}, 1, "series"),
+    "a finite sum inside": ("a/(exp(exp(t) - 1) + a - 1)", {"a": 3.5}, 1, "series"),
     "only a divergent series": ("exp(-t^b*exp(t))", {"b": 0.5}, 1, "integral"),
 }
 
@@ -80,6 +82,32 @@ def test_a_mean_residual_life(typed, name, reliability, values):
     formula = typed(name).mean_residual_life()
     assert not formula.has(sp.Integral)
     assert number(formula, t=4.0, **values) == approx(area(reliability, values, since=4), rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("hazard", "in_a_period", "form"),
+    [
+        ("a*(1 + sin(t))", "a*(t + 1 - cos(t))", "series"),
+        ("piecewise((a, sin(t) > 0), (1, otherwise))", "a*min(t, pi) + max(t - pi, 0)", "closed"),
+    ],
+)
+def test_moments_under_a_periodic_hazard(typed, hazard, in_a_period, form):
+    rise = in_mpmath(in_a_period)
+
+    def weighted(t):
+        turns, rest = divmod(float(t), 2 * math.pi)
+        return 2 * t * mpmath.exp(-turns * rise(t=2 * mpmath.pi, a=0.6) - rise(t=rest, a=0.6))
+
+    formula = typed(hazard).moment(2)
+    expected = mpmath.quad(weighted, [n * math.pi for n in range(19)], method="gauss-legendre")
+    assert form_of(formula) == form
+    assert number(formula, a=0.6) == approx(float(expected), rel=1e-9)
+
+
+def test_the_mean_of_the_kth_failure_of_n(typed):
+    mean = typed("exponential").order_statistic("k", "n").mean
+    assert form_of(mean) == "closed"
+    assert number(mean, k=3, n=7, rate=2) == approx((1 / 7 + 1 / 6 + 1 / 5) / 2)  # Renyi (1953)
 
 
 def test_results_are_as_one_would_print_them():

@@ -75,10 +75,11 @@ class Algebra:
         return self._joined(reduce(mul, factors, Product(product.constant)))
 
     def derivative(self, product: Product) -> Product:
-        shares = (
-            Product(power) * self._log_derivative(base) for base, power in product.powers.items()
+        return self.sum(
+            term * Product(power) * self._log_derivative(base)
+            for term in self.multiplied_out(product)
+            for base, power in term.powers.items()
         )
-        return product * self.sum(shares)
 
     def _log_derivative(self, base: sp.Expr) -> Product:
         if isinstance(base, sp.exp):
