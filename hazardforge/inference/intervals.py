@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from operator import attrgetter
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,10 +14,19 @@ from scipy.special import chdtri, gammaincinv, ndtr, ndtri
 from hazardforge._support.arguments import fraction, one_of
 from hazardforge._support.errors import DerivationError, ParameterError
 from hazardforge.data.columns import as_times
-from hazardforge.inference.profile import Profile, differences
+from hazardforge.inference.profile import Profile
 from hazardforge.inference.resampling import Resampling, replicates
+from hazardforge.inference.slopes import at_estimate, differences
 from hazardforge.inference.surface import Surface
-from hazardforge.inference.targets import Target, Wanted, curve_name, name_of, quantity
+from hazardforge.inference.targets import (
+    Along,
+    Target,
+    Wanted,
+    along,
+    curve_name,
+    name_of,
+    quantity,
+)
 from hazardforge.solver.finding import Status
 from hazardforge.solver.newton import Floats
 from hazardforge.solver.problem import Problem
@@ -33,6 +42,8 @@ METHODS = {
 }
 _SIDES = {"both": "", "lower": "lower bound, ", "upper": "upper bound, "}
 _ONE_SIDED = "With no failures the bound is one-sided."
+
+Ends = tuple[list[float], list[str]]  # on the quantity's own scale, with notes
 
 
 class Interval(tuple[float, float]):
@@ -77,11 +88,14 @@ class Band:
 
 
 def band_of(
-    curve: str, at: ArrayLike, interval: Callable[[str], Interval], simultaneous: bool = False
+    curve: str,
+    at: ArrayLike,
+    intervals: Callable[[Along], list[Interval]],
+    simultaneous: bool = False,
 ) -> Band:
-    """Ask `interval` for the curve at each place."""
+    """Ask `intervals` for the curve at all the places."""
     name, places = curve_name(curve), as_times("at", np.atleast_1d(at))
-    each = [interval(f"{name}({place!r})") for place in places.tolist()]
+    each = intervals(Along(name, tuple(places.tolist())))
     estimate, low, high = np.array([(i.estimate, *i) for i in each]).T
     notes = tuple(dict.fromkeys(note for i in each for note in i.notes))
     level, method = each[0].level, each[0].method
@@ -130,7 +144,11 @@ class Intervals:
         problem = Problem(solver.blueprint, fit.data, held)
         return Surface(solver, problem, values, fit.loglik, fit.status is Status.CONVERGED)
 
-    def interval(self, wanted: Wanted, request: Request) -> Interval:
+    @overload
+    def interval(self, wanted: Wanted, request: Request) -> Interval: ...
+    @overload
+    def interval(self, wanted: Along, request: Request) -> list[Interval]: ...
+    def interval(self, wanted: Wanted | Along, request: Request) -> Interval | list[Interval]:
         fit = self.fit
         if not fit.status.has_estimate:
             raise DerivationError(f"there is no estimate, and so no interval. {fit.notes[0]}")
@@ -138,69 +156,102 @@ class Intervals:
             name = wanted if wanted in fit.fixed else "every parameter"
             raise ParameterError(f"{name} is held, so there is no interval. Fit with it free.")
         with np.errstate(all="ignore"):
-            method = request.method or self._default_method(wanted)
-            target = quantity(wanted, fit._family, self.surface.coordinates)
+            method, coordinates = (
+                request.method or self._default_method(wanted),
+                self.surface.coordinates,
+            )
+            life = (
+                self.surface.life_jets(fit._fitter.solver, coordinates)
+                if method in ("profile", "wald")
+                else None
+            )
+            if isinstance(wanted, Along):
+                targets = along(wanted, fit._family, coordinates, life)
+                return self.all_limits(wanted.texts, targets, method, request)
+            target = quantity(wanted, fit._family, coordinates, life)
         result = self.limits(name_of(wanted), target, method, request)
         if isinstance(wanted, str):
             result.estimate = fit.params.get(wanted, result.estimate)
         return result
 
     def limits(self, name: str, target: Target, method: str, request: Request) -> Interval:
-        side = request.side
+        return self.all_limits([name], [target], method, request)[0]
+
+    @np.errstate(all="ignore")
+    def all_limits(
+        self, names: list[str], targets: list[Target], method: str, request: Request
+    ) -> list[Interval]:
+        """Return the interval of one quantity, or those of the points of one curve."""
+        side, results = request.side, []
         # With no failures, only too high a hazard can be ruled out, and that takes the whole risk.
         one_sided = side != "both" or not (self.fit.events or method == "wald")
         tail = (1 - request.level) / (1 if one_sided else 2)
-        with np.errstate(all="ignore"):
-            ends, notes = self._ends(name, target, method, tail, request)
+        targets, values, slopes = at_estimate(targets, self.surface.point)
+        found = self._ends(names, targets, values, slopes, method, tail, request)
+        for name, target, value, (ends, notes) in zip(names, targets, values, found, strict=True):
             low, high = sorted(map(float, target.natural(np.array(ends))))
             least, most = sorted(map(float, target.natural(np.array([-np.inf, np.inf]))))
-            estimate = float(target.natural(target.scaled(self.surface.point[None]))[0])
-        if np.isnan([low, high, estimate]).any():
-            raise DerivationError(f"{name} cannot be computed accurately near this fit.")
-        result = Interval((least if side == "upper" else low, most if side == "lower" else high))
-        result.quantity, result.estimate = name, estimate
-        result.level, result.method, result.side = request.level, method, side
-        result.notes = tuple(notes)
-        return result
+            estimate = float(target.natural(value[None])[0])
+            if np.isnan([low, high, estimate]).any():
+                raise DerivationError(f"{name} cannot be computed accurately near this fit.")
+            result = Interval(
+                (least if side == "upper" else low, most if side == "lower" else high)
+            )
+            result.quantity, result.estimate = name, estimate
+            result.level, result.method, result.side = request.level, method, side
+            result.notes = tuple(notes)
+            results.append(result)
+        return results
 
-    def _rests_on_changes(self, wanted: Wanted) -> bool:
+    def _rests_on_changes(self, wanted: Wanted | Along) -> bool:
         """Whether taking the change points as known would leave nothing uncertain."""
         return wanted in self._changes or len(self._changes) == self.fit.k
 
-    def _default_method(self, wanted: Wanted) -> str:
+    def _default_method(self, wanted: Wanted | Along) -> str:
         if self._rests_on_changes(wanted):
             return "bootstrap"
         return "weibayes" if not self.fit.events and self._is_proportional else "profile"
 
     def _ends(
-        self, wanted: Wanted, target: Target, method: str, tail: float, request: Request
-    ) -> tuple[list[float], list[str]]:
+        self,
+        names: list[str],
+        targets: list[Target],
+        values: Floats,
+        slopes: Floats,
+        method: str,
+        tail: float,
+        request: Request,
+    ) -> list[Ends]:
         if method == "bootstrap":
-            return self._bootstrap(wanted, target, tail, request.resampling)
-        if self._rests_on_changes(wanted):
-            names = wanted if wanted in self._changes else ", ".join(self._changes)
+            pairs = zip(names, targets, strict=True)
+            return [self._bootstrap(*pair, tail, request.resampling) for pair in pairs]
+        if self._rests_on_changes(wanted := names[0]):
+            rough = wanted if wanted in self._changes else ", ".join(self._changes)
             raise ParameterError(
-                f'the likelihood is not smooth in {names}. Use method="bootstrap".'
+                f'the likelihood is not smooth in {rough}. Use method="bootstrap".'
             )
         size = len(self.surface.point)
         if method == "weibayes" and (self.fit.events or size > 1 or self._is_proportional):
-            return self._weibayes(target, tail)
+            return [self._weibayes(target, tail) for target in targets]
         if method != "wald" and not self.fit.events:
-            return self._without_failures(target, tail)
+            return self._without_failures(targets, tail)
         z = math.sqrt(chdtri(size, 2 * tail)) if request.simultaneous else -ndtri(tail)
-        ends, notes = self._wald(target, z) if method == "wald" else self._profile(target, z)
-        if self._changes:
-            notes.append(f"This takes {', '.join(self._changes)} as known; the bootstrap does not.")
-        return ends, notes
+        if method == "wald":
+            found = [self._wald(*each, z) for each in zip(targets, values, slopes, strict=True)]
+        else:
+            found = self._profile(targets, z)
+        known = f"This takes {', '.join(self._changes)} as known; the bootstrap does not."
+        return [(ends, notes + [known] * bool(self._changes)) for ends, notes in found]
 
-    def _wald(self, target: Target, z: float) -> tuple[list[float], list[str]]:
+    def _wald(self, target: Target, value: float, slope: Floats, z: float) -> Ends:
         if self.fit.status is not Status.CONVERGED:
             raise DerivationError(
                 f"a Wald interval means nothing when the status is {self.fit.status}. Use "
                 'method="profile".'
             )
         surface = self.surface
-        (value,), (slope,), _ = differences(target.scaled, surface.axes, surface.point[None])
+        if not np.isfinite(slope).all():
+            _, (slope,), _ = differences(target.scaled, surface.axes, surface.point[None])
         spread = z * math.sqrt(slope @ surface.covariance @ slope)
         if not math.isfinite(spread):
             raise DerivationError(
@@ -208,26 +259,27 @@ class Intervals:
             )
         return [value - spread, value + spread], []
 
-    def _profile(self, target: Target, z: float) -> tuple[list[float], list[str]]:
+    def _profile(self, targets: list[Target], z: float) -> list[Ends]:
         if z not in self._profiles:
             self._profiles[z] = Profile(self.surface, z**2 / 2)
-        profile = self._profiles[z]
-        ends = [profile.end(target, side) for side in (-1, 1)]
-        lost = (target.scaled(end.point[None]) for end in ends if not end.is_certain)
-        notes = [
-            f"The profile could not be followed past {place:.6g}, so that end is left open."
-            for (place,) in map(target.natural, lost)
-        ]
-        if len(profile.maxima) > 1:
-            notes.append("The interval spans more than one maximum of the likelihood.")
-        return [end.value for end in ends], notes + self._rough_level()
+        profile, found = self._profiles[z], []
+        for target, ends in zip(targets, profile.ends(targets), strict=True):
+            lost = (target.scaled(end.point[None]) for end in ends if not end.is_certain)
+            notes = [
+                f"The profile could not be followed past {place:.6g}, so that end is left open."
+                for (place,) in map(target.natural, lost)
+            ]
+            if len(profile.maxima) > 1:
+                notes.append("The interval spans more than one maximum of the likelihood.")
+            found.append(([end.value for end in ends], notes + self._rough_level()))
+        return found
 
     def _rough_level(self) -> list[str]:
         is_rough = self.fit.events and self.fit.status is not Status.CONVERGED
         note = f"The status is {self.fit.status}, so the level is only a rough guide."
         return [note] if is_rough else []
 
-    def _without_failures(self, target: Target, tail: float) -> tuple[list[float], list[str]]:
+    def _without_failures(self, targets: list[Target], tail: float) -> list[Ends]:
         """The likelihood is the chance that nothing fails, so its value gives an exact level."""
         drop = self.surface.height - math.log(tail)
         if drop <= 0:
@@ -235,13 +287,13 @@ class Intervals:
                 f"under this model, no parameter values give a chance of {tail:g} that nothing "
                 "fails, so there is no bound at this level. Use a higher level, or another model."
             )
-        ends, notes = self._profile(target, math.sqrt(2 * drop))
+        found = self._profile(targets, math.sqrt(2 * drop))
         chance = f"At the bound, the chance that nothing fails is {tail:g}."
-        return ends, [_ONE_SIDED, chance, *notes]
+        return [(ends, [_ONE_SIDED, chance, *notes]) for ends, notes in found]
 
     def _bootstrap(
         self, wanted: Wanted, target: Target, tail: float, resampling: Resampling
-    ) -> tuple[list[float], list[str]]:
+    ) -> Ends:
         fit = self.fit
         if not fit.events or tail * (resampling.count + 1) < 1:
             raise ParameterError(
@@ -285,7 +337,7 @@ class Intervals:
         heights = log_cumulative(times, *values.T[:, :, None], floor=1.0)
         return bool(np.ptp(np.diff(heights)) < 1e-9)
 
-    def _weibayes(self, target: Target, tail: float) -> tuple[list[float], list[str]]:
+    def _weibayes(self, target: Target, tail: float) -> Ends:
         """Bound the expected number of failures as a Poisson mean (Nelson 1985)."""
         fit, surface = self.fit, self.surface
         if not (fit.data.is_timed and self._is_proportional):

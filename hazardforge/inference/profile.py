@@ -1,17 +1,19 @@
 """Profile-likelihood limits: the extremes of a quantity where the likelihood is above a floor.
 
-Each is found from inside, by maximising the quantity plus a vanishing multiple of
-log(likelihood - floor). Parameters and derived quantities take the same road, no point outside
-the region is ever accepted, and a climb that never stops shows that the interval is open.
+All the ends that are asked for are first sought together, by `JointSearch`. One that is not
+found and confirmed so is followed from inside, by maximising the quantity plus a vanishing multiple
+of log(likelihood - floor). That accepts no point outside the region, can follow a kink or the edge
+of validity, and shows by a climb that never stops that the interval is open.
 """
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cache, partial
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
+from hazardforge.inference.joint_search import FAR, STARTS, End, JointSearch
+from hazardforge.inference.slopes import differences, exact_jet
 from hazardforge.inference.surface import Surface
 from hazardforge.inference.targets import Target
 from hazardforge.solver.newton import Climb, Derivatives, Floats, Indices, ascend, is_level
@@ -20,20 +22,10 @@ _WEIGHTS = 0.3 * 10.0 ** -np.arange(9)
 # A weak pull to the centre, which brings back a parameter that has gone to a limit.
 _PULL = 0.05
 _SETTLED = 5e-4  # of the interval's size; extrapolation then leaves about a hundredth of it
-_FAR = 600.0  # on a log scale, this is near the end of floating point
 _LOST = 20.0  # a profile that rounding ends this far out is open for every practical purpose
 _TANGENTS = 20  # a convex region needs a few; after more, the slower search takes over
 
 Jets = Callable[[Floats], Derivatives]
-
-
-@dataclass(frozen=True)
-class End:
-    """One end of an interval, on the quantity's own scale."""
-
-    value: float  # infinite where the interval is open
-    point: Floats  # the furthest that was reached inside the region
-    is_certain: bool = True  # if not, it is left open because it could not be followed
 
 
 class Profile:
@@ -44,15 +36,27 @@ class Profile:
         self._floor = surface.height - drop
         self.maxima = surface.maxima_above(self._floor)
         self._ends: dict[tuple[int, int], End] = {}
+        self._joint = JointSearch(surface, self._floor, self.maxima)
 
-    def end(self, quantity: Target, side: int) -> End:
-        """Return the lowest (side -1) or the highest (side 1) value on the quantity's scale."""
+    def ends(self, quantities: Sequence[Target]) -> list[tuple[End, End]]:
+        """Return the lowest and the highest value of one quantity, or of each point of a curve."""
+        is_smooth = quantities[0].jets is not None or quantities[0].is_smooth
+        found = self._joint.ends(quantities) if is_smooth and not self._surface.has_kinks else {}
+
+        def end(index: int, side: int) -> End:
+            if (known := found.get((index, side))) and known.is_certain:
+                return known
+            followed = self._one_end(quantities[index], side)
+            if known and side * known.value > side * followed.value:
+                return End(known.value, known.point)
+            return followed
+
+        return [(end(index, -1), end(index, 1)) for index in range(len(quantities))]
+
+    def _one_end(self, quantity: Target, side: int) -> End:
+        """Follow one end from inside: the lowest (side -1) or the highest (side 1)."""
         if quantity.index is not None:
             return self._parameter_end(quantity.index, side)
-        surface = self._surface
-        is_plain = quantity.is_smooth and surface.is_convex
-        if is_plain and (direct := self._by_tangents(quantity, side, surface.point)):
-            return direct
         # The parameters' own extremes show where the region reaches, so the search starts there.
         size = len(self._surface.point)
         corners = [self._parameter_end(i, s) for i in range(size) for s in (-1, 1)]
@@ -66,8 +70,8 @@ class Profile:
         spread = np.ptp(near) / 2 if near.size else 0.0
         spread *= spread > 1e-10 * abs(near).max(initial=0.0)
         unit = (spread if quantity.is_linear else min(spread, 3.0)) or 1.0
-        jets = partial(differences, quantity.scaled, self._surface.axes)
-        starts = order[: 1 + quantity.is_costly if self._surface.is_regular else 3]
+        jets = partial(self._jet, quantity)
+        starts = order[: 1 + quantity.is_costly if self._surface.is_regular else STARTS]
         is_closed = quantity.is_costly and all(math.isfinite(c.value) for c in corners)
         found = [self._by_tangents(quantity, side, seeds[i]) for i in starts if is_closed]
         ends = [end for end in found if end]
@@ -77,6 +81,11 @@ class Profile:
         best = max(ends, key=lambda end: side * end.value)
         reached = End(side * float(values[order[0]]), seeds[order[0]])
         return best if side * best.value >= side * reached.value else reached
+
+    def _jet(self, quantity: Target, points: Floats) -> Derivatives:
+        return exact_jet(quantity, points) or differences(
+            quantity.scaled, self._surface.axes, points
+        )
 
     @staticmethod
     def _unreached(seeds: Floats, values: Floats, side: int) -> End:
@@ -101,8 +110,11 @@ class Profile:
         surface, steps = self._surface, 1e-4 * self._surface.axes.T
         direction, last_turn, share, beyond = np.zeros(len(point)), np.zeros(len(point)), 1.0, 0.0
         for _ in range(_TANGENTS):
-            up, down = np.split(quantity.scaled(point + np.vstack([steps, -steps])), 2)
-            slope = np.linalg.solve(steps, (up - down) / 2)
+            if jet := exact_jet(quantity, point[None]):
+                slope = jet[1][0]
+            else:
+                up, down = np.split(quantity.scaled(point + np.vstack([steps, -steps])), 2)
+                slope = np.linalg.solve(steps, (up - down) / 2)
             size = float(np.linalg.norm(slope @ surface.axes))
             if not 0 < size < math.inf:
                 return None
@@ -128,7 +140,7 @@ class Profile:
         surface, value = self._surface, math.nan
         first = float(jets(surface.point[None])[0][0])
         first = first if math.isfinite(first) else float(jets(point[None])[0][0])
-        far = 1e9 * unit if is_linear else _FAR
+        far = 1e9 * unit if is_linear else FAR
         for weight in _WEIGHTS:
             objective = surface.inside(partial(self._objective, jets, side / unit, weight), weight)
             for _ in range(12):
@@ -173,21 +185,3 @@ def _has_moved(climb: Climb) -> bool:
 
 def _plane(slope: Floats, points: Floats) -> Derivatives:
     return points @ slope, slope[None], np.zeros((1, len(slope), len(slope)))
-
-
-def differences(function: Callable[[Floats], Floats], axes: Floats, points: Floats) -> Derivatives:
-    """Return the value and derivatives at one point, by central differences along `axes`."""
-    size, axes = points.shape[1], 1e-3 * axes
-    values = function(points + _stencil(size) @ axes.T)
-    middle, up, down, both = np.split(values, [1, 1 + size, 1 + 2 * size])
-    rows, columns = np.triu_indices(size, 1)
-    hessian = np.diag(up + down - 2 * middle)
-    hessian[rows, columns] = hessian[columns, rows] = both - up[rows] - up[columns] + middle
-    back = np.linalg.inv(axes)
-    return middle, ((up - down) / 2 @ back)[None], (back.T @ hessian @ back)[None]
-
-
-@cache
-def _stencil(size: int) -> Floats:
-    unit, (rows, columns) = np.eye(size), np.triu_indices(size, 1)
-    return np.vstack([np.zeros(size), unit, -unit, unit[rows] + unit[columns]])

@@ -8,17 +8,20 @@ import scipy  # its optimize loads on first use, and would slow every command
 
 from hazardforge._support.errors import DerivationError
 from hazardforge.data.sample import Group
+from hazardforge.solver.coordinates import Coordinates
+from hazardforge.solver.life_jets import LifeJets
 from hazardforge.solver.newton import (
     Climb,
     Derivatives,
     Floats,
     Indices,
+    Mask,
     Objective,
-    ascend,
     distinct,
     jets_at,
     tolerance,
 )
+from hazardforge.solver.other_maxima import maxima_between
 from hazardforge.solver.problem import Problem
 from hazardforge.solver.search import Search
 from hazardforge.solver.solver import Solver
@@ -37,7 +40,7 @@ class Surface:
         values: Mapping[str, float],
         height: float,
         converged: bool,
-        may_be_convex: bool = False,
+        may_be_convex: bool = True,
     ) -> None:
         self.coordinates = coordinates = problem.coordinates
         self._criterion, self._groups, self._converged = solver.criterion, problem.groups, converged
@@ -46,6 +49,8 @@ class Surface:
         self.likelihood, self.height, self.centre = self._search.full, height, self._candidates[0]
         has_one_peak = may_be_convex and solver.has_one_peak(coordinates, problem.groups)
         self.is_convex = converged and has_one_peak
+        self.has_kinks = bool(problem.blueprint.pieces.moving(coordinates.held))
+        self._problem = problem
         point = np.array([a.coordinate(np.array(values[a.name])) for a in self.coordinates.free])
         self.point = np.where(np.isinf(point), np.sign(point) * _AT_A_LIMIT, point)
         if not abs(self.value_at(self.point) - height) < 0.1:
@@ -78,13 +83,20 @@ class Surface:
             curvatures, directions = np.linalg.eigh(self._search.information(self.point))
         return directions.T[abs(curvatures) < 1e-6 + 1e-11 * abs(curvatures).max(initial=0.0)]
 
+    def life_jets(self, solver: Solver, coordinates: Coordinates) -> LifeJets:
+        """Return a model's derivatives, for times like these data's."""
+        terms, log_time = solver.criterion.terms(coordinates.slots), self._problem.scales.typical
+        return LifeJets(solver.blueprint, terms, coordinates, log_time)
+
     def maxima_above(self, floor: float) -> list[Floats]:
         """Return the estimate, and any lower maxima that are above the floor too."""
         if self.is_convex:
             return [self.point]
-        climbs = ascend(self.likelihood, self._search.screen(self._candidates), iterations=80)
-        lower = self.height - 1e3 * tolerance(self.height)
-        ended = [c for c in climbs if c.is_settled and floor < c.value < lower]
+        starts, lower = (
+            self._search.screen(self._candidates),
+            self.height - 1e3 * tolerance(self.height),
+        )
+        ended = maxima_between(self.likelihood, starts, self.point, floor, lower)
         points = [c.point for c in distinct(ended)[:4] if self._search.is_valid(c.point[None])[0]]
         points = [point for point in points if not self._search.is_same_hill(point, self.point)]
         return [self.point, *filter(self.confirms, points)]
@@ -125,8 +137,15 @@ class Surface:
             return (-uphill if not failures or excess(low) > 0 else uphill) * np.inf
         return float(scipy.optimize.brentq(excess, low, high, xtol=1e-13))
 
+    def allows(self, points: Floats) -> Mask:
+        return self._search.is_valid(points)
+
     def confirms(self, point: Floats) -> bool:
         return self._search.confirms(point, self.value_at(point))
+
+    def confirms_each(self, points: Floats) -> Mask:
+        values = jets_at(self.likelihood, points)[0]
+        return np.array([*map(self._search.confirms, points, values)], bool)
 
     def value_at(self, point: Floats) -> float:
         return float(jets_at(self.likelihood, point[None])[0][0])

@@ -12,18 +12,25 @@ import sympy as sp
 
 from hazardforge._support.arguments import choose_from
 from hazardforge._support.errors import DerivationError, ParameterError
+from hazardforge.codegen.quantities import recipe_of
 from hazardforge.formula.parser import Formula
 from hazardforge.numeric.inversion import log_ages_in_doubles
 from hazardforge.numeric.life_functions import Numbers, curves_of
+from hazardforge.numeric.primitives import Log
 from hazardforge.numeric.special import log_cdf
 from hazardforge.solver.coordinates import Coordinates, Link
-from hazardforge.solver.newton import Floats
+from hazardforge.solver.life_jets import LifeJets, constant_jet
+from hazardforge.solver.newton import Derivatives, Floats
 from hazardforge.symbolic.answers import number_of
+from hazardforge.symbolic.asking import Ask
 from hazardforge.symbolic.family import Family, Frozen, as_number
 from hazardforge.symbolic.quantities import B_LIFE, BY_ANY_NAME, QUANTITIES, b_life, split_arguments
+from hazardforge.symbolic.systems import exact
 
 # From all the parameters (count, parameters) to one number for each row.
 Function = Callable[[Floats], Floats]
+# Takes points in coordinates, a `Target.place` for each, and whether to shake (see `LifeJets`).
+TargetJets = Callable[[Floats, Floats, bool], Derivatives]
 
 
 @dataclass(frozen=True)
@@ -35,9 +42,22 @@ class Derived:
     natural: Function
 
 
+@dataclass(frozen=True)
+class Along:
+    """A function of time, or the quantile, at several places."""
+
+    name: str
+    places: tuple[float, ...]
+
+    @property
+    def texts(self) -> list[str]:
+        return [f"{self.name}({place!r})" for place in self.places]
+
+
 Wanted = str | Derived | Callable[[Frozen], float]
 
 CURVES = [name for name, each in QUANTITIES.items() if each.curve]
+_LOG_CURVES = {name: f"log_{name}" for name in ("hazard", "density", "quantile")}
 _WITH, _WITHOUT = (
     "|".join(name for name, each in BY_ANY_NAME.items() if bool(each.arguments) is takes)
     for takes in (True, False)
@@ -58,6 +78,8 @@ class Target:
     index: int | None = None  # of the coordinate, if the quantity is a free parameter
     is_costly: bool = False  # each value takes a search or a quadrature
     is_smooth: bool = False  # finite everywhere, with one extreme on each side of a convex region
+    jets: TargetJets | None = None  # exact derivatives, which the points of one curve share
+    place: float = 0.0  # on that curve: a time, or a fraction failed
 
     def scaled(self, points: Floats) -> Floats:
         """Return the quantity on its own scale, at points in coordinates."""
@@ -79,8 +101,13 @@ def name_of(wanted: Wanted) -> str:
     return wanted if isinstance(wanted, str) else getattr(wanted, "__name__", "")
 
 
-def quantity(wanted: Wanted, family: Family, coordinates: Coordinates) -> Target:
-    """Read a parameter, `reliability(50)`, `B10`, `mean`, or a formula over such things."""
+def quantity(
+    wanted: Wanted, family: Family, coordinates: Coordinates, life: LifeJets | None = None
+) -> Target:
+    """Read a parameter, `reliability(50)`, `B10`, `mean`, or a formula over such things.
+
+    With `life`, which is in the same coordinates, it gets exact derivatives if it has any.
+    """
     if isinstance(wanted, Derived):
         each = partial(_each, family, wanted.scaled)
         return Target(coordinates, each, wanted.natural, is_costly=True)
@@ -90,19 +117,24 @@ def quantity(wanted: Wanted, family: Family, coordinates: Coordinates) -> Target
         raise ParameterError(f'name the quantity in text, such as "quantile(0.1)", not {wanted!r}.')
     space = family.lifetime.space
     parts: dict[str, Target] = {}
+    asks: dict[str, Ask] = {}
 
-    def replace(call: re.Match[str]) -> str:
+    def named(call: re.Match[str]) -> str:
         if call[0] in space.names:
             return call[0]
-        parts[name := f"quantity_{len(parts)}"] = _part(family, coordinates, call)
+        entry, numbers = _read(call)
+        name = f"quantity_{len(parts)}"
+        parts[name] = _part(family, coordinates, life, call[0], entry, numbers)
+        asks[name] = Ask(entry, *map(exact, numbers))
         return f" {name} "
 
-    formula = Formula(_CALL.sub(replace, wanted))
+    if (text := _CALL.sub(named, wanted)).strip() in parts:
+        return parts[text.strip()]
     symbols = {
         name: sp.Symbol(name, **{"real" if p.is_linear else "positive": True})
         for name, p in parts.items()
     }
-    expr = formula.expression(dict(zip(space.names, space.symbols, strict=True)) | symbols)
+    expr = Formula(text).expression(dict(zip(space.names, space.symbols, strict=True)) | symbols)
     if expr.is_Symbol and expr.name in (free := [axis.name for axis in coordinates.free]):
         return free_parameter(coordinates, free.index(expr.name))
     if expr.is_Symbol and expr.name in parts:
@@ -115,7 +147,18 @@ def quantity(wanted: Wanted, family: Family, coordinates: Coordinates) -> Target
         found = (part.natural(part.of_values(values)) for part in parts.values())
         return function.bounded(*found, *values.T)[0]
 
-    return Target(coordinates, combined, np.exp if is_positive else _same, not is_positive)
+    asked = form.xreplace({symbols[name]: ask for name, ask in asks.items()})
+    back, jets = np.exp if is_positive else _same, _generated(family, life, asked)
+    is_costly = any(part.is_costly for part in parts.values())
+    return Target(coordinates, combined, back, not is_positive, is_costly=is_costly, jets=jets)
+
+
+def along(
+    curve: Along, family: Family, coordinates: Coordinates, life: LifeJets | None
+) -> list[Target]:
+    """Return a curve at each of its places."""
+    pairs = zip(curve.texts, curve.places, strict=True)
+    return [_part(family, coordinates, life, text, curve.name, [place]) for text, place in pairs]
 
 
 def free_parameter(coordinates: Coordinates, index: int) -> Target:
@@ -125,48 +168,93 @@ def free_parameter(coordinates: Coordinates, index: int) -> Target:
     def of_values(values: Floats) -> Floats:
         return axis.coordinate(np.clip(values[:, column], low, high))
 
-    return Target(coordinates, of_values, axis.value, axis.slot.link is Link.REAL, index)
+    def jets(points: Floats, *_: object) -> Derivatives:
+        _, gradient, hessian = constant_jet(points, 0.0)
+        gradient[:, index] = 1
+        return points[:, index].copy(), gradient, hessian
+
+    return Target(coordinates, of_values, axis.value, axis.slot.link is Link.REAL, index, jets=jets)
 
 
 def _same(values: Floats) -> Floats:
     return values
 
 
-# For each kind of value, a scale without bounds and the way back.
-_SCALES: dict[str, tuple[Function, Function]] = {
-    "positive": (np.log, np.exp),
-    "probability": (lambda p: np.log(-np.log(p)), lambda y: np.exp(-np.exp(y))),
-    "real": (_same, _same),
+# For each kind of value, a scale without bounds, as numbers and as a formula, and the way back.
+_SCALES: dict[str, tuple[Function, Callable[[sp.Expr], sp.Expr], Function]] = {
+    "positive": (np.log, Log, np.exp),
+    "probability": (
+        lambda p: np.log(-np.log(p)),
+        lambda p: Log(-Log(p)),
+        lambda y: np.exp(-np.exp(y)),
+    ),
+    "real": (_same, sp.sympify, _same),
 }
 
 
-def _part(family: Family, coordinates: Coordinates, call: re.Match[str]) -> Target:
-    """Read one quantity of the table. The five functions and the quantile take all rows at once."""
+def _read(call: re.Match[str]) -> tuple[str, list[float]]:
+    """Return the name and the arguments of one quantity of the table."""
     life = b_life(call[3] or "")
     entry = BY_ANY_NAME[life.name if life else call[1] or call[3]]
+    if life or entry.name == "median":
+        return "quantile", [float(life.arguments[0]) if life else 0.5]
     texts = split_arguments(entry, call[2]) if call[1] else []
-    name, numbers = entry.name, [as_number(f"the argument of {call[1]}", text) for text in texts]
-    if life or name == "median":
-        name, numbers = "quantile", [float(life.arguments[0]) if life else 0.5]
-    if name == "quantile":
-        if not 0 < numbers[0] < 1:
-            raise ParameterError(f"{call[0]} needs a fraction between 0 and 1, such as 0.1.")
-        return Target(coordinates, partial(_log_quantile, family, numbers[0]), np.exp)
+    return entry.name, [as_number(f"the argument of {call[1]}", text) for text in texts]
+
+
+def _part(
+    family: Family,
+    coordinates: Coordinates,
+    life: LifeJets | None,
+    text: str,
+    name: str,
+    numbers: list[float],
+) -> Target:
+    """The five functions and the quantile take all rows at once, and need no code of their own."""
     if name in CURVES:
-        if not 0 < numbers[0] < math.inf:
-            raise ParameterError(f"{call[0]} needs a time above 0.")
-        curve = {"hazard": "log_hazard", "density": "log_density"}.get(name, "log_cumulative")
+        (place,) = numbers
+        if name == "quantile" and not 0 < place < 1:
+            raise ParameterError(f"{text} needs a fraction between 0 and 1, such as 0.1.")
+        if not 0 < place < math.inf:
+            raise ParameterError(f"{text} needs a time above 0.")
+        curve = _LOG_CURVES.get(name, "log_cumulative")
         ways_back: dict[str, Function] = {
-            "reliability": _SCALES["probability"][1],
+            "reliability": _SCALES["probability"][2],
             "cdf": lambda y: np.exp(log_cdf(y)),
         }
-        back = ways_back.get(name, np.exp)
-        return Target(coordinates, partial(_log_curve, family, curve, numbers[0]), back)
-    if entry.values not in _SCALES:
-        raise ParameterError(f"{call[0]} is a complex number, so it has no interval.")
-    (scaled, back), each = _SCALES[entry.values], lambda d: number_of(d, name, *numbers)
-    of_values, is_linear = partial(_each, family, each), entry.values == "real"
-    return Target(coordinates, lambda v: scaled(of_values(v)), back, is_linear, is_costly=True)
+        of_values = partial(_log_curve, family, curve, place)
+        return Target(
+            coordinates,
+            partial(_log_quantile, family, place) if name == "quantile" else of_values,
+            ways_back.get(name, np.exp),
+            is_smooth=curve in ("log_cumulative", "log_quantile"),
+            jets=life and partial(_curve_jets, life, curve),
+            place=place,
+        )
+    if (kind := QUANTITIES[name].values) not in _SCALES:
+        raise ParameterError(f"{text} is a complex number, so it has no interval.")
+    scaled, written, back = _SCALES[kind]
+    of_values = partial(_each, family, lambda d: number_of(d, name, *numbers))
+    jets = _generated(family, life, written(Ask(name, *map(exact, numbers))))
+    return Target(
+        coordinates, lambda v: scaled(of_values(v)), back, kind == "real", is_costly=True, jets=jets
+    )
+
+
+def _curve_jets(
+    life: LifeJets, curve: str, points: Floats, places: Floats, is_shaken: bool
+) -> Derivatives:
+    life = life.shaken if is_shaken else life
+    if curve == "log_quantile":
+        return life.log_quantile(points, places)
+    return life.curve(curve, points, np.log(places))
+
+
+def _generated(family: Family, life: LifeJets | None, expr: sp.Expr) -> TargetJets | None:
+    symbols = tuple(family.lifetime.space.symbols)
+    if life is None or not (recipe := recipe_of(expr, symbols, life.has_moving_edges)):
+        return None
+    return lambda points, _, is_shaken: recipe(life.shaken if is_shaken else life, points)
 
 
 def _each(family: Family, function: Callable[[Frozen], float], values: Floats) -> Floats:

@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Mapping
-from functools import cached_property
+from dataclasses import replace
+from functools import cached_property, partial
+from itertools import compress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,14 +14,19 @@ from hazardforge._support.errors import DataError, DerivationError, ParameterErr
 from hazardforge.data.columns import Floats, RowError
 from hazardforge.formula.names import canonical_name
 from hazardforge.inference.fit_result import intervals_of, require_estimate
-from hazardforge.inference.intervals import Band, Interval, band_of
-from hazardforge.inference.targets import Target, Wanted, name_of, quantity
+from hazardforge.inference.fitter import Fitter
+from hazardforge.inference.intervals import Band, Interval, Request, band_of
+from hazardforge.inference.resampling import Resampling
+from hazardforge.inference.slopes import differences
+from hazardforge.inference.targets import Along, Target, Wanted, along, name_of, quantity
 from hazardforge.regression.design import level_text
 from hazardforge.regression.lifetimes import axis_of
 from hazardforge.regression.status_notes import condition_text
 from hazardforge.regression.terms import factor_symbol
 from hazardforge.solver.coordinates import Coordinates
 from hazardforge.solver.finding import Status
+from hazardforge.solver.life_jets import LifeJets, chained_jet
+from hazardforge.solver.newton import Derivatives
 from hazardforge.symbolic.family import Frozen, as_number
 
 if TYPE_CHECKING:
@@ -86,25 +93,77 @@ class AtCondition:
         side: str = "both",
     ) -> Interval:
         """Return (low, high) for `R(50)`, `B10`, `mean`, a parameter, or a formula of them."""
-        found = self._fit._limits(name_of(quantity), self._target(quantity), level, method, side)
-        return at_open_end(found, self._target(quantity)) if self._is_adrift else found
+        found = self._fit._limits(
+            name_of(quantity), target := self._target(quantity), level, method, side
+        )
+        return at_open_end(found, target) if self._is_adrift else found
 
     def band(
         self, curve: str, at: ArrayLike, level: float = 0.95, method: str | None = None
     ) -> Band:
         """Return pointwise limits for a curve such as "reliability"."""
-        return band_of(curve, at, lambda wanted: self.interval(wanted, level, method))
+
+        def intervals(wanted: Along) -> list[Interval]:
+            request = Request(level, method, "both", Resampling(1, 0))
+            if method not in (None, "profile", "wald") or not self._fit.k:
+                return [self.interval(text, level, method) for text in wanted.texts]  # it refuses
+            life = self._life()
+            targets = self._lifted(
+                along(wanted, self._structure.family, life.coordinates, life), True
+            )
+            found = intervals_of(self._fit).all_limits(
+                wanted.texts, targets, method or "profile", request
+            )
+            return [*map(at_open_end, found, targets)] if self._is_adrift else found
+
+        return band_of(curve, at, intervals)
 
     def _target(self, wanted: Wanted) -> Target:
-        family = self._structure.family
+        life = self._life()
+        plain = quantity(wanted, self._structure.family, life.coordinates, life)
+        return self._lifted([plain], isinstance(wanted, str))[0]
+
+    def _life(self) -> LifeJets:
+        """Return the model at this condition. Its parameters are held unless the fit moves them."""
+        family, surface = self._structure.family, intervals_of(self._fit).surface
         own = Coordinates(tuple(map(axis_of, family.lifetime.space.parameters)))
-        plain = quantity(wanted, family, own)
-        return self._fit._quantity(
-            lambda values: plain.of_values(self._values(values)),
-            plain.natural,
-            plain.is_linear,
-            isinstance(wanted, str),
+        near = surface.centre + np.vstack(
+            [np.zeros(len(surface.point)), np.eye(len(surface.point))]
         )
+        values = self._values(surface.coordinates.values(near))
+        is_held = (values == values[0]).all(axis=0)
+        own = own.holding(compress(family.lifetime.space.names, is_held), values[0, is_held])
+        return surface.life_jets(family.kept(Fitter, Fitter).solver, own)
+
+    def _lifted(self, plain: list[Target], is_smooth: bool) -> list[Target]:
+        """Make quantities of the model at this condition into quantities of the regression."""
+        surface, first = intervals_of(self._fit).surface, plain[0]
+
+        def coordinate(index: int, points: Floats) -> Floats:
+            return first.coordinates.points(self._values(surface.coordinates.values(points)))[
+                :, index
+            ]
+
+        def jets(points: Floats, places: Floats, is_shaken: bool) -> Derivatives:
+            # Each is a linear predictor, or a parameter on another link, so differences serve.
+            count = range(len(first.coordinates.free))
+            inner = [differences(partial(coordinate, i), surface.axes, points) for i in count]
+            assert first.jets
+            return chained_jet(
+                first.jets(np.column_stack([jet[0] for jet in inner]), places, is_shaken), inner
+            )
+
+        def lifted(target: Target) -> Target:
+            whole = self._fit._quantity(
+                lambda values: target.of_values(self._values(values)),
+                target.natural,
+                target.is_linear,
+                is_smooth,
+            )
+            has_jets = first.jets and first.coordinates.free
+            return replace(whole, jets=jets if has_jets else None, place=target.place)
+
+        return [*map(lifted, plain)]
 
     @np.errstate(all="ignore")
     def _values(self, inner: Floats) -> Floats:

@@ -1,0 +1,90 @@
+"""Time profile intervals and bands against an earlier commit, and compare their limits.
+
+    python benchmarks/intervals.py [SEED]
+
+Each version runs in a process of its own, with the disk cache off. Every question is put to a
+new fit, so that it shares no work with another.
+"""
+
+import io
+import json
+import os
+import subprocess
+import sys
+import tarfile
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+from scipy.optimize import brentq
+
+BEFORE = "8e6e1cf"
+ROOT = Path(__file__).resolve().parent.parent
+ROWS, POINTS = 60, 30
+MODELS = {
+    "Weibull": ("H = (t/s)^k", {"s": 100, "k": 1.5}),
+    "Burr XII": ("H = p*ln(1 + (t/s)^k)", {"s": 100, "k": 2.5, "p": 1.5}),
+    "Gompertz-Makeham": ("h = a*exp(b*t) + c", {"a": 0.0005, "b": 0.04, "c": 0.004}),
+    "exponentiated Weibull": ("F = (1 - exp(-(t/s)^k))^p", {"s": 100, "k": 1.5, "p": 2}),
+    "sum of two Weibulls": ("H = (t/a)^b + (t/c)^d", {"a": 300, "b": 0.6, "c": 100, "d": 4}),
+}
+QUESTIONS = ("B10", "mean", "band")
+
+
+def sample(dist, seed):
+    """Lives under random censoring, 30% of them censored."""
+    lives, watched = dist.rvs((2, ROWS), random_state=seed)
+    watched *= brentq(lambda c: (lives > c * watched).mean() - 0.3 + 1e-9, 0.01, 100)
+    return np.minimum(lives, watched), lives <= watched
+
+
+def answer(fit, question):
+    """Return the processor seconds, and the limits."""
+    times = np.linspace(*np.quantile(fit.data.lower, [0.02, 0.98]), POINTS)
+    start = time.process_time()
+    found = fit.band("reliability", times) if question == "band" else fit.interval(question)
+    return time.process_time() - start, np.ravel([found.low, found.high]).tolist()
+
+
+def measure(name, seed):
+    """Print a line for each question, with the version that is on the path."""
+    import hazardforge as hf
+
+    formula, truth = MODELS[name]
+    model = hf.Model(formula)
+    data = sample(model(**truth), seed)
+    for question in QUESTIONS:
+        first, limits = answer(fit := model.fit(*data), question)
+        again = []
+        while not again or (sum(again) < 0.5 and len(again) < 9):
+            again.append(answer(model.fit(*data), question)[0])
+        print(json.dumps([str(fit.status), first, float(np.median(again)), limits]), flush=True)
+
+
+def run(folder, name, seed):
+    settings = {"PYTHONPATH": str(folder), "HAZARDFORGE_CACHE": "off", "OPENBLAS_NUM_THREADS": "1"}
+    command = [sys.executable, __file__, str(seed), name]
+    printed = subprocess.check_output(command, env=os.environ | settings, text=True)
+    return map(json.loads, printed.splitlines())
+
+
+def compare(seed):
+    archive = subprocess.check_output(["git", "archive", BEFORE], cwd=ROOT)
+    print("| model | status | question | before, ms | now, ms | ratio | first use, ms | gap |")
+    print("|---" * 8 + "|")
+    with tempfile.TemporaryDirectory() as folder:
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+            files.extractall(folder, filter="data")
+        for name in MODELS:
+            both = zip(QUESTIONS, run(folder, name, seed), run(ROOT, name, seed), strict=True)
+            for question, (_, _, old, theirs), (status, first, new, ours) in both:
+                pairs = zip(theirs, ours, strict=True)
+                gap = max(0 if a == b else abs(a - b) / min(abs(a), abs(b)) for a, b in pairs)
+                times = f"{1e3 * old:,.0f} | {1e3 * new:.1f} | {old / new:.0f} | {1e3 * first:.0f}"
+                print(f"| {name} | {status} | {question} | {times} | {gap:.0e} |", flush=True)
+
+
+if __name__ == "__main__":
+    chosen = int(sys.argv[1]) if sys.argv[1:] else 1
+    measure(sys.argv[2], chosen) if sys.argv[2:] else compare(chosen)
