@@ -16,6 +16,7 @@ from hazardforge.solver.newton import Derivatives, Floats, Indices, Mask, jets_a
 FAR = 600.0  # on a log scale, this is near the end of floating point
 STARTS = 3  # for one end, where the region may have lobes
 _CORNER_REACH = 12.0  # this far towards a limit, a likelihood has the limit's value to five digits
+_LEVELLING = 8.0  # a parameter that can go so far probably has no limit, which only following shows
 _CORNER_STEPS = 16
 _ROUNDED_AWAY = 20.0  # further along a ridge, rounding hides the way back
 _MARGIN = 0.01  # above the floor, so that a corner which is found roughly lies inside the region
@@ -45,10 +46,10 @@ class JointSearch:
         surface, first = self._surface, quantities[0]
         places = np.array([quantity.place for quantity in quantities])
         seeds, is_needed = self._maxima, np.ones(1, bool)
-        heights = np.zeros((len(places), 1))
+        heights, have_jets = np.zeros((len(places), 1)), np.ones((len(places), 1), bool)
         if not (surface.is_convex and (first.is_smooth or first.index is not None)):
             seeds, is_needed = self._seeds
-            heights = self._heights(quantities, places, seeds)
+            heights, have_jets = self._heights(quantities, places, seeds)
         ends, rows = {}, []
         for index, values in enumerate(heights):
             for side in (-1, 1):
@@ -57,7 +58,10 @@ class JointSearch:
                     continue
                 order = [seed for seed in np.argsort(-side * values) if np.isfinite(values[seed])]
                 best = order[: 1 + first.is_costly if surface.is_regular else STARTS]
-                rows += [(index, side, seed) for seed in order if seed in best or is_needed[seed]]
+                if first.index is not None and side * (values[best[0]] - values[0]) > _LEVELLING:
+                    continue
+                needed = is_needed & have_jets[index]
+                rows += [(index, side, seed) for seed in order if seed in best or needed[seed]]
         if rows:
             indices, sides, starts = np.transpose(rows)
             ends |= self._search(first, places[indices], indices, sides, seeds[starts])
@@ -93,16 +97,22 @@ class JointSearch:
             [True] * count, found.is_lost[valid]
         ]
 
-    def _heights(self, quantities: Sequence[Target], places: Floats, seeds: Floats) -> Floats:
-        """Return each quantity at each seed. Only its own route can say that one is infinite."""
+    def _heights(
+        self, quantities: Sequence[Target], places: Floats, seeds: Floats
+    ) -> tuple[Floats, Mask]:
+        """Return each quantity at each seed, and where its code gave that.
+
+        Only its own route can say that a quantity is infinite.
+        """
         heights = np.full((len(places), len(seeds)), np.nan)
         if jets := quantities[0].jets:
             points = np.tile(seeds, (len(places), 1))
             heights = jets(points, places.repeat(len(seeds)), False)[0].reshape(heights.shape)
+        have_jets = np.isfinite(heights) | (jets is None)
         for quantity, values in zip(quantities, heights, strict=True):
             if (unknown := ~np.isfinite(values)).any():
                 values[unknown] = quantity.scaled(seeds[unknown])
-        return heights
+        return heights, have_jets
 
     def _search(
         self, quantity: Target, places: Floats, indices: Indices, sides: Indices, starts: Floats
@@ -151,5 +161,5 @@ class JointSearch:
     def _is_unrivalled(self, found: Extremes, row: int, rivals: Mask, is_lost: Mask) -> bool:
         """Whether no other search for this end was lost, or passed it, where the model is valid."""
         value = found.values[row]
-        doubts = rivals & (is_lost | (found.reached > value + SAME_VALUE * (1 + abs(value))))
+        doubts = rivals & (is_lost | (found.reached > value + 10 * SAME_VALUE * (1 + abs(value))))
         return not (doubts.any() and self._surface.allows(found.inside[doubts]).any())

@@ -25,6 +25,9 @@ _LONG_STEP = 0.3  # towards a limit, steps stay long while their gains shrink
 _STRIDE = 3.0  # such a step is then made this much longer
 _RETURN_GAIN = 0.2  # the most that a step back from a limit sets out to gain
 _PATIENCE = 8  # further steps, for a search that is making for the end which a rival has found
+_CLOSE = 0.1  # to the floor and the profile, where the model foretells the quantity well
+_OUTLOOK = 30  # times its last gains: a search that would still be behind then is given up
+_TIED = 1e-6  # of the quantity
 _MET = 0.1  # in every coordinate: a search this near to such an end needs none
 
 
@@ -95,7 +98,8 @@ def find_extremes(
         arrived = (plan.gain < _LAST_GAIN) & (miss < _LAST_MISS) & (plan.move < _LAST_MOVE)
         arrived |= np.maximum(plan.gain, miss) < within
         arrived &= plan.is_top & (plan.fall > 0) & (iteration > 0)
-        going = rivals.go_on(active, here, value + plan.shift, arrived)
+        is_close = np.maximum(plan.gain, miss) < _CLOSE
+        going = rivals.go_on(active, here, value + plan.shift, is_close, arrived)
         going &= (radius > _STALLED) & (abs(here + plan.step - centre) < bounds[active]).all(axis=1)
         if not going.all():
             known = active, here, slack, value, radius, price
@@ -133,9 +137,14 @@ class _Rivals:
         self.values, self.is_lost = np.full(count, np.nan), np.ones(count, bool)
         self._best, self._ends = np.full(count, -np.inf), np.full(starts.shape, np.nan)
         self._waited, self._have_begun = np.zeros(count, int), False
+        self._records = [np.full(count, np.nan)] * _PATIENCE
 
-    def go_on(self, rows: Indices, points: Floats, hopes: Floats, arrived: Mask) -> Mask:
-        owners = self._owners[rows]
+    def go_on(
+        self, rows: Indices, points: Floats, hopes: Floats, is_close: Mask, arrived: Mask
+    ) -> Mask:
+        owners, record = self._owners[rows], self._records[-1].copy()
+        record[rows] = np.where(is_close, np.fmax(record[rows], hopes), record[rows])
+        self._records.append(record)
         for index in np.flatnonzero(arrived).tolist():
             self.values[rows[index]], self._have_begun = hopes[index], True
             if hopes[index] > self._best[owner := owners[index]]:
@@ -147,6 +156,12 @@ class _Rivals:
         is_nearing = (lead > 0) & (distance < abs(self._starts[rows] - ends).max(axis=1))
         self._waited[rows] += is_nearing
         done = arrived | (distance < _MET) | (is_nearing & (self._waited[rows] > _PATIENCE))
+        gained = (record - self._records[-1 - _PATIENCE])[rows]
+        done |= (
+            is_close
+            & (abs(hopes - record[rows]) < _TIED + gained)
+            & (record[rows] + _OUTLOOK * gained < self._best[owners] + _TIED)
+        )
         self.is_lost[rows[done]] = False
         return ~done
 

@@ -24,15 +24,15 @@ _BESIDE = np.array([0.0, -1e-5, 1e-5])  # log times, for the one slope that no k
 _NEAR_ROOT = 3e-4  # in log H; a last step of the second order leaves about its cube
 _NEAR_IN_A_SEARCH = 1e-2
 _ROOT_REACH = 60.0  # in log time, from the last root
-_NODE_STEPS = 2.0 ** -np.arange(4, 8)
+_NODE_STEPS = 2.0 ** -np.arange(4, 9)
 _RULES_AGREE = 1e-7  # halving the step about squares the error
-_DIED_OUT = 1e-12  # of an integral, in the last node that is known
+_DIED_OUT = 1e-10  # of an integral, in the last node that is known
 
 
 class LifeJets:
     """One model in one set of coordinates. `log_time` is near the times of failure.
 
-    With `is_shaken`, each kernel's value is replaced by a second evaluation plus its error bound.
+    With `is_shaken`, each kernel's value is replaced by a second evaluation less its error bound.
     A result that this does not move has kept its digits.
     """
 
@@ -222,7 +222,7 @@ class LifeJets:
         value = jet[..., 0]
         if self._is_shaken:
             again, error = self._terms.checker(kind).bounded(times, *arguments)
-            value = np.where(np.isinf(value), value, sign * (again + error))
+            value = sign * np.fmax(again - error, -np.inf)
         return value, jet[..., 1 : 1 + size], jet[..., hessian_places(size)]
 
 
