@@ -19,7 +19,9 @@ _CORNER_REACH = 12.0  # this far towards a limit, a likelihood has the limit's v
 _LEVELLING = 8.0  # a parameter that can go so far probably has no limit, which only following shows
 _CORNER_STEPS = 16
 _ROUNDED_AWAY = 20.0  # further along a ridge, rounding hides the way back
-_MARGIN = 0.01  # above the floor, so that a corner which is found roughly lies inside the region
+_CORNER_MARGIN = (
+    0.01  # above the floor, so that a corner which is found roughly lies inside the region
+)
 
 
 @dataclass(frozen=True)
@@ -80,7 +82,7 @@ class JointSearch:
             slopes = directions[rows]
             return np.vecdot(points, slopes), slopes, np.zeros((len(rows), size, size))
 
-        margin = min(_MARGIN, (self._surface.height - self._floor) / 2)
+        margin = min(_CORNER_MARGIN, (self._surface.height - self._floor) / 2)
         found = find_extremes(
             self._likelihood,
             self._floor + margin,

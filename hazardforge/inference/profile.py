@@ -18,7 +18,7 @@ from hazardforge.inference.surface import Surface
 from hazardforge.inference.targets import Target
 from hazardforge.solver.newton import Climb, Derivatives, Floats, Indices, ascend, is_level
 
-_WEIGHTS = 0.3 * 10.0 ** -np.arange(9)
+_PATH_WEIGHTS = 0.3 * 10.0 ** -np.arange(9)
 # A weak pull to the centre, which brings back a parameter that has gone to a limit.
 _PULL = 0.05
 _SETTLED = 5e-4  # of the interval's size; extrapolation then leaves about a hundredth of it
@@ -141,7 +141,7 @@ class Profile:
         first = float(jets(surface.point[None])[0][0])
         first = first if math.isfinite(first) else float(jets(point[None])[0][0])
         far = 1e9 * unit if is_linear else FAR
-        for weight in _WEIGHTS:
+        for weight in _PATH_WEIGHTS:
             objective = surface.inside(partial(self._objective, jets, side / unit, weight), weight)
             for _ in range(12):
                 (climb,) = ascend(objective, point[None], iterations=15)

@@ -20,7 +20,7 @@ from hazardforge.solver.newton import Derivatives, Floats, Indices
 # Takes log times (some points, any) and the indices of those points.
 TimeJets = Callable[[Floats, Indices], Derivatives]
 
-_BESIDE = np.array([0.0, -1e-5, 1e-5])  # log times, for the one slope that no kernel gives
+_NEARBY = np.array([0.0, -1e-5, 1e-5])  # log times, for the one slope that no kernel gives
 _NEAR_ROOT = 3e-4  # in log H; a last step of the second order leaves about its cube
 _NEAR_IN_A_SEARCH = 1e-2
 _ROOT_REACH = 60.0  # in log time, from the last root
@@ -82,10 +82,12 @@ class LifeJets:
         """Return H, or log H, log h or log f, at one time for each point."""
         at = log_times[:, None]
         if name in ("cumulative_hazard", "log_cumulative"):
-            jet = _column(self.cumulative(points, at))
+            jet = _first_time(self.cumulative(points, at))
             return log_jet(jet) if name == "log_cumulative" else jet
         jet = self.log_density(points, at)
-        return _column(jet if name == "log_density" else sum_jet(jet, self.cumulative(points, at)))
+        return _first_time(
+            jet if name == "log_density" else sum_jet(jet, self.cumulative(points, at))
+        )
 
     def cumulative_at(self, points: Floats, log_time: Derivatives) -> Derivatives:
         """Return H at a time that moves with the coordinates."""
@@ -122,7 +124,7 @@ class LifeJets:
         total = constant_jet(points, 0.0)
         for low, high in pairwise(edges):
             if (rows := np.flatnonzero(~(low >= high))).size:
-                piece = _quadrature(
+                piece = _double_exponential(
                     integrand, rows, low[rows], high[rows], middle[rows], width[rows]
                 )
                 for whole, part in zip(total, piece, strict=True):
@@ -137,8 +139,8 @@ class LifeJets:
         area = self.integral(points, integrand, *ends)
         if not log_time[1].any():
             return area
-        value, gradient, hessian = integrand(log_time[0][:, None] + _BESIDE, np.arange(len(points)))
-        rate = _column((-side * value, -side * gradient, -side * hessian))
+        value, gradient, hessian = integrand(log_time[0][:, None] + _NEARBY, np.arange(len(points)))
+        rate = _first_time((-side * value, -side * gradient, -side * hessian))
         return _at_moving_time(area, rate, -side * _change(value), log_time)
 
     def _bulk(self, points: Floats) -> tuple[Floats, Floats]:
@@ -162,11 +164,11 @@ class LifeJets:
         self, points: Floats, log_times: Floats
     ) -> tuple[Derivatives, Derivatives, Floats]:
         """Return the jets of H and of its slope in log time, and the slope of that slope."""
-        at = log_times[:, None] + _BESIDE
+        at = log_times[:, None] + _NEARBY
         area, density = self.cumulative(points, at), self.log_density(points, at)
         rate = np.exp(at + area[0] + density[0])
-        log_rate = sum_jet(_column(area), _column(density))
-        return _column(area), mapped_jet(log_rate, *[rate[:, 0]] * 3), _change(rate)
+        log_rate = sum_jet(_first_time(area), _first_time(density))
+        return _first_time(area), mapped_jet(log_rate, *[rate[:, 0]] * 3), _change(rate)
 
     def _near_root(self, points: Floats, wanted: Floats, within: float) -> list[Floats]:
         """Return log times near the roots, the jet of log H, and its slope with two derivatives."""
@@ -273,13 +275,13 @@ def sum_jet(a: Derivatives, b: Derivatives) -> Derivatives:
     return a[0] + b[0], a[1] + b[1], a[2] + b[2]
 
 
-def _column(jet: Derivatives) -> Derivatives:
+def _first_time(jet: Derivatives) -> Derivatives:
     return jet[0][:, 0], jet[1][:, 0], jet[2][:, 0]
 
 
 def _change(values: Floats) -> Floats:
     """This enters a Hessian alone, so it bears on how soon a search ends and not on where."""
-    return (values[:, 2] - values[:, 1]) / (2 * _BESIDE[2])
+    return (values[:, 2] - values[:, 1]) / (2 * _NEARBY[2])
 
 
 def _at_moving_time(
@@ -290,7 +292,7 @@ def _at_moving_time(
     return area[0], area[1] + gradient, area[2] + hessian + cross + cross.swapaxes(1, 2)
 
 
-def _quadrature(
+def _double_exponential(
     integrand: TimeJets, rows: Indices, low: Floats, high: Floats, middle: Floats, width: Floats
 ) -> Derivatives:
     """Takahasi and Mori's double-exponential rule, with its step halved until two rules agree."""
