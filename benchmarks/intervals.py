@@ -56,8 +56,9 @@ def measure(name, seed):
     data = sample(model(**truth), seed)
     for question in QUESTIONS:
         first, limits = answer(fit := model.fit(*data), question)
-        again = []
-        while not again or (sum(again) < 0.5 and len(again) < 9):
+        # Over seconds of work, first use makes no difference.
+        again = [first] * (first > 10)
+        while not again or (sum(again) < 1 and len(again) < 9):
             again.append(answer(model.fit(*data), question)[0])
         print(json.dumps([str(fit.status), first, float(np.median(again)), limits]), flush=True)
 
@@ -71,18 +72,23 @@ def run(folder, name, seed):
 
 def compare(seed):
     archive = subprocess.check_output(["git", "archive", BEFORE], cwd=ROOT)
-    print("| model | status | question | before, ms | now, ms | ratio | first use, ms | gap |")
-    print("|---" * 8 + "|")
+    print("| model | status | question | before, ms | now | ratio | first use | gap | were open |")
+    print("|---" * 9 + "|")
     with tempfile.TemporaryDirectory() as folder:
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
             files.extractall(folder, filter="data")
         for name in MODELS:
             both = zip(QUESTIONS, run(folder, name, seed), run(ROOT, name, seed), strict=True)
             for question, (_, _, old, theirs), (status, first, new, ours) in both:
-                pairs = zip(theirs, ours, strict=True)
-                gap = max(0 if a == b else abs(a - b) / min(abs(a), abs(b)) for a, b in pairs)
-                times = f"{1e3 * old:,.0f} | {1e3 * new:.1f} | {old / new:.0f} | {1e3 * first:.0f}"
-                print(f"| {name} | {status} | {question} | {times} | {gap:.0e} |", flush=True)
+                theirs, ours = np.array(theirs), np.array(ours)
+                # An end that the old code left open is counted apart.
+                opened = np.isin(theirs, [0, 1, np.inf]) & (theirs != ours)
+                gap = np.nanmax(abs(theirs / ours - 1)[~opened], initial=0.0)
+                times = f"{1e3 * old:,.0f} | {1e3 * new:.0f} | {old / new:.0f} | {1e3 * first:.0f}"
+                print(
+                    f"| {name} | {status} | {question} | {times} | {gap:.0e} | {opened.sum()} |",
+                    flush=True,
+                )
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from hazardforge.inference.slopes import SAME_VALUE, are_same, differences
+from hazardforge.inference.slopes import are_same, differences
 from hazardforge.inference.surface import Surface
 from hazardforge.inference.targets import Target
 from hazardforge.solver.extremes import Extremes, find_extremes
@@ -17,6 +17,7 @@ FAR = 600.0  # on a log scale, this is near the end of floating point
 STARTS = 3  # for one end, where the region may have lobes
 _CORNER_REACH = 12.0  # this far towards a limit, a likelihood has the limit's value to five digits
 _LEVELLING = 8.0  # a parameter that can go so far probably has no limit, which only following shows
+_TIE = 1e-6  # between two searches for one end
 _CORNER_STEPS = 16
 _ROUNDED_AWAY = 20.0  # further along a ridge, rounding hides the way back
 _CORNER_MARGIN = (
@@ -162,6 +163,11 @@ class JointSearch:
 
     def _is_unrivalled(self, found: Extremes, row: int, rivals: Mask, is_lost: Mask) -> bool:
         """Whether no other search for this end was lost, or passed it, where the model is valid."""
-        value = found.values[row]
-        doubts = rivals & (is_lost | (found.reached > value + 10 * SAME_VALUE * (1 + abs(value))))
-        return not (doubts.any() and self._surface.allows(found.inside[doubts]).any())
+        value, surface = found.values[row], self._surface
+        lead = (found.reached - value) / (_TIE * (1 + abs(value)))
+        lost, ahead = (
+            found.inside[rivals & each] for each in (is_lost & ~(abs(lead) < 1), lead > 1)
+        )
+        if len(lost) and surface.allows(lost).any():
+            return False
+        return not (len(ahead) and (surface.allows(ahead) & surface.confirms_each(ahead)).any())

@@ -10,11 +10,11 @@ from hazardforge.inference.targets import Target
 from hazardforge.solver.life_jets import constant_jet
 from hazardforge.solver.newton import Derivatives, Floats, Mask
 
-SAME_VALUE = 1e-7  # of a quantity on its own scale, by two routes
+_SAME_VALUE = 1e-7  # of a quantity on its own scale, by two routes
 
 
 def are_same(quantity: Target, values: Floats, again: Floats) -> Mask:
-    return abs(values - again) <= SAME_VALUE * (abs(values) if quantity.is_linear else 1)
+    return abs(values - again) <= _SAME_VALUE * (abs(values) if quantity.is_linear else 1)
 
 
 def at_estimate(quantities: list[Target], point: Floats) -> tuple[list[Target], Floats, Floats]:

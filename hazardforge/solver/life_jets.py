@@ -149,14 +149,8 @@ class LifeJets:
         # Where fewer ever fail, any time will do as long as the rules agree.
         is_known = (abs(height) < 1) & (rate > 0)
         root, slope = last - height / rate, -by_point / rate[:, None]
-        self._remember(
-            points,
-            0 * root,
-            np.where(is_known, root, np.nan),
-            slope,
-            0 * slope[:, None] * slope[:, :, None],
-            rate,
-        )
+        level, _, straight = constant_jet(points, 0.0)
+        self._remember(points, level, np.where(is_known, root, np.nan), slope, straight, rate)
         time = np.exp(np.where(is_known, root, self._log_time))
         return time, time / np.where(is_known, rate, 1.0)
 
@@ -296,6 +290,7 @@ def _double_exponential(
     integrand: TimeJets, rows: Indices, low: Floats, high: Floats, middle: Floats, width: Floats
 ) -> Derivatives:
     """Takahasi and Mori's double-exponential rule, with its step halved until two rules agree."""
+    # Times are low + exp(x), or low + span*expit(x), with x = centre + spread*sinh(node).
     span, is_finite = (high - low)[:, None], np.isfinite(high)[:, None]
     age = np.maximum(middle - low, np.minimum(width, middle))[:, None]
     centre = np.where(
@@ -322,7 +317,9 @@ def _double_exponential(
         padded = np.ones((len(active), len(nodes) + 2), bool)
         padded[:, 1:-1] = is_lost
         is_cut = ((padded[:, :-2] | padded[:, 2:]) & (sizes > _DIED_OUT * size)).any(axis=1)
-        counts = sizes > 1e-20 * size
+        # Within rounding of an end of the support, derivatives may be undefined.
+        is_defined = np.isfinite(gradient.sum(axis=-1) + hessian.sum(axis=(-1, -2)))
+        counts = sizes > np.where(is_defined, 0.0, _DIED_OUT * size)
         terms, weights = np.where(counts, terms, 0.0), np.where(counts, weights, 0.0)
         total = terms.sum(axis=1)
         agrees = abs(total - 2 * terms[:, ::2].sum(axis=1)) < _RULES_AGREE * size[:, 0]
@@ -335,6 +332,6 @@ def _double_exponential(
         totals = totals or list(found)
         for whole, part in zip(totals, found, strict=True):
             whole[active] = part
-        if not (active := active[~agrees & ~is_cut & (size[:, 0] > 0)]).size:
+        if not (active := active[~agrees & ~is_cut & (size[:, 0] > 0) & np.isfinite(total)]).size:
             break
     return totals[0], totals[1], totals[2]
