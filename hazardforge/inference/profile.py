@@ -83,9 +83,9 @@ class Profile:
         return best if side * best.value >= side * reached.value else reached
 
     def _jet(self, quantity: Target, points: Floats) -> Derivatives:
-        return exact_jet(quantity, points) or differences(
-            quantity.scaled, self._surface.axes, points
-        )
+        """At one point, a confirmed jet is dearer than the differences of a plain curve."""
+        exact = exact_jet(quantity, points) if quantity.is_costly else None
+        return exact or differences(quantity.scaled, self._surface.axes, points)
 
     @staticmethod
     def _unreached(seeds: Floats, values: Floats, side: int) -> End:

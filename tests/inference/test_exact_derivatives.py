@@ -129,17 +129,24 @@ def test_every_end_of_a_band_lies_on_its_profile(weibull, together, data):
         assert optimize.minimize_scalar(fall, bounds=(0.2, 6), args=place).fun == approx(DROP)
 
 
-def test_an_end_at_the_far_limit_of_a_ridge(typed, together):
-    # As its shape grows the Lomax becomes the exponential, whose B10 is the highest here.
+def test_an_end_in_a_region_that_is_open(typed, together):
+    # As its shape grows the Lomax becomes the exponential, which these data do not reject.
     times = np.array([1.0, 2, 4, 9, 25, 90])
     fit = typed("k/(s + t)").fit(times)
-
-    def above_the_floor(mean):
-        return stats.expon(scale=mean).logpdf(times).sum() - fit.loglik + DROP
-
-    limit = optimize.brentq(above_the_floor, times.mean(), 1e3) * -math.log(0.9)
-    assert fit.interval("B10").high >= limit * (1 - 1e-6)
     assert fit.loglik - highest_with_b10(times, fit.interval("B10").high) == approx(DROP, abs=1e-5)
+
+
+def test_an_end_at_the_limit_of_a_curved_ridge(typed, together):
+    # The Burr XII's lowest B10 is that of its limit, the Weibull.
+    times = 100 * np.expm1(-np.log1p(-(np.arange(30) + 0.5) / 30) / 3) ** 0.4
+    fit = typed("H = p*ln(1 + (t/s)^k)").fit(times)
+    life = fit.interval("B10").low
+
+    def fall(shape):
+        scale = life / (-math.log(0.9)) ** (1 / shape)
+        return fit.loglik - stats.weibull_min.logpdf(times, shape, scale=scale).sum()
+
+    assert optimize.minimize_scalar(fall, bounds=(0.5, 6)).fun == approx(DROP, abs=1e-5)
 
 
 def highest_with_b10(times, life):
