@@ -73,7 +73,8 @@ class _Recipes:
 
     def _asked(self, ask: Ask) -> Recipe:
         if ask.name in ("average", "partial_average"):
-            return self._average(*ask.arguments, 1 if ask.name == "average" else -1)
+            weight, edge = ask.arguments
+            return self._average(weight, edge, 1 if ask.name == "average" else -1)
         if ask.name in ("cumulative_hazard", "log_density", "quantile"):
             return self._basic(ask.name, *ask.arguments)
         if ask.name in _FUNCTIONS:

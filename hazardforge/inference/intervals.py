@@ -90,10 +90,10 @@ class Band:
 def band_of(
     curve: str,
     at: ArrayLike,
-    intervals: Callable[[Along], list[Interval]],
+    intervals: Callable[[Along], Any],
     simultaneous: bool = False,
 ) -> Band:
-    """Ask `intervals` for the curve at all the places."""
+    """Ask `intervals` for a list of the curve's intervals at all the places."""
     name, places = curve_name(curve), as_times("at", np.atleast_1d(at))
     each = intervals(Along(name, tuple(places.tolist())))
     estimate, low, high = np.array([(i.estimate, *i) for i in each]).T

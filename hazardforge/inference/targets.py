@@ -168,7 +168,7 @@ def free_parameter(coordinates: Coordinates, index: int) -> Target:
     def of_values(values: Floats) -> Floats:
         return axis.coordinate(np.clip(values[:, column], low, high))
 
-    def jets(points: Floats, *_: object) -> Derivatives:
+    def jets(points: Floats, *unused: object) -> Derivatives:
         _, gradient, hessian = constant_jet(points, 0.0)
         gradient[:, index] = 1
         return points[:, index].copy(), gradient, hessian
@@ -228,7 +228,7 @@ def _part(
             partial(_log_quantile, family, place) if name == "quantile" else of_values,
             ways_back.get(name, np.exp),
             is_smooth=curve in ("log_cumulative", "log_quantile"),
-            jets=life and partial(_curve_jets, life, curve),
+            jets=partial(_curve_jets, life, curve) if life else None,
             place=place,
         )
     if (kind := QUANTITIES[name].values) not in _SCALES:

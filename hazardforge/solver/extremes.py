@@ -7,7 +7,7 @@ quadratic model of the profile meets the floor. A trust region guards it.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -102,9 +102,9 @@ def find_extremes(
         going = rivals.go_on(active, here, value + plan.shift, is_close, arrived)
         going &= (radius > _STALLED) & (abs(here + plan.step - centre) < bounds[active]).all(axis=1)
         if not going.all():
-            known = active, here, slack, value, radius, price
+            known: Sequence[Any] = active, here, slack, value, radius, price
             active, here, slack, value, radius, price = (part[going] for part in known)
-            plan = _Plan(*(part[going] for part in plan))
+            plan = _Plan._make(part[going] for part in plan)
             if not active.size:
                 break
         trial = here + plan.step
