@@ -36,6 +36,8 @@ bench: $(PEERS)/installed
 	$(PEERS)/$(SCRIPTS)/python benchmarks/fit_speed.py
 	$(PEERS)/$(SCRIPTS)/python benchmarks/scaling.py
 	$(PEERS)/$(SCRIPTS)/python benchmarks/precision.py
+	$(PEERS)/$(SCRIPTS)/python benchmarks/intervals.py
+	$(PEERS)/$(SCRIPTS)/python benchmarks/returns_coverage.py
 	HAZARDFORGE_CACHE=off $(PEERS)/$(SCRIPTS)/python benchmarks/corpus.py
 	$(PEERS)/$(SCRIPTS)/python -m benchmarks.derivations
 

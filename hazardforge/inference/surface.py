@@ -40,14 +40,13 @@ class Surface:
         values: Mapping[str, float],
         height: float,
         converged: bool,
-        may_be_convex: bool = True,
     ) -> None:
         self.coordinates = coordinates = problem.coordinates
         self._criterion, self._groups, self._converged = solver.criterion, problem.groups, converged
         self._search = Search(problem, solver.criterion, coordinates)
         self._candidates = problem.candidates(coordinates)
         self.likelihood, self.height, self.centre = self._search.full, height, self._candidates[0]
-        has_one_peak = may_be_convex and solver.has_one_peak(coordinates, problem.groups)
+        has_one_peak = solver.has_one_peak(coordinates, problem.groups)
         self.is_convex = converged and has_one_peak
         self.has_kinks = bool(problem.blueprint.pieces.moving(coordinates.held))
         self._problem = problem

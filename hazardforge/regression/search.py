@@ -79,4 +79,4 @@ def search(structure: "Structure", start: Mapping[str, float]) -> tuple[Coordina
 def surface(structure: "Structure", inner: Floats, height: float, converged: bool) -> Surface:
     problem, fitter = _Problem(structure, inner if converged else None), structure.fitter
     values = dict(zip(structure.inner_names, inner[0].tolist(), strict=True))
-    return Surface(fitter.solver, problem, values, height, converged, may_be_convex=True)
+    return Surface(fitter.solver, problem, values, height, converged)
