@@ -1,13 +1,14 @@
 """`verify` and `verify_formula`."""
 
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from pathlib import Path
 from typing import Any
 
 import sympy as sp
 
+from hazardforge._support.deadlines import patience
 from hazardforge._support.processes import MAX_WORKERS
 from hazardforge._support.spreading import cores
 from hazardforge.api.base import Displayed
@@ -17,7 +18,7 @@ from hazardforge.claims.judge import SECONDS, judge
 from hazardforge.claims.nodes import ClaimError
 from hazardforge.claims.papers import ClaimsFile, read_paper
 from hazardforge.claims.reading import ClaimReader
-from hazardforge.claims.verdicts import Judged, JudgedFile
+from hazardforge.claims.verdicts import Finding, Judged, JudgedFile
 from hazardforge.formula.printing import readable
 from hazardforge.report import verdicts as report
 from hazardforge.report.pages import verdicts as pages
@@ -25,8 +26,7 @@ from hazardforge.report.pages.blocks import Block
 from hazardforge.report.pages.writing import write_page
 from hazardforge.symbolic.family import Family
 
-# Called with the number of claims done, their total, and the paper's and the claim's id.
-Progress = Callable[[int, int, str, str], None]
+_HOLD_UP = 10.0  # seconds for which a slow claim keeps back the verdicts that come after it
 
 
 class Result(Judged, Displayed):
@@ -61,12 +61,23 @@ class Paper(JudgedFile[Result], Displayed):
         return pages.paper_blocks(self)
 
 
-def verify(paper: str | os.PathLike[str], *, seconds: float = SECONDS) -> Paper:
+def verify(
+    paper: str | os.PathLike[str],
+    *,
+    seconds: float = SECONDS,
+    keep_going: bool = False,
+    on_result: Callable[[Result], object] | None = None,
+) -> Paper:
     """Judge every claim of a claims file, or of a paper of the catalog.
 
-    A claim that takes more than `seconds` is undecided.
+    A claim that takes more than `seconds` is undecided. Claims that cannot be read raise one error
+    that lists them all; with `keep_going` they are undecided, and the others are judged.
+    `on_result` is called with each result as it arrives.
     """
-    return verify_files([read_paper(paper)], seconds)[0]
+    file = read_paper(paper)
+    if file.faults and not keep_going:
+        raise ClaimError("\n".join(file.faults))
+    return verify_files([file], seconds, on_result and (lambda _, result: on_result(result)))[0]
 
 
 def verify_formula(
@@ -96,25 +107,41 @@ def verify_formula(
 
 
 def verify_files(
-    files: Sequence[ClaimsFile], seconds: float = SECONDS, progress: Progress | None = None
+    files: Sequence[ClaimsFile],
+    seconds: float = SECONDS,
+    on_result: Callable[[ClaimsFile, Result], object] | None = None,
 ) -> list[Paper]:
     """Judge the claims of several files, on as many cores as there are."""
     _check_seconds(seconds)
-    total, done, papers = sum(len(file.claims) for file in files), 0, []
-    pool = ThreadPoolExecutor(min(MAX_WORKERS, cores()))
+    papers, pool = [], ThreadPoolExecutor(min(MAX_WORKERS, cores()))
     try:
         jobs = [[pool.submit(judge, claim, seconds) for _, claim in f.claims] for f in files]
         for file, pending in zip(files, jobs, strict=True):
-            results = []
-            for (entry, _), job in zip(file.claims, pending, strict=True):
-                results.append(Result(entry, job.result()))
-                done += 1
-                if progress:
-                    progress(done, total, file.about["id"], entry.id)
-            papers.append(as_paper(file.about, file.model, results, file.is_in_catalog))
+            results = {}
+            for place in _as_they_arrive(pending):
+                results[place] = Result(file.claims[place][0], pending[place].result())
+                if on_result:
+                    on_result(file, results[place])
+            in_order = [results[place] for place in sorted(results)]
+            papers.append(as_paper(file.about, file.model, in_order, file.is_in_catalog))
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
     return papers
+
+
+def _as_they_arrive(jobs: Sequence[Future[Finding]]) -> Iterator[int]:
+    """Yield the places of the jobs in order, except that a slow one is overtaken."""
+    left = dict(enumerate(jobs))
+    while left:
+        first = next(iter(left.values()))
+        wait([first], _HOLD_UP * patience())
+        while not first.done():
+            wait(left.values(), return_when=FIRST_COMPLETED)
+            for place in [k for k, job in left.items() if job is not first and job.done()]:
+                del left[place]
+                yield place
+        yield (place := next(iter(left)))
+        del left[place]
 
 
 def as_paper(

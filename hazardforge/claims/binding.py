@@ -9,9 +9,14 @@ import sympy as sp
 
 from hazardforge._support.errors import suggestion
 from hazardforge.claims import language
-from hazardforge.claims.definitions import class_functions, likelihood_functions
+from hazardforge.claims.definitions import (
+    CLAIMABLE,
+    ORDER_STATISTICS,
+    class_functions,
+    likelihood_functions,
+)
 from hazardforge.claims.kinds import Comparison, Row, Setting, Variable
-from hazardforge.claims.language import CLAIM_FUNCTIONS, Scope, is_later_name
+from hazardforge.claims.language import CLAIM_FUNCTIONS, STRESS_STRENGTH, Scope, is_later_name
 from hazardforge.claims.nodes import (
     CONSTANT,
     FAILURES,
@@ -27,11 +32,11 @@ from hazardforge.claims.nodes import (
 )
 from hazardforge.claims.printed import Printed, as_number, last_digit
 from hazardforge.formula.domains import REAL, Domain, parse_domain
+from hazardforge.formula.functions import Function
 from hazardforge.formula.parser import Formula
 from hazardforge.numeric.precise import real_value
 from hazardforge.symbolic.asking import Ask
 from hazardforge.symbolic.family import Family
-from hazardforge.symbolic.quantities import BY_ANY_NAME
 
 SAMPLES = {
     "complete": (SIZE,),
@@ -57,6 +62,7 @@ class Conditions:
     params: Mapping[str, str] = field(default_factory=dict)
     at: Mapping[str, str | int | float] = field(default_factory=dict)
     abbreviations: Mapping[str, Formula] = field(default_factory=dict)
+    parameters_of: Mapping[str, Sequence[str]] = field(default_factory=dict)  # of abbreviations
     given: Formula | None = None
     sample: str | None = None
     known: Sequence[str] = ()
@@ -80,6 +86,7 @@ class Binding:
         self._sample = conditions.sample or ("complete" if used or conditions.classes else None)
         self._calls = [call for formula in self._formulas for call in language.calls(formula)]
         self._is_simulated = any(name in STATISTICS for name, _ in self._calls)
+        self._numbered = self._find_numbered()
         self._variables = {variable.symbol.name: variable for variable in self._find_variables()}
         self._at = {self._spelt(name): value for name, value in conditions.at.items()}
         self._expected = {
@@ -90,7 +97,7 @@ class Binding:
     def comparison(self, quantity: Formula, printed: Printed) -> Comparison:
         scope = self._scope
         asked, stated = scope.value(quantity), scope.value(printed.formula)
-        with scope.binding(CONSTANT.name, CONSTANT):
+        with scope.binding({CONSTANT.name: CONSTANT}):
             decimals = [(d, scope.value(f)) for d, f in printed.with_each_constant_unknown()]
         setting = self.setting(sp.Tuple(asked, stated))
         if self._is_simulated:
@@ -112,6 +119,13 @@ class Binding:
         rounded = {s: text for s, text in quoted.items() if text and "." in text} | self._expected
         rounding = {symbol: last_digit(text) / 2 for symbol, text in rounded.items()}
         given = scope.condition(conditions.given) if conditions.given else sp.true
+        for k, n, _ in (ask.arguments for ask in asks(uses, *ORDER_STATISTICS)):
+            if sp.And(k >= 1, k <= n).xreplace(fixed) is sp.false:
+                raise ClaimError(f"there is no failure number {k} among {n} units.")
+            given &= k <= n
+        strength, stress = self._sides
+        # The model itself is tried, and confirmed, at the values of the stress.
+        fixed |= {own: fixed.get(other, other) for own, other in stress.items()}
         needed = sp.Tuple(uses, given, *fixed, *fixed.values(), *self._space.symbols).free_symbols
         variables = [v for v in self._variables.values() if v.symbol in needed]
         variables += [Variable(symbol, "input", Domain()) for symbol in self._expected]
@@ -129,6 +143,8 @@ class Binding:
             sample=self._sample,
             known=self._known,
             data=conditions.data,
+            strength=strength,
+            unused=tuple(strength),
             is_fitted=bool(asks(uses, "mle")),
         )
         self._check_values(setting)
@@ -141,6 +157,35 @@ class Binding:
             scope.symbols[name]: scope.value(Formula(as_number(str(v)) or str(v)))
             for name, v in self._at.items()
         }
+
+    def _find_numbered(self) -> dict[str, tuple[str, str]]:
+        """Strength and stress share each parameter that the claim does not number 1 and 2."""
+        conditions = self._conditions
+        written = [*self._formulas, *filter(None, [conditions.given])]
+        used = {name for formula in written for name in formula.names}
+        if STRESS_STRENGTH not in used or STRESS_STRENGTH in conditions.names:
+            return {}
+        used = {name.replace("_", "") for name in (*used, *conditions.at, *conditions.params)}
+        numbered = {}
+        for name in self._space.names:
+            stem = name + "_" * name[-1].isdigit()
+            pair = stem + "1", stem + "2"
+            if used & {n.replace("_", "") for n in pair} and not {*pair} & {*self._space.names}:
+                if name.replace("_", "") in used:
+                    raise ClaimError(
+                        f"write {pair[0]} for the strength and {pair[1]} for the stress, "
+                        f"or {name} alone if they share it."
+                    )
+                numbered[name] = pair
+        return numbered
+
+    @cached_property
+    def _sides(self) -> list[dict[sp.Symbol, sp.Symbol]]:
+        """The strength's and the stress's symbol for each parameter that they do not share."""
+        symbols = {name: variable.symbol for name, variable in self._variables.items()}
+        return [
+            {symbols[n]: symbols[pair[k]] for n, pair in self._numbered.items()} for k in (0, 1)
+        ]
 
     def _spelt(self, name: str) -> str:
         found = self._base_scope.find(name)
@@ -156,9 +201,13 @@ class Binding:
         conditions = self._conditions
         declared = {name: parse_domain(name, text) for name, text in conditions.params.items()}
         for parameter in self._space.parameters:
-            stated = declared.pop(parameter.name, None)
-            domain = _narrowed(parameter.name, parameter.domain, stated)
-            yield Variable(parameter.symbol, "parameter", domain, bool(stated))
+            for name in (parameter.name, *self._numbered.get(parameter.name, ())):
+                stated = declared.pop(name, None)
+                domain = _narrowed(name, parameter.domain, stated)
+                symbol = (
+                    parameter.symbol if name == parameter.name else parameter.domain.symbol(name)
+                )
+                yield Variable(symbol, "parameter", domain, bool(stated))
         in_given = conditions.given.names if conditions.given else []
         for name, role in self._roles(declared, in_given).items():
             domain = declared.get(name, _DOMAINS.get(role, Domain()))
@@ -176,18 +225,23 @@ class Binding:
         places = [
             (function, name, argument.role)
             for function, names in self._calls
-            if function in BY_ANY_NAME and function not in filter(is_later_name, conditions.names)
-            for name, argument in zip(names, BY_ANY_NAME[function].arguments, strict=False)
+            if function in CLAIMABLE and function not in filter(is_later_name, conditions.names)
+            for name, argument in zip(names, CLAIMABLE[function].arguments, strict=False)
         ]
         # R(B10) is at the B10 life; but in R(var) = exp(-var), var is the claim's own name.
         arguments = Counter(name for _, name, _ in places if name)
         own = {name for name, count in arguments.items() if mentioned[name] > count}
         own |= {*declared, *conditions.at, *arguments.keys() & in_given, self._space.time.name}
         taken = {*self._space.names, *conditions.abbreviations, "pi", "e", "inf"}
+        taken |= {name for pair in self._numbered.values() for name in pair}
         taken |= {symbol.name for symbol in self._sample_symbols}
         taken |= {*filter(language.stands_alone, mentioned)} - {n for n in own if is_later_name(n)}
         roles: dict[str, str] = {}
-        bound = {a[1] for name, a in self._calls if name in language.BINDERS and len(a) == 4}
+        bound = {name for formula in self._formulas for name in language.bound_names(formula)}
+        bound |= {name for names in conditions.parameters_of.values() for name in names}
+        # An argument of what is claimed is the claim's own name, even if a sum uses it again.
+        outer = [f for f in self._formulas[:1] if not language.bound_names(f)]
+        bound -= {name for formula in outer for name in formula.names}
         for function, name, role in places:
             if name in self._space.names and role in ("exponent", "real", "probability"):
                 raise ClaimError(
@@ -230,7 +284,10 @@ class Binding:
         symbols |= {symbol.name: symbol for symbol in self._sample_symbols}
         if self._conditions.classes:
             symbols["n"] = sp.Add(*(row.count for row in self._conditions.classes))
-        return Scope(symbols, abbreviations=self._conditions.abbreviations)
+        conditions = self._conditions
+        return Scope(
+            symbols, abbreviations=conditions.abbreviations, parameters_of=conditions.parameters_of
+        )
 
     @cached_property
     def _known(self) -> tuple[sp.Symbol, ...]:
@@ -249,6 +306,12 @@ class Binding:
         time = None if self._sample else scope.symbols.get("t", self._space.time)
         estimated = [symbol for symbol in symbols if symbol not in self._known]
         functions = CLAIM_FUNCTIONS | likelihood_functions(estimated, symbols, time)
+        values = [side.get(symbol, symbol) for side in self._sides for symbol in symbols]
+        functions[STRESS_STRENGTH] = Function(lambda: Ask(STRESS_STRENGTH, *values), 0, 0)
+        now = scope.symbols.get(self._space.time.name, self._space.time)
+        functions["order_statistic"] = Function(
+            lambda k, n, t=now: Ask("order_statistic", k, n, t), 2, 3
+        )
         if classes := self._conditions.classes:
             functions |= class_functions(classes, list(self._expected), self._fixed)
         units: dict[str, type[Unit]] = {}

@@ -26,20 +26,25 @@ _DIGITS = 9  # that the routes must share; the second one's quadratures are bett
 _ZERO = 1e-20  # what the second route's rounding may leave of an exact 0
 _UNDERFLOW = 1e-250  # below this, either route may have lost a value, so a difference shows nothing
 _CUTS, _ATTEMPTS = 8, 6  # pieces visited and points tried; each costs a quadrature
+ONLY_THE_MODEL = "; the second route confirms the model's functions, but cannot compute this"
 _POINTWISE = (*Kind, "log_hazard", "average_failure_rate", "conditional_reliability")
 
 
-def confirm(evidence: Evidence, tried: Sequence[Sides], across: Sequence[Sides] = ()) -> str:
+def confirm(
+    evidence: Evidence, tried: Sequence[Sides], across: Sequence[Sides] = (), both: bool = True
+) -> str:
     """Raise `Unsettled` if the routes disagree. Return the verdict's caveat, or nothing.
 
-    `across` are those of the points tried that lie in the later pieces of a formula.
+    `across` are those of the points tried that lie in the later pieces of a formula. Without
+    `both`, only the true side is confirmed.
     """
     claim, second = evidence.claim, evidence.second
     asked = sp.Tuple(claim.quantity, claim.printed).atoms(Ask)
     is_cheap = all(ask.name in _POINTWISE for ask in asked)
 
     def found(sides: Sides) -> bool:
-        return all(agrees(second, e, sides.point, first) for e, first in evidence.paired(sides))
+        pairs = evidence.paired(sides)[: 1 + both]
+        return all(agrees(second, expr, sides.point, first) for expr, first in pairs)
 
     is_about_model = any(ask.name not in ("diff", "chi_square_quantile") for ask in asked)
     has_model = is_about_model and confirm_model(evidence.setting, [s.point for s in tried])
@@ -48,11 +53,11 @@ def confirm(evidence: Evidence, tried: Sequence[Sides], across: Sequence[Sides] 
         raise Unsettled("the engine finds an infinite value, but the second route has no evidence")
     finite = [sides for sides in tried if sides not in infinite]
     later = [found(sides) for sides in (across if is_cheap else across[-1:])]
-    if (any(later) or not later) and (not finite or any(map(found, finite[:_ATTEMPTS]))):
+    if tried and (any(later) or not later) and (not finite or any(map(found, finite[:_ATTEMPTS]))):
         return ""
     if not has_model:
         raise Unsettled("it matches the derived formula, but the second route cannot compute it")
-    return "; the second route confirms the model's functions, but cannot compute this"
+    return ONLY_THE_MODEL
 
 
 def agrees(second: SecondRoute, expr: sp.Expr, point: Point, first: Number) -> bool:

@@ -4,7 +4,7 @@ A twin of the engine's distribution on purpose: it must stay independent of it.
 """
 
 from functools import cached_property
-from itertools import islice
+from itertools import islice, pairwise
 
 import sympy as sp
 
@@ -278,6 +278,15 @@ class DeclaredDistribution:
 
     def partial_average(self, weight: Curve, until: Number) -> Number:
         return self._weighted(weight, 0, until)
+
+    def chance_below(self, other: "DeclaredDistribution") -> Number:
+        """The chance that this life is shorter than an independent one."""
+        if not abs(self._mass + self._never - 1) <= _MASS_FOUND:
+            raise NotConverged
+        ends = other._start, other._end
+        edges = ends if other._cuts.is_endless else other._cuts.edges(*ends)
+        parts = (self._weighted(other.reliability, *piece) for piece in pairwise(edges))
+        return self.cdf(other._start) + sum(parts)
 
     def average(self, weight: Curve, since: Number) -> Number:
         """The integral of weight * f from `since` on, and the share of units that never fail."""

@@ -1,4 +1,4 @@
-"""What a claim may ask for beyond the table of quantities: likelihoods, and counts in classes."""
+"""What a claim may ask for beyond the table of quantities: likelihoods, ranks and class counts."""
 
 from collections.abc import Callable, Mapping, Sequence
 from itertools import pairwise
@@ -9,8 +9,44 @@ from hazardforge.claims.kinds import Row, Setting
 from hazardforge.claims.nodes import FAILURES, INDEX, SIZE, STOP, Failed, Seen, Unsettled, Watched
 from hazardforge.formula.functions import Function
 from hazardforge.formula.limits import LimitExceeded
-from hazardforge.symbolic.asking import LIFE, Ask
-from hazardforge.symbolic.quantities import QUANTITIES
+from hazardforge.symbolic.asking import LIFE, Ask, average
+from hazardforge.symbolic.quantities import BY_ANY_NAME, Argument, Quantity
+
+
+def _order_weight(k: sp.Expr, n: sp.Expr, time: sp.Expr) -> sp.Expr:
+    """The density of the k-th failure of n, over that of one unit."""
+    failed, alive = Ask("cdf", time), Ask("reliability", time)
+    return k * sp.binomial(n, k) * failed ** (k - 1) * alive ** (n - k)
+
+
+def _failures_between(least: sp.Expr, most: sp.Expr, n: sp.Expr, time: sp.Expr) -> sp.Expr:
+    """The chance that, of n units, from `least` to `most` have failed by a time."""
+    j = sp.Dummy("j", integer=True, nonnegative=True)
+    chance = sp.binomial(n, j) * Ask("cdf", time) ** j * Ask("reliability", time) ** (n - j)
+    return sp.Sum(chance, (j, least, most))
+
+
+_RANK = Argument("k", "count", "the rank", tuple("kij")), Argument("n", "count", "n", tuple("nm"))
+_TIME, _ORDER = (BY_ANY_NAME[name].arguments[0] for name in ("cdf", "moment"))
+_ORDER_STATISTICS = (
+    Quantity(
+        "order_statistic",
+        "the density of the k-th failure of n",
+        lambda k, n, t: Ask("density", t) * _order_weight(k, n, t),
+        (*_RANK, _TIME),
+    ),
+    Quantity(
+        "order_cdf", "its cdf", lambda k, n, t: _failures_between(k, n, n, t), (*_RANK, _TIME)
+    ),
+    Quantity(
+        "order_moment",
+        "its moment about 0",
+        lambda k, n, r: average(LIFE**r * _order_weight(k, n, LIFE)),
+        (*_RANK, _ORDER),
+    ),
+)
+ORDER_STATISTICS = {quantity.name: quantity for quantity in _ORDER_STATISTICS}
+CLAIMABLE = BY_ANY_NAME | ORDER_STATISTICS
 
 
 def _cumulative(time: sp.Expr) -> sp.Expr:
@@ -30,7 +66,7 @@ def definition(ask: Ask, setting: Setting) -> sp.Expr | None:
         matrix, (row, column) = sp.Matrix(entries), map(names.index, ask.arguments)
         above = matrix.cofactor(row, column, method="laplace") if len(names) > 1 else 1
         return above / matrix.det(method="laplace")
-    return QUANTITIES[ask.name].meaning(*ask.arguments) if ask.name in QUANTITIES else None
+    return CLAIMABLE[ask.name].meaning(*ask.arguments) if ask.name in CLAIMABLE else None
 
 
 def _sample_loglik(sample: str | None) -> sp.Expr:
@@ -66,13 +102,14 @@ def _chance(lower: sp.Expr, upper: sp.Expr) -> sp.Expr:
 
 def _expected_information(setting: Setting, first: sp.Expr, second: sp.Expr) -> sp.Expr:
     """Each unit gives the integral of f * dlog(h)/da * dlog(h)/db over the time it is watched."""
-    if setting.sample == "type2" or setting.data:
-        raise Unsettled(
-            "the expected information is checked for complete, type1 and staggered samples"
-        )
+    if setting.data:
+        raise Unsettled("the expected information is checked for a kind of sample, not for data")
     slopes = sp.Mul(*(Ask("diff", Ask("log_hazard", LIFE), name) for name in (first, second)))
     if setting.sample == "staggered":
         return sp.Sum(Ask("partial_average", slopes, Watched(INDEX)), (INDEX, 1, SIZE))
+    if setting.sample == "type2":
+        # A failure is seen if fewer than r of the other units have failed before it.
+        slopes *= _failures_between(sp.S.Zero, FAILURES - 1, SIZE - 1, LIFE)
     return SIZE * Ask("partial_average", slopes, STOP if setting.sample == "type1" else sp.oo)
 
 

@@ -13,12 +13,14 @@ from hazardforge.claims.misprints import single_edits
 from hazardforge.claims.nodes import Point, Seen, Unsettled
 from hazardforge.claims.points import rounded, shifted
 from hazardforge.claims.proof import proves
-from hazardforge.claims.quadrature import Number, bracketed_root
+from hazardforge.claims.quadrature import Curve, Number
 from hazardforge.claims.verdicts import Counterexample, Finding, Verdict
 
 _ROOTS = 6  # shared solutions that a pass needs, since one or two may be shared by chance
 _VANISHES = 10.0**-AGREEING_DIGITS  # against the size of the formula beside the root
 _CONFIRMED_ZERO = 1e-20  # the same for the second route, whose quadratures have fewer digits
+_MOST_STEPS, _ROOT_ERROR = 60, 1e-33  # a smooth root takes about a dozen steps
+_JUMP_WIDTH, _JUMP_HEIGHT = 1e-5, 1e-2  # so near to a root, a value is far below this share
 _FACTORS = [sp.Rational(2) ** k for k in (-9, -5, -2, -1, 0, 1, 2, 5, 9)]
 
 # A root, and the two points beside it that give the size of the formula there.
@@ -87,11 +89,37 @@ def _root_along(evidence: Evidence, expr: sp.Expr, line: Line) -> Root | None:
     for (low, left), (high, right) in pairwise(heights):
         if mp.isfinite(left * right) and left * right < 0:
             with mp.workdps(50):
-                by = sp.Float(bracketed_root(height, mp.mpf(low), mp.mpf(high), 40), 50)
+                root = _crossing(height, mp.mpf(low), mp.mpf(high), left, right)
+            if root is None:
+                continue
+            by = sp.Float(root, 50)
             at, below, above = (line(by * rounded(factor, 3)) for factor in (1, 0.99, 1.01))
             # A change of sign may be a pole or a jump.
             if at and below and above and _vanishes(evidence, expr, (at, below, above)):
                 return at, below, above
+    return None
+
+
+def _crossing(f: Curve, a: Number, b: Number, at_a: Number, at_b: Number) -> Number | None:
+    """The Anderson-Björck method. None where the values do not shrink, as at a jump or a pole."""
+    mp, size = context(), max(abs(at_a), abs(at_b))
+    for step in range(_MOST_STEPS):
+        # Between values of very different sizes, a secant hardly moves.
+        is_lopsided = abs(a - b) > abs(b) / 64 and (step < 2 or step % 2 == 1)
+        middle = (
+            (a + b) / 2 if is_lopsided or step % 8 == 7 else (a * at_b - b * at_a) / (at_b - at_a)
+        )
+        if not mp.isfinite(value := f(middle)):
+            return None
+        if not value or abs(middle - b) < _ROOT_ERROR * abs(b):
+            return middle
+        if value * at_b < 0:
+            a, at_a = b, at_b
+        elif not is_lopsided:
+            at_a *= shrink if (shrink := 1 - value / at_b) > 0 else 0.5
+        b, at_b = middle, value
+        if abs(a - b) < _JUMP_WIDTH * abs(b) and abs(value) > _JUMP_HEIGHT * size:
+            return None
     return None
 
 

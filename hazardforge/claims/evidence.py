@@ -15,10 +15,12 @@ from hazardforge.claims.quadrature import Number
 from hazardforge.claims.second_route import DIGITS, SecondRoute
 from hazardforge.claims.verdicts import Counterexample
 from hazardforge.formula.printing import readable
+from hazardforge.numeric.evaluable import ArgMax
 from hazardforge.symbolic.asking import Ask
 
 AGREEING_DIGITS = 25  # no slip hides so far down, and both routes work with more
 _FIT_DIGITS = 4  # a fit in doubles and its refinement must share these, to be one maximum
+_ROUGH_DIGITS = 6  # the same for a numerical mode, or a double integral
 _ROUTES_AGREE = 1e-9  # relative; the second route's quadratures are better than this
 _ZERO_SHARE = 1e-25  # of the gap between the sides: what rounding leaves of a side that is 0
 _CLEAR_BY = 1000  # the sides must differ by this many times as much as the routes do
@@ -35,11 +37,11 @@ def close(a: Number | None, b: Number, digits: int = AGREEING_DIGITS) -> bool:
 
 def is_slow(expr: sp.Expr) -> bool:
     """Whether each value takes a quadrature, an infinite series or a fit."""
-    return expr.has(sp.Integral, Ask) or has_series(expr)
+    return expr.has(sp.Integral, Ask, ArgMax) or has_series(expr)
 
 
 def has_series(expr: sp.Expr) -> bool:
-    return any(total.limits[-1][2] is sp.oo for total in expr.atoms(sp.Sum))
+    return any(last is sp.oo for total in expr.atoms(sp.Sum) for *_, last in total.limits)
 
 
 @dataclass(frozen=True)
@@ -49,18 +51,27 @@ class Sides:
     point: Point
     true: Number
     printed: Number
+    digits: int = AGREEING_DIGITS  # that can be compared; a slow series has fewer
+
+    @property
+    def telling_digits(self) -> int:
+        """Enough digits to show that the two differ."""
+        return next((d for d in range(3, 28) if not close(self.true, self.printed, d)), 3) + 3
 
 
 class Evidence:
     """Values for one comparison. The first route finds them, and the second confirms them."""
 
-    def __init__(self, claim: Comparison) -> None:
+    def __init__(self, claim: Comparison, seconds: float) -> None:
+        self.seconds = seconds  # for the whole claim
         self.claim, self.setting = claim, claim.setting
         self.derived, self.printed = (
             first_route.derive(e, self.setting) for e in (claim.quantity, claim.printed)
         )
         self.is_slow = is_slow(self.derived) or is_slow(self.printed)
         self.second = SecondRoute(self.setting)
+        self._true: dict[object, Number] = {}
+        self._is_quick = self.printed.has(sp.Integral) and not first_route.is_rough(self.printed)
 
     @cached_property
     def right_form(self) -> sp.Expr:
@@ -75,17 +86,34 @@ class Evidence:
 
     def sides(self, point: Point) -> Sides | None:
         """Return both values to full accuracy, or None if either cannot be had."""
-        mp, claim = context(), self.claim
+        mp, claim, digits = context(), self.claim, AGREEING_DIGITS
         # Only the second route tells a divergent series, as NaN, from a slow one.
         if is_series := has_series(self.printed):
-            printed = self.second.value(claim.printed, point)
+            printed, sure = self.second.value_and_digits(claim.printed, point)
+            digits = min(digits, sure - 2)
+        elif sides := self._by_quick_quadrature(point):
+            return sides
         else:
             printed = self.accurate(claim.printed, self.printed, point)
         if printed is None or (mp.isnan(printed) and not is_series):
             return None
-        true = self.accurate(claim.quantity, self.derived, point)
+        true = self.true(point)
         unusable = mp.isnan(true) or (mp.isnan(printed) and mp.isinf(true))
-        return None if unusable else Sides(point, true, printed)
+        return None if unusable else Sides(point, true, printed, digits)
+
+    def true(self, point: Point) -> Number:
+        if (key := frozenset(point.items())) not in self._true:
+            self._true[key] = self.accurate(self.claim.quantity, self.derived, point)
+        return self._true[key]
+
+    def _by_quick_quadrature(self, point: Point) -> Sides | None:
+        """The second route's rule is quicker. If it finds the first's true value, that will do."""
+        if self._is_quick and not first_route.is_rough(self.derived):
+            found = self.second.value(self.printed, point)
+            if found and context().isfinite(found) and close(found, self.true(point)):
+                return Sides(point, self.true(point), found)
+        self._is_quick = False
+        return None
 
     def at_each(self, points: Iterable[Point]) -> list[Sides]:
         return list(filter(None, map(self.sides, points)))
@@ -95,11 +123,14 @@ class Evidence:
         return [(self.claim.quantity, sides.true), (self.claim.printed, sides.printed)]
 
     def accurate(self, asked: sp.Expr, derived: sp.Expr, point: Point) -> Number:
-        """A fit has only double precision until the second route has refined it."""
-        if not derived.has(Ask):
+        """A fit, or another rough value, has few digits until the second route has refined it."""
+        if not first_route.is_rough(derived):
             return self.value(derived, point)
-        refined = self.second.value(asked, point)
-        return refined if close(refined, self.value(derived, point), _FIT_DIGITS) else context().nan
+        refined, digits = (
+            self.second.value(asked, point),
+            _FIT_DIGITS if derived.has(Ask) else _ROUGH_DIGITS,
+        )
+        return refined if close(refined, self.value(derived, point), digits) else context().nan
 
     def confirms(self, sides: Sides) -> bool:
         """Whether the second route finds the same two values, far closer than they are apart."""
@@ -119,10 +150,29 @@ class Evidence:
                     return True
             return False
 
-        return all(same(*pair) for pair in self.paired(sides))
+        is_clear = (
+            not close(sides.true, sides.printed, sides.digits - 3)
+            or sides.digits == AGREEING_DIGITS
+        )
+        return is_clear and all(same(*pair) for pair in self.paired(sides))
+
+    def is_false_alarm(self, sides: Sides) -> bool:
+        """Whether the first route has only lost digits, and the second finds the sides equal."""
+        if self.claim.relation != "=" or not context().isfinite(sides.true - sides.printed):
+            return False
+        true = self.second.value(self.claim.quantity, sides.point)
+        if not close(true, sides.true, _ROUGH_DIGITS):
+            return False
+        for route in (self.second, self.second.finer):
+            printed = route.value(self.claim.printed, sides.point)
+            if printed is None or close(true, printed, sides.digits):
+                return printed is not None
+            if close(printed, sides.printed, sides.digits):
+                break
+        return False
 
     def counterexample(self, sides: Sides) -> Counterexample:
-        digits = next((d for d in range(3, 28) if not close(sides.true, sides.printed, d)), 3) + 3
+        digits = sides.telling_digits
         printed = self.claim.digits or shown(sides.printed, digits)
         at = described(self.setting, sides.point)
         return Counterexample(at, printed, shown(sides.true, digits))

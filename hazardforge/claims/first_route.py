@@ -1,5 +1,6 @@
 """Quantities as the engine derives them: the right form that a verdict shows."""
 
+from functools import lru_cache
 from typing import Any
 
 import sympy as sp
@@ -13,12 +14,15 @@ from hazardforge.claims.kinds import Setting
 from hazardforge.claims.nodes import SAMPLE_SYMBOLS, UNITS, Point, Unit, Unsettled
 from hazardforge.claims.quadrature import Number
 from hazardforge.formula.declaration import Kind
+from hazardforge.numeric.evaluable import ArgMax, Integral
 from hazardforge.numeric.precise import evaluate
+from hazardforge.symbolic import stress_strength
 from hazardforge.symbolic.answers import formula_of
 from hazardforge.symbolic.asking import LIFE, Ask
 from hazardforge.symbolic.lifetime import derivative, logarithm
 from hazardforge.symbolic.quantities import QUANTITIES
 from hazardforge.symbolic.samples import Sample
+from hazardforge.symbolic.systems import Parts
 
 DIGITS = 30  # five more than those to which two sides must agree
 
@@ -65,12 +69,22 @@ def _from_theory(name: str, arguments: list[sp.Expr], setting: Setting) -> sp.Ex
         return estimates and arguments[0].xreplace(estimates)
     if name == "expected_information" and not setting.data:
         return _expected_information(setting, *arguments)
+    if name == "stress_strength":
+        return _stress_strength(setting, arguments)
     if name not in QUANTITIES:
         return None
     # A symbol stands in for each argument that the engine might not take.
     plain = [a if a.is_Atom else sp.Dummy(**_signs(a)) for a in arguments]
     found = formula_of(setting.model, name, *plain)
     return found.xreplace(dict(zip(plain, arguments, strict=True)))
+
+
+def _stress_strength(setting: Setting, values: list[sp.Expr]) -> sp.Expr:
+    symbols = setting.space.symbols
+    shared = [symbol.name for symbol in symbols if symbol not in setting.strength]
+    parts = Parts.of([setting.model.lifetime] * 2, shared)
+    theirs = [names[symbol] for names in parts.renamings for symbol in symbols]
+    return stress_strength.formula(parts).xreplace(dict(zip(theirs, values, strict=True)))
 
 
 def _signs(expr: sp.Expr) -> dict[str, bool]:
@@ -114,14 +128,46 @@ def _expected_information(setting: Setting, first: sp.Expr, second: sp.Expr) -> 
     return _of_our_sample(matrix[0, -1], setting) if matrix.rows == len({first, second}) else None
 
 
+@lru_cache(maxsize=256)
+def is_rough(expr: sp.Expr) -> bool:
+    """Whether it holds a fit, a numerical maximum or a double integral, which have few digits."""
+    return expr.has(Ask, ArgMax) or _is_nested(expr)
+
+
+@lru_cache(maxsize=256)
+def _is_nested(expr: sp.Expr) -> bool:
+    wholes = expr.atoms(sp.Integral)
+    return any(len(whole.limits) > 1 or whole.function.has(sp.Integral) for whole in wholes)
+
+
 def value(expr: sp.Expr, setting: Setting, point: Point) -> Number:
-    """Return the value of a derived formula, or NaN. Requests left in it have double precision."""
-    if not expr.has(Ask, sp.Product):
+    """Return the value of a derived formula, or NaN. One that `is_rough` has few digits."""
+    if _is_nested(expr) and not expr.has(Ask, Unit):
+        return _in_doubles(expr, point)
+    if not _needs_answers(expr):
         return evaluate(expr, point, DIGITS)
     try:
         return evaluate(_answered(expr, setting, point), point, DIGITS)
     except Unsettled:
         return context().nan
+
+
+@lru_cache(maxsize=256)
+def _needs_answers(expr: sp.Expr) -> bool:
+    return expr.has(Ask, sp.Product)
+
+
+def _in_doubles(expr: sp.Expr, point: Point) -> Number:
+    """In full, a double integral would take minutes."""
+    exact = expr.xreplace({s: v for s, v in point.items() if isinstance(s, sp.Symbol)})
+    numbers, walk = {}, sp.preorder_traversal(exact)
+    for part in walk:
+        if isinstance(part, sp.Integral) and _is_nested(part):
+            walk.skip()
+            kind = Integral if type(part) is sp.Integral else type(part)
+            found = kind(*part.args).evalf(15)
+            numbers[part] = sp.nan if found.has(sp.Integral) else found
+    return evaluate(exact.xreplace(numbers), point, 15)
 
 
 def _answered(expr: Any, setting: Setting, point: Point) -> sp.Expr:

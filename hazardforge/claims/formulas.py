@@ -1,49 +1,137 @@
 """Judging a printed formula or inequality over its whole domain."""
 
-from collections.abc import Sequence
+import time
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
+from typing import Any, TypeVar
 
 import sympy as sp
 
+from hazardforge._support.deadlines import patience, time_limit
+from hazardforge._support.errors import TimeLimitError
 from hazardforge._support.precision import context
 from hazardforge.claims.arithmetic import RELATIONS
-from hazardforge.claims.confirmation import across_pieces, confirm
-from hazardforge.claims.evidence import AGREEING_DIGITS, Evidence, Sides, close, is_slow, shown
+from hazardforge.claims.confirmation import ONLY_THE_MODEL, across_pieces, confirm, confirm_model
+from hazardforge.claims.evidence import Evidence, Sides, close, has_series, is_slow, shown
 from hazardforge.claims.misprints import SAME_DIGITS, slip_in_formula
 from hazardforge.claims.nodes import CONSTANT, Point, Unsettled
-from hazardforge.claims.points import beside_switches, points
+from hazardforge.claims.points import at_whole_numbers, beside_switches, points
 from hazardforge.claims.printed import is_rounding, span
 from hazardforge.claims.proof import proves, where_finite
 from hazardforge.claims.quadrature import Number
 from hazardforge.claims.regions import region
+from hazardforge.claims.termwise import breaks, sampled
 from hazardforge.claims.verdicts import Finding, Verdict
+from hazardforge.symbolic.asking import Ask
+
+T = TypeVar("T")
 
 # An inequality may fail on only a small part of the domain; a slow point costs a quadrature.
 _POINTS, _INEQUALITY_POINTS, _SLOW_POINTS = 32, 120, 8
 _FEWEST = 5  # agreement at fewer points, or at under a quarter of those tried, is no pass
 _CONFIRMATIONS = 6  # failing points put to the second route, before the claim is left undecided
 _VANISHED = -1000  # below this power of ten, two values may be equal only because both underflow
+_FEW_ALARMS = 4  # at most one point in so many may be set aside as a loss of digits
+_SHARE = 1 / 6  # of a claim's time: the most for one point, or for a hint about a refuted formula
+_TERMWISE_VALUES = 2  # of a formula that is the derived one; each costs a quadrature or a series
 
 
 def judge_formula(evidence: Evidence) -> Finding:
-    """Try the claim at many points, then try to prove it or to confirm a counterexample."""
-    chosen, outcomes = trial_points(evidence), []
+    """Seek a counterexample in numbers, at the simplest points first. Only then try a proof."""
+    if evidence.is_slow and (found := _termwise(evidence)):
+        return found
+    chosen = trial_points(evidence)
     later = across_pieces(evidence.second, evidence.claim.printed, chosen)
     chosen += later[:: 3 if evidence.is_slow else 1]
-    for point in chosen:
-        sides = evidence.sides(point)
-        if sides is not None and (held := _holds(evidence, sides)) is not None:
-            outcomes.append((sides, held))
-            if evidence.is_slow and sum(not held for _, held in outcomes) >= 4:
-                break
-    if not all(held for _, held in outcomes):
+    # A multiple series may be beyond adding up, except at whole exponents, where it ends.
+    whole = at_whole_numbers(evidence.setting, chosen) if _is_multiple(evidence.printed) else []
+    outcomes = _outcomes(evidence, [*whole, *(p for p in chosen if p not in whole)], len(whole))
+    failing = sorted((sides for sides, held in outcomes if not held), key=_is_hard_to_follow)
+    if len(failing) * _FEW_ALARMS > len(outcomes) or not all(map(evidence.is_false_alarm, failing)):
         return _with_rounded_constant(evidence, outcomes) or _refutation(evidence, outcomes)
+    outcomes = [(sides, held) for sides, held in outcomes if held]
     if not outcomes:
-        raise Unsettled("the two sides could not both be evaluated at any point tried")
+        raise Unsettled(
+            "the printed series could be neither summed nor shown to diverge at any point tried"
+            if has_series(evidence.printed)
+            else "the two sides could not both be evaluated at any point tried"
+        )
     tried = [sides for sides, _ in outcomes]
     caveat = confirm(evidence, tried, [sides for sides in tried if sides.point in later])
-    return _pass(evidence, len(outcomes), len(chosen), caveat)
+    if all(sides.point in whole for sides in tried):
+        caveat += "; the series could be summed only at whole values of the parameters"
+    return _pass(evidence, tried, len(chosen), caveat)
+
+
+def _is_multiple(expr: sp.Expr) -> bool:
+    totals = filter(has_series, expr.atoms(sp.Sum))
+    return any(len(total.limits) > 1 or total.function.has(sp.Sum) for total in totals)
+
+
+def _in_time(evidence: Evidence, step: Callable[..., T], *arguments: Any) -> T | None:
+    """One slow step must not cost the claim a verdict that the others can give."""
+    with suppress(TimeLimitError), time_limit("a step", evidence.seconds * _SHARE):
+        return step(*arguments)
+    return None
+
+
+def _outcomes(evidence: Evidence, chosen: Sequence[Point], easy: int) -> list[tuple[Sides, bool]]:
+    """Whether the claim holds at each point.
+
+    Less time is spent on the rest once it has failed, or has held at enough `easy` first points.
+    """
+    outcomes: list[tuple[Sides, bool]] = []
+    allowed, began, failures = evidence.seconds * patience(), time.thread_time(), 0
+    for point in chosen:
+        sides = _in_time(evidence, evidence.sides, point)
+        held = None if sides is None else _holds(evidence, sides)
+        if sides and held is not None:
+            outcomes.append((sides, held))
+            failures += not held
+        is_settled = failures or min(easy, len(outcomes)) >= _FEWEST
+        spent = (time.thread_time() - began) / allowed
+        if evidence.is_slow and (
+            failures >= 4 or spent > (_SHARE if is_settled else 1 - 2 * _SHARE)
+        ):
+            break
+    return outcomes
+
+
+def _termwise(evidence: Evidence) -> Finding | None:
+    """A formula with the derived one's integrands and terms is right if that one is."""
+    derived, printed, setting = evidence.derived, evidence.printed, evidence.setting
+    is_plain = not (derived.has(Ask) or printed.has(Ask)) and breaks(printed) == breaks(derived)
+    if not (evidence.claim.relation == "=" and is_slow(derived) and is_slow(printed) and is_plain):
+        return None
+    try:
+        forms = sampled(derived), sampled(printed)
+    except (TypeError, ValueError):  # a value of the body is undefined
+        return None
+    chosen, same = points(setting, _POINTS // 2, spread=3.0), []
+    for point in [*chosen, *(beside_switches(setting, forms, chosen) if chosen else ())]:
+        ours, theirs = (evidence.value(form, point) for form in forms)
+        if close(ours, theirs):
+            same.append((point, ours))
+        elif not (context().isnan(ours) and context().isnan(theirs)):
+            return None
+    finite = [point for point, value in same if value and context().isfinite(value)]
+    if len(finite) < _FEWEST:
+        return None
+    there = [*finite[:_TERMWISE_VALUES], *(p for p, value in same if context().isinf(value))][:6]
+    values = [(point, _in_time(evidence, evidence.true, point)) for point in there]
+    tried = [Sides(p, v, v) for p, v in values if v is not None and not context().isnan(v)]
+    if any(context().isfinite(sides.true) for sides in tried):
+        caveat = confirm(evidence, tried, both=False)
+    elif confirm_model(setting, finite):
+        caveat = ONLY_THE_MODEL
+    else:
+        return None
+    if not caveat and proves(derived, "=", printed, setting):
+        reason = "the difference is symbolically zero on the whole domain"
+        return Finding(Verdict.PROVED, reason, evidence.right_form)
+    reason = f"its integrands and terms are the derived formula's, at {len(same)} points{caveat}"
+    return Finding(Verdict.AGREES, reason, evidence.right_form)
 
 
 def trial_points(evidence: Evidence) -> list[Point]:
@@ -79,14 +167,15 @@ def _holds(evidence: Evidence, sides: Sides) -> bool | None:
     if max(abs(true), abs(printed)) < mp.mpf(10) ** _VANISHED:
         meant = evidence.printed == 0 or evidence.printed.has(sp.Piecewise) or evidence.derived == 0
         return True if meant and "=" in relation else None
-    if close(true, printed):
+    if close(true, printed, sides.digits):
         return True if "=" in relation else None
     if relation == "=" or mp.im(true) or mp.im(printed):
         return False
     return bool(RELATIONS[relation](true, printed))
 
 
-def _pass(evidence: Evidence, held: int, tried: int, caveat: str) -> Finding:
+def _pass(evidence: Evidence, holding: Sequence[Sides], tried: int, caveat: str) -> Finding:
+    held, digits = len(holding), min(sides.digits for sides in holding)
     relation, derived = evidence.claim.relation, evidence.derived
     scope = "on the whole domain"
     if _is_transform(evidence) and not _states_infinity(evidence.printed):
@@ -96,7 +185,7 @@ def _pass(evidence: Evidence, held: int, tried: int, caveat: str) -> Finding:
         return Finding(Verdict.PROVED, f"{how} {scope}", evidence.right_form)
     if held < min(tried, max(_FEWEST, tried // 4)):
         raise Unsettled(f"only {held} of {tried} points could be evaluated; it holds at those")
-    found = f"equal to {AGREEING_DIGITS} digits" if relation == "=" else "it holds"
+    found = f"equal to {digits} digits" if relation == "=" else "it holds"
     where = f" at {held} points" if tried > 1 else ""
     converging = f", {scope}" if _is_transform(evidence) else ""
     return Finding(Verdict.AGREES, found + where + converging + caveat, evidence.right_form)
@@ -115,8 +204,9 @@ def _refutation(evidence: Evidence, outcomes: Sequence[tuple[Sides, bool]]) -> F
     witness = next(filter(evidence.confirms, failing[:_CONFIRMATIONS]), None)
     if witness is None:
         first = failing[0]
+        true, printed = (shown(v, first.telling_digits) for v in (first.true, first.printed))
         raise Unsettled(
-            f"the first route finds {shown(first.true)} where {shown(first.printed)} is printed, "
+            f"the first route finds {true} where {printed} is printed, "
             "but the second route does not confirm it"
         )
 
@@ -125,12 +215,14 @@ def _refutation(evidence: Evidence, outcomes: Sequence[tuple[Sides, bool]]) -> F
         return None if sides is None else _holds(evidence, sides)
 
     is_equality, both = evidence.claim.relation == "=", (evidence.derived, evidence.printed)
-    slip = slip_in_formula(evidence, [sides for sides, _ in outcomes]) if is_equality else None
+    tried = [sides for sides, _ in outcomes]
+    slip = _in_time(evidence, slip_in_formula, evidence, tried) if is_equality else None
     # Far out, a wrong term can fall below the last digit; that is no part where the claim holds.
     partly = any(held for _, held in outcomes[:8]) or not is_equality or not slip
     part = None
     if partly and not (is_slow(evidence.derived) and not any(held for _, held in outcomes)):
-        part = region(evidence.setting, both, [(s.point, held) for s, held in outcomes], test)
+        seen = [(sides.point, held) for sides, held in outcomes]
+        part = _in_time(evidence, region, evidence.setting, both, seen, test)
     if mp.isinf(witness.true):
         reason = "the true value is infinite"
     elif mp.isnan(witness.printed):

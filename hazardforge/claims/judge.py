@@ -12,7 +12,15 @@ from hazardforge._support.worker import attempt
 from hazardforge.claims.equations import judge_equation
 from hazardforge.claims.evidence import Evidence
 from hazardforge.claims.formulas import judge_formula
-from hazardforge.claims.kinds import Claim, Comparison, Shape, Table, Unchecked, Validity
+from hazardforge.claims.kinds import (
+    Claim,
+    Comparison,
+    Shape,
+    Table,
+    Unchecked,
+    Unreadable,
+    Validity,
+)
 from hazardforge.claims.nodes import STATISTICS, Unsettled, asks
 from hazardforge.claims.numbers import judge_number
 from hazardforge.claims.simulation import judge_simulation
@@ -27,6 +35,8 @@ def judge(claim: Claim, seconds: float = SECONDS) -> Finding:
     """Decide a claim in a process that can be ended. Each cell of a table has its own limit."""
     if isinstance(claim, Unchecked):
         return Finding(Verdict.UNDECIDED, f"not checked: {claim.reason}")
+    if isinstance(claim, Unreadable):
+        return Finding(Verdict.UNDECIDED, f"unreadable: {claim.cause}")
     if isinstance(claim, Table):
         return _of_cells(tuple((name, judge(cell, seconds)) for name, cell in claim.cells))
     stream = io.BytesIO()
@@ -34,23 +44,23 @@ def judge(claim: Claim, seconds: float = SECONDS) -> Finding:
     pickler.dispatch_table = copyreg.dispatch_table | {Family: lambda m: (_kept, (_pickled(m),))}
     pickler.dump(claim)
     late = Finding(Verdict.UNDECIDED, f"it ran past the time limit of {seconds:g} s")
-    return attempt(_decide_sent, stream.getvalue(), seconds=seconds) or late
+    return attempt(_decide_sent, stream.getvalue(), seconds, seconds=seconds) or late
 
 
-def decide(claim: Comparison | Shape | Validity) -> Finding:
-    """Decide a claim here, with no time limit of its own."""
+def decide(claim: Comparison | Shape | Validity, seconds: float = SECONDS) -> Finding:
+    """Decide a claim here. Its steps share out `seconds`, but nothing ends it at that limit."""
     try:
         if isinstance(claim, Comparison):
-            return _comparison(claim)
+            return _comparison(claim, seconds)
         return judge_shape(claim) if isinstance(claim, Shape) else judge_validity(claim)
     except (Unsettled, HazardForgeError) as error:
         return Finding(Verdict.UNDECIDED, str(error))
 
 
-def _comparison(claim: Comparison) -> Finding:
+def _comparison(claim: Comparison, seconds: float) -> Finding:
     if asks(claim.quantity, *STATISTICS):
         return judge_simulation(claim)
-    evidence = Evidence(claim)
+    evidence = Evidence(claim, seconds)
     try:
         if claim.relation == "= 0":
             return judge_equation(evidence)
@@ -81,10 +91,10 @@ def _kept(model: bytes) -> Family:
     return pickle.loads(model)
 
 
-def _decide_sent(sent: bytes) -> Finding:
+def _decide_sent(sent: bytes, seconds: float) -> Finding:
     # One claim's failure must not read as a time limit, or stop the rest.
     try:
-        return decide(pickle.loads(sent))
+        return decide(pickle.loads(sent), seconds)
     except Exception as error:
         reason = f"the verifier failed on it ({type(error).__name__}: {error})"
         return Finding(Verdict.UNDECIDED, reason)

@@ -48,6 +48,8 @@ class Setting:
     known: tuple[sp.Symbol, ...] = ()  # parameters that `mle` does not estimate
     data: tuple[Row, ...] = ()  # as the paper's rule has them for estimating
     unused: tuple[sp.Symbol, ...] = ()  # parameters that serve only to draw samples
+    # In a stress-strength claim, the strength's name for each parameter that it does not share.
+    strength: dict[sp.Symbol, sp.Symbol] = field(default_factory=dict)
     is_fitted: bool = False  # the claim holds an estimate, so samples must be large enough
 
     @property
@@ -129,4 +131,11 @@ class Unchecked:
     reason: str
 
 
-Claim = Comparison | Table | Shape | Validity | Unchecked
+@dataclass(frozen=True)
+class Unreadable:
+    """A claim that could not be read."""
+
+    cause: str
+
+
+Claim = Comparison | Table | Shape | Validity | Unchecked | Unreadable

@@ -1,7 +1,7 @@
 """The language of claims: formulas, with quantities, sums and the values of a sample."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
@@ -9,34 +9,37 @@ from functools import partial
 import sympy as sp
 from lark import Token
 
-from hazardforge._support.errors import suggestion
+from hazardforge._support.errors import FormulaError, suggestion
+from hazardforge.claims.definitions import CLAIMABLE
+from hazardforge.claims.mathematics import CONSTANTS, MATHEMATICS, hypergeometric, meijer
 from hazardforge.claims.nodes import INDEX, SIZE, Seen, Unit
 from hazardforge.formula import limits
 from hazardforge.formula.declaration import Kind
 from hazardforge.formula.functions import FUNCTIONS, OTHERWISE, PIECEWISE, Function
 from hazardforge.formula.names import canonical_name
 from hazardforge.formula.parser import Builder, Formula, Node
+from hazardforge.numeric.evaluable import ArgMax, TimeBelow
+from hazardforge.numeric.primitives import FirstZero
 from hazardforge.symbolic.asking import Ask
-from hazardforge.symbolic.quantities import BY_ANY_NAME, b_life
+from hazardforge.symbolic.quantities import b_life
 
 BINDERS = {"sum": sp.Sum, "prod": sp.Product, "integral": sp.Integral}
+BINDERS |= {kind.__name__: kind for kind in BINDERS.values()}
+# What `derive` prints that is more than a function of values.
+_FORMS = {
+    "hyper": "hyper((a, b), (c,), z)",
+    "meijerg": "meijerg(((a,), ()), ((b,), (c,)), z)",
+    "first_zero": "first_zero(formula, z)",
+    "ArgMax": "ArgMax(Lambda(u, formula), start, end)",
+    "TimeBelow": "TimeBelow(Heaviside(level - formula), (u, start, end))",
+}
+Range = tuple[str, Node, Node]  # an index and its ends
+STRESS_STRENGTH = "stress_strength"
 _MAX_EXPANSIONS = 500
 # The quantities that format 1 began with.
 _FIRST_NAMES = {*Kind, "mean", "variance", "cv", "skewness", "kurtosis", "excess_kurtosis"}
 _FIRST_NAMES |= {"moment", "central_moment", "mgf", "cf", "quantile", "median", "mode"}
 _FIRST_NAMES |= {"mean_residual_life", "average_failure_rate", "conditional_reliability"}
-
-
-def _factorial(count: sp.Expr) -> sp.Expr:
-    return FUNCTIONS["gamma"].build(count + 1)
-
-
-def _binomial(top: sp.Expr, bottom: sp.Expr) -> sp.Expr:
-    return _factorial(top) / (_factorial(bottom) * _factorial(top - bottom))
-
-
-def _beta(a: sp.Expr, b: sp.Expr) -> sp.Expr:
-    return _factorial(a - 1) * _factorial(b - 1) / _factorial(a + b - 1)
 
 
 def _asking(name: str, count: int) -> Function:
@@ -52,24 +55,13 @@ def _differentiated(expr: sp.Expr, *symbols: sp.Expr) -> sp.Expr:
 
 
 CLAIM_FUNCTIONS: dict[str, Function] = {
-    **{name: _asking(each.name, len(each.arguments)) for name, each in BY_ANY_NAME.items()},
+    **{name: _asking(each.name, len(each.arguments)) for name, each in CLAIMABLE.items()},
     "loglik": _asking("loglik", 0),
     **{name: _asking(name, 1) for name in ("mle", "expectation", "sampling_variance")},
     "percentile": _asking("percentile", 2),
     "chi_square_quantile": _asking("chi_square_quantile", 2),
     "diff": Function(_differentiated, 2, 4),
-    "factorial": Function(_factorial),
-    "binomial": Function(_binomial, 2, 2),
-    "Beta": Function(_beta, 2, 2),
-    "LambertW": Function(sp.LambertW, 1, 2),
-    "Ei": Function(sp.Ei),
-    "expint": Function(partial(sp.expint, evaluate=False), 2, 2),
-    "erfinv": Function(sp.erfinv),
-    "Phi_inverse": Function(lambda p: sp.sqrt(2) * sp.erfinv(2 * p - 1)),
-    "digamma": Function(lambda x: sp.polygamma(0, x, evaluate=False)),
-    "trigamma": Function(lambda x: sp.polygamma(1, x, evaluate=False)),
-    "zeta": Function(partial(sp.zeta, evaluate=False)),
-    "besselk": Function(sp.besselk, 2, 2),
+    **MATHEMATICS,
 }
 
 
@@ -80,7 +72,8 @@ def stands_alone(name: str) -> bool:
 
 def is_later_name(name: str) -> bool:
     """Whether a quantity's name, such as `F` or `B10`, is one that a file may use as its own."""
-    return bool(b_life(name)) or (name in BY_ANY_NAME and name not in _FIRST_NAMES)
+    is_quantity = name in CLAIMABLE or name == STRESS_STRENGTH
+    return bool(b_life(name)) or (is_quantity and name not in _FIRST_NAMES)
 
 
 @dataclass
@@ -91,6 +84,7 @@ class Scope:
     functions: dict[str, Function] = field(default_factory=dict)
     units: dict[str, type[Unit]] = field(default_factory=dict)
     abbreviations: Mapping[str, Formula] = field(default_factory=dict)
+    parameters_of: Mapping[str, Sequence[str]] = field(default_factory=dict)  # of abbreviations
     expanding: list[str] = field(default_factory=list)
     expansions: int = 0
 
@@ -99,12 +93,12 @@ class Scope:
 
     def condition(self, formula: Formula) -> sp.Basic:
         """Build a condition, in which x_i stands for every unit."""
-        with self.binding("i", self.symbols.get("i", INDEX)):
+        with self.binding({"i": self.symbols.get("i", INDEX)}):
             return _ClaimBuilder(formula.text, self).condition(formula.tree)
 
     @contextmanager
-    def binding(self, name: str, symbol: sp.Expr) -> Iterator[None]:
-        outer, self.symbols = self.symbols, self.symbols | {name: symbol}
+    def binding(self, values: dict[str, sp.Expr]) -> Iterator[None]:
+        outer, self.symbols = self.symbols, self.symbols | values
         try:
             yield
         finally:
@@ -117,15 +111,18 @@ class Scope:
 
 
 class _ClaimBuilder(Builder):
+    allows_equalities = True
+
     def __init__(self, text: str, scope: Scope) -> None:
         super().__init__(text, {})
         self._scope = scope
 
     def _check(self, node: Node, result: sp.Expr) -> sp.Expr:
         # Unlike a model, a claim may be infinite or complex.
-        if result.has(sp.zoo, sp.nan):
+        if result.has(sp.zoo) or (result.has(sp.nan) and "undefined" not in node.scan_values(bool)):
             raise self._error(node, "this is undefined. Check for a zero in it.")
-        return result if result.has(sp.Sum, sp.Product, sp.Integral) else limits.check_size(result)
+        is_dear = result.has(sp.Sum, sp.Product, sp.Integral, ArgMax, FirstZero, sp.nan)
+        return result if is_dear else limits.check_size(result)
 
     def _power(self, base_node: Node, exponent: sp.Expr) -> sp.Expr:
         if exponent.has(sp.oo, -sp.oo):
@@ -142,6 +139,8 @@ class _ClaimBuilder(Builder):
             return scope.functions[name].build()
         if life := b_life(name):
             return life
+        if name in CONSTANTS or name == "undefined":
+            return CONSTANTS.get(name, sp.nan)
         letter, _, index = name.rpartition("_")
         if letter in scope.units:
             place = sp.Integer(index) if index.isdigit() else scope.symbols.get(index)
@@ -155,25 +154,38 @@ class _ClaimBuilder(Builder):
 
     def _unknown(self, name: str) -> str:
         scope = self._scope
-        if name in (*scope.functions, *BINDERS, *PIECEWISE) or name in FUNCTIONS:
+        if name == "gamma":
+            return (
+                "'gamma' needs an argument. For Euler's constant write EulerGamma, "
+                'or add let = { gamma = "EulerGamma" }.'
+            )
+        is_letter = name.lower() in ("beta", "zeta")
+        if name in (*scope.functions, *BINDERS, *PIECEWISE, *FUNCTIONS) and not is_letter:
             return f"'{name}' is a function. Put its argument in brackets: {name}(...)."
         if name in OTHERWISE:
             return f"'{name}' is a condition, which belongs inside piecewise(...)."
-        near = suggestion(name, [*scope.symbols, *scope.functions, *scope.abbreviations])
+        near = suggestion(
+            name, [*scope.symbols, *filter(stands_alone, scope.functions), *scope.abbreviations]
+        )
         own = ", ".join(known for known, value in scope.symbols.items() if value.is_Symbol)
         return (
             f"'{name}' is not known here.{near} The names are: {own}. "
             "Declare another under params, or define it under let."
         )
 
-    def _expanded(self, token: Token, name: str) -> sp.Expr:
-        scope = self._scope
+    def _expanded(self, token: Token, name: str, arguments: Sequence[Node] = ()) -> sp.Expr:
+        """An abbreviation may take arguments, as `w1(u)` does."""
+        scope, wanted = self._scope, self._scope.parameters_of.get(name, ())
+        if len(arguments) != len(wanted):
+            raise self._error(token, f"write {name}({', '.join(wanted)}), as it is defined.")
+        values = dict(zip(wanted, map(self.value, arguments), strict=True))
         scope.expansions += 1
         if name in scope.expanding or scope.expansions > _MAX_EXPANSIONS:
             raise self._error(token, f"{name} is defined by itself, or too many times over.")
         scope.expanding.append(name)
         try:
-            return scope.value(scope.abbreviations[name])
+            with scope.binding(values):
+                return scope.value(scope.abbreviations[name])
         finally:
             scope.expanding.pop()
 
@@ -181,38 +193,130 @@ class _ClaimBuilder(Builder):
         name, scope = canonical_name(token), self._scope
         if name in BINDERS:
             return self._bound(token, *arguments)
+        if name in scope.parameters_of:
+            return self._expanded(token, name, arguments)
+        if name in _FORMS:
+            try:
+                return self._form(name, *arguments)
+            except FormulaError:
+                raise
+            except (TypeError, ValueError, IndexError):
+                raise self._error(token, f"write {_FORMS[name]}.") from None
         if name == "indicator" and len(arguments) == 1:
             return sp.Piecewise((1, self.condition(arguments[0])), (0, True))
-        if name in scope.units and self._text[token.end_pos or 0] == "[":
+        is_indexed = self._text[token.end_pos or 0] == "[" and len(arguments) == 1
+        # An abbreviation of t[i] is given that value under this name.
+        label = (
+            f"{name}[{arguments[0].children[0]}]" if is_indexed and arguments[0].children else ""
+        )
+        if label in scope.symbols:
+            return scope.symbols[label]
+        if name in scope.units and is_indexed:
             return self._applied(token, Function(scope.units[name]), arguments)
         is_defined = name in scope.abbreviations and is_later_name(name)
-        if name in scope.functions and scope.find(name) is None and not is_defined:
+        # beta(a, b) is no product, even beside a parameter beta.
+        is_free = scope.find(name) is None or (len(arguments) > 1 and name in MATHEMATICS)
+        is_product = name.lower() == "beta" and len(arguments) == 1
+        if name in scope.functions and is_free and not (is_defined or is_product):
             return self._applied(token, scope.functions[name], arguments)
         if name not in FUNCTIONS and name not in PIECEWISE and len(name) > 2:
-            near = suggestion(name, [*FUNCTIONS, *scope.functions, *BINDERS])
+            near = suggestion(name, sorted({*FUNCTIONS, *scope.functions, *BINDERS} - {name}))
             message = f"'{name}' is not a function here.{near} For a product, write {name}*(...)."
             raise self._error(token, message)
         return super()._call(token, *arguments)
 
+    def condition(self, node: Node) -> sp.Basic:
+        if node.data == "call" and node.children[0] in ("Eq", "Ne") and len(node.children) == 3:
+            return (sp.Eq if node.children[0] == "Eq" else sp.Ne)(
+                *map(self.value, node.children[1:])
+            )
+        return super().condition(node)
+
+    def _form(self, name: str, first: Node, *rest: Node) -> sp.Expr:
+        if name == "hyper":
+            below, z = rest
+            return hypergeometric(self._values(first), self._values(below), self.value(z))
+        if name == "meijerg":
+            below, z = rest
+            upper, lower = (list(map(self._values, _items(node))) for node in (first, below))
+            return meijer(upper, lower, self.value(z))
+        if name == "first_zero":
+            (age,) = rest
+            with self._scope.binding({_plain_name(age): FirstZero.AGE}):
+                return FirstZero(self.value(first))
+        if first.data != "call":
+            raise ValueError(name)
+        variable, *ends = (first.children[1], *rest) if name == "ArgMax" else _items(rest[0])
+        (start, end), age = map(self.value, ends), sp.Symbol(_plain_name(variable), positive=True)
+        with self._scope.binding({age.name: age}):
+            body = self.value(first.children[-1])
+        if name == "ArgMax":
+            return ArgMax(sp.Lambda(age, body), start, end)
+        return TimeBelow.of(-body, sp.S.Zero, (age, start, end))
+
+    def _values(self, node: Node) -> list[sp.Expr]:
+        return list(map(self.value, _items(node)))
+
     def _bound(self, token: Token, body: Node, *rest: Node) -> sp.Expr:
         """Build sum(term), sum(term, last) or sum(term, k, first, last), and their like."""
         kind = BINDERS[str(token)]
-        if len(rest) == 3 and rest[0].data == "name":
-            name, ends = canonical_name(str(rest[0].children[0])), list(map(self.value, rest[1:]))
-        elif len(rest) < 2 and kind is not sp.Integral and self._scope.units:
-            name, ends = "i", [sp.S.One, self.value(rest[0]) if rest else SIZE]
-        else:
-            raise self._error(token, f"write {token}(term, k, first, last).")
-        signs = {"positive": True} if ends[0].is_positive else {}
-        if ends[0] == 0:
+        if ranges := _ranges(rest):
+            return self._over(kind, body, ranges)
+        if len(rest) < 2 and kind is not sp.Integral and self._scope.units:
+            return self._binding(
+                kind, body, [], "i", sp.S.One, self.value(rest[0]) if rest else SIZE
+            )
+        raise self._error(token, f"write {token}(term, k, first, last).")
+
+    def _over(self, kind: type, body: Node, ranges: list[Range]) -> sp.Expr:
+        if not ranges:
+            return self.value(body)
+        *inner, (name, first, last) = ranges
+        return self._binding(kind, body, inner, name, self.value(first), self.value(last))
+
+    def _binding(
+        self, kind: type, body: Node, inner: list[Range], name: str, first: sp.Expr, last: sp.Expr
+    ) -> sp.Expr:
+        signs = {"positive": True} if first.is_positive else {}
+        if first == 0:
             signs = {"positive" if kind is sp.Integral else "nonnegative": True}
         if kind is sp.Integral:
             symbol = sp.Dummy(name, real=True, **signs)
         else:
             symbol = sp.Symbol(name, integer=True, **signs)
-        with self._scope.binding(name, symbol):
-            term = self.value(body)
-        return kind(term, (symbol, *ends))
+        with self._scope.binding({name: symbol}):
+            return kind(self._over(kind, body, inner), (symbol, first, last))
+
+
+def _items(node: Node) -> list[Node]:
+    return node.children if node.data in ("group", "items") else [node]
+
+
+def _plain_name(node: Node) -> str:
+    if node.data != "name":
+        raise ValueError(node)
+    return canonical_name(str(node.children[0]))
+
+
+def _ranges(limits: Sequence[Node]) -> list[Range]:
+    """Read `k, 0, n`, or `(j, 0, k), (k, 0, n)` with the innermost first. Else return nothing."""
+    is_bracketed = all(len(_items(node)) == 3 for node in limits)
+    each = [_items(node) for node in limits] if is_bracketed else [list(limits)]
+    if any(len(parts) != 3 or parts[0].data != "name" for parts in each):
+        return []
+    return [(_plain_name(name), first, last) for name, first, last in each]
+
+
+def bound_names(formula: Formula) -> set[str]:
+    """Return the names that sums, integrals and their like run over."""
+    found: set[str] = set()
+    nodes: Iterator[Node] = formula.tree.find_data("call")
+    for name, first, *rest in (node.children for node in nodes):
+        if name in (*BINDERS, "TimeBelow"):
+            found |= {index for index, _, _ in _ranges(rest)}
+        elif name == "Lambda" and first.data == "name":
+            found.add(_plain_name(first))
+    return found
 
 
 def mentions(formula: Formula) -> Iterator[str]:

@@ -9,7 +9,7 @@ from hazardforge._support.errors import HazardForgeError, suggestion
 from hazardforge._support.files import catalog_files, read_toml
 from hazardforge.claims.kinds import Claim
 from hazardforge.claims.nodes import ClaimError
-from hazardforge.claims.reading import ClaimReader
+from hazardforge.claims.reading import ClaimReader, unreadable
 from hazardforge.claims.verdicts import Entry
 from hazardforge.io.catalog import family_from_table
 from hazardforge.io.model_files import check_format, refuse_unknown_keys
@@ -20,12 +20,13 @@ _PAPER_KEYS = ("id", "title", "authors", "year", "source", "note")
 
 @dataclass(frozen=True)
 class ClaimsFile:
-    """A file that has been read and found well formed."""
+    """A file that has been read. `faults` has the message for each claim that could not be."""
 
     about: dict[str, str]
     model: Family
     claims: tuple[tuple[Entry, Claim], ...]
     is_in_catalog: bool
+    faults: tuple[str, ...] = ()
 
 
 def catalog_papers() -> dict[str, Path]:
@@ -41,9 +42,10 @@ def read_paper(name: str | os.PathLike[str]) -> ClaimsFile:
         refuse_unknown_keys(document, ("format", "paper", "model", "claim"), "the file")
         about = _about(document.get("paper", {}), path)
         model = family_from_table(document.get("model"), about["id"])
-        claims = _claims(document.get("claim"), ClaimReader(model, path.parent))
+        claims, faults = _claims(document.get("claim"), ClaimReader(model, path.parent))
         shipped = {each.resolve() for each in catalog_papers().values()}
-        return ClaimsFile(about, model, claims, path.resolve() in shipped)
+        placed = tuple(f"{path.name}: {fault}" for fault in faults)
+        return ClaimsFile(about, model, tuple(claims), path.resolve() in shipped, placed)
     except HazardForgeError as error:
         raise type(error)(f"{path.name}: {error}") from None
 
@@ -74,17 +76,23 @@ def _about(table: object, path: Path) -> dict[str, str]:
     return {"id": path.stem} | {key: str(value) for key, value in table.items()}
 
 
-def _claims(tables: Any, reader: ClaimReader) -> tuple[tuple[Entry, Claim], ...]:
+def _claims(tables: Any, reader: ClaimReader) -> tuple[list[tuple[Entry, Claim]], list[str]]:
     if not (tables and isinstance(tables, list) and all(isinstance(t, dict) for t in tables)):
         raise ClaimError("there is no claim. Begin each with a line [[claim]], in double brackets.")
     found: dict[str, tuple[Entry, Claim]] = {}
+    faults = []
     for number, table in enumerate(tables, 1):
-        name = repr(table["id"]) if isinstance(table.get("id"), str) else f"number {number}"
+        own = table["id"] if isinstance(table.get("id"), str) else ""
+        name = own if own.strip() and own not in found else f"claim {number}"
         try:
-            entry, claim = reader.read(table)
-            if entry.id in found:
+            if own in found:
                 raise ClaimError("an earlier claim has this id. Give each its own.")
+            found[name] = reader.read(table)
+            continue
         except HazardForgeError as error:
-            raise ClaimError(f"claim {name}: {error}") from None
-        found[entry.id] = entry, claim
-    return tuple(found.values())
+            cause = str(error)
+        except Exception as error:  # it must not cost the other claims their verdicts
+            cause = f"the reader failed on it ({type(error).__name__}: {error})"
+        found[name] = unreadable(table, name, cause)
+        faults.append(f"claim {repr(own) if own else f'number {number}'}: {cause}")
+    return list(found.values()), faults

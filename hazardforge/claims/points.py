@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import fields
 from functools import cached_property
 from itertools import islice
 from typing import Any
@@ -25,10 +26,23 @@ _TRIES = 300  # draws for one point; where none meets the claim's conditions, no
 _SPREAD = 7.0  # in log size: three orders of magnitude either way
 _MOST_SWITCHES = 12  # each adds up to four points for every variable
 _BESIDE = (0.999, 1.001, 1.6, 0.6)  # near a switch for a misplaced edge, far for a wrong piece
+_MOST_KEPT = 64
+_drawn: dict[object, list[Point]] = {}
 
 
 def points(setting: Setting, count: int, spread: float = _SPREAD) -> list[Point]:
     """Return up to `count` repeatable points; the last lie as far out as exp(spread)."""
+    # Most claims of a paper have one setting, and so the same points.
+    parts = (getattr(setting, part.name) for part in fields(setting))
+    key = count, spread, *(tuple(p.items()) if isinstance(p, dict) else p for p in parts)
+    if (found := _drawn.get(key)) is None:
+        if len(_drawn) > _MOST_KEPT:
+            _drawn.clear()
+        found = _drawn[key] = _points(setting, count, spread)
+    return list(found)
+
+
+def _points(setting: Setting, count: int, spread: float) -> list[Point]:
     if all(v.symbol in setting.unused for v in setting.free) and not setting.has_units:
         count = 1
     generator = np.random.default_rng(4)
@@ -62,6 +76,17 @@ def beside_switches(
     return [point for point in moved if point is not None]
 
 
+def at_whole_numbers(setting: Setting, base: Sequence[Point]) -> list[Point]:
+    """Return the points with each parameter moved to a small whole number, where it can be."""
+    found: list[Point] = []
+    for place, point in enumerate(base):
+        for turn, variable in enumerate(v for v in setting.free if v.role == "parameter"):
+            number = sp.Integer(1 + (place * (turn + 1) + place // 4 + turn + 1) % 4)
+            point = shifted(setting, point, variable.symbol, number) or point
+        found += [point] * (point not in found)
+    return found
+
+
 def shifted(setting: Setting, point: Point, symbol: sp.Symbol, value: sp.Expr) -> Point | None:
     """Return the point with one value changed, or None if that takes it out of the setting."""
     return _checked(setting, point | {symbol: value})
@@ -79,18 +104,25 @@ def shortest_near(value: Any, room: Any, most_digits: int) -> sp.Rational | None
 
 def _checked(setting: Setting, point: Point) -> Point | None:
     point = point | {symbol: value.xreplace(point) for symbol, value in setting.fixed.items()}
-    numbers = {v.symbol: real_value(point[v.symbol], point) for v in setting.variables}
+    numbers = {v.symbol: _as_float(point[v.symbol], point) for v in setting.variables}
     if any(numbers[v.symbol] not in v.domain for v in setting.variables):
         return None
     space, validity = setting.space, setting.model.lifetime.validity
-    if validity.is_restricted and validity.fault(np.array([numbers[s] for s in space.symbols])):
-        return None
+    for names in ({}, setting.strength)[: 1 + bool(setting.strength)] * validity.is_restricted:
+        if validity.fault(np.array([numbers[names.get(s, s)] for s in space.symbols])):
+            return None
     start, end = space.ends(point)
     times = [numbers[symbol] for symbol in setting.times]
-    if not all(start < time < end for time in (*times, *point.get(Seen, ()))):
+    if not all(start < time < end for time in (*times, *map(float, point.get(Seen, ())))):
         return None
+    if setting.given is sp.true:
+        return point
     units = range(1, len(point.get(Seen, (0,))) + 1)
     return point if all(holds(setting.given, point | {INDEX: k}) for k in units) else None
+
+
+def _as_float(value: sp.Expr, point: Point) -> float:
+    return float(value) if getattr(value, "is_Number", False) else real_value(value, point)
 
 
 class _Drawing:

@@ -102,4 +102,5 @@ def read_printed(text: str, names: Collection[str], latex: bool = False) -> Prin
         text = text[heading.end() :]
     if number := as_number(text):
         return Printed(Formula(number), relation, number if relation == "=" else None)
-    return Printed(Formula(from_latex(text, names) if latex else text.strip()), relation)
+    plain = from_latex(text, names, is_claim=True) if latex else text.strip()
+    return Printed(Formula(plain), relation)

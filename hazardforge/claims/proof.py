@@ -8,16 +8,22 @@ import sympy as sp
 from hazardforge._support.worker import attempt
 from hazardforge.claims.kinds import Setting
 from hazardforge.claims.nodes import Unit
+from hazardforge.numeric import evaluable
 from hazardforge.symbolic.asking import Ask
 
 _SECONDS = 2.0  # for one proof; without it the verdict is only `agrees`, so little is lost
+_RESPELT = {kind: kind for kind in (sp.factorial, sp.binomial, sp.RisingFactorial)}
+_RESPELT |= {evaluable.Series: sp.Sum, evaluable.erfc: sp.erfc, evaluable.Survivors: sp.exp}
 
 
 def proves(left: sp.Expr, relation: str, right: sp.Expr, setting: Setting) -> bool:
     """Whether `left relation right` is shown to hold throughout the setting."""
     if left.has(Ask) or right.has(Ask):
         return False
-    left, right = (_shifted(within(setting.pinned(e), setting), setting) for e in (left, right))
+    sides = (within(setting.pinned(_in_one_spelling(side)), setting) for side in (left, right))
+    left, right = (_shifted(side, setting) for side in sides)
+    if left.has(sp.nan, sp.zoo) or right.has(sp.nan, sp.zoo):  # a pole of a gamma function
+        return False
     if left == right:
         return relation in ("=", "= 0", "<=", ">=")
     if _is_beyond_sympy(left - right):
@@ -28,6 +34,21 @@ def proves(left: sp.Expr, relation: str, right: sp.Expr, setting: Setting) -> bo
         return bool(attempt(_is_multiple, left, right, seconds=_SECONDS))
     excess = left - right if ">" in relation else right - left
     return bool(attempt(_is_positive, excess, "=" in relation, seconds=_SECONDS))
+
+
+def _in_one_spelling(expr: Any) -> sp.Expr:
+    """Factorials as gamma functions, and SymPy's classes for those that only evaluate better."""
+    if not expr.has(*_RESPELT):
+        return expr
+    parts = list(map(_in_one_spelling, expr.args))
+    if isinstance(expr, sp.factorial):
+        return sp.gamma(parts[0] + 1)
+    if isinstance(expr, sp.binomial):
+        top, bottom = parts
+        return sp.gamma(top + 1) / (sp.gamma(bottom + 1) * sp.gamma(top - bottom + 1))
+    if isinstance(expr, sp.RisingFactorial):
+        return sp.gamma(parts[0] + parts[1]) / sp.gamma(parts[0])
+    return _RESPELT.get(type(expr), expr.func)(*parts)
 
 
 def _is_beyond_sympy(expr: sp.Expr) -> bool:

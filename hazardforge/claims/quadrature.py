@@ -1,10 +1,11 @@
-"""The second route's quadrature, series and roots. On purpose, none of it is the engine's."""
+"""The second route's quadrature and roots. On purpose, none of it is the engine's."""
 
 from collections.abc import Callable, Iterable
 from functools import cache
-from itertools import count, pairwise
+from itertools import pairwise
 from typing import Any
 
+from hazardforge._support.deadlines import check_time
 from hazardforge._support.precision import context
 
 Number = Any
@@ -13,12 +14,9 @@ Curve = Callable[[Number], Number]
 ROUNDING = 1e-45  # an imaginary part below this share of a value is rounding error
 _LEVELS = 8  # halvings of the step; a smooth integrand has converged long before
 _FARTHEST = 13  # in the double-exponential variable: 200,000 widths from the centre
-_MAX_TERMS = 4000  # a series that needs more converges too slowly to be summed term by term
 _SETTLED = 1e-16  # each halving doubles the right digits, so after such a change there are 32
 _DIED_AWAY = 1e-34  # of the largest term, and so below those digits
 _NOT_FALLING = 1 - 1e-9  # a ratio of masses above this is level but for rounding, as that of 1/t
-_SERIES_ERROR = 1e-32  # a series whose cancellation leaves a larger error is not trusted
-_QUIET_TERMS = 8  # a term may vanish by chance; more than this many in a row do not
 _LOG_NEVER = 1e5  # a root that lies beyond this log time is taken as infinite
 
 
@@ -59,6 +57,7 @@ def _piece(f: Curve, low: Number, high: Number, centre: Number, width: Number) -
     first, last, total = min(values), max(values), mp.fsum(values.values()) / 2
     size = mp.fsum(values.values(), absolute=True)
     for level in range(2, _LEVELS + 1):
+        check_time()
         step = 0.5**level
         places = (first + step * k for k in range(1, round((last - first) / step), 2))
         before, total = total, total / 2 + step * mp.fsum(map(term, places))
@@ -107,25 +106,6 @@ def _divergence(f: Curve, low: Number, high: Number, side: int) -> Number:
     last = masses[-3:]
     if len(last) == 3 and all(last) and all(b / a > _NOT_FALLING for a, b in pairwise(last)):
         return mp.inf * mp.sign(last[-1])
-    raise NotConverged
-
-
-def series(term: Callable[[int], Number], first: int) -> Number:
-    """Sum from `first` to infinity. NaN says that the terms do not go to zero."""
-    mp = context()
-    near, far = (abs(term(first + 10**power)) for power in (9, 18))
-    if far > near > 0 or mp.isinf(far):
-        return mp.nan
-    total, largest, small = mp.zero, mp.zero, 0
-    for k in count(first):
-        value = term(k)
-        total, largest = total + value, max(largest, abs(value))
-        small = small + 1 if abs(value) <= mp.eps * abs(total) else 0
-        if small > _QUIET_TERMS and largest * mp.eps <= _SERIES_ERROR * abs(total):
-            return total
-        cancels = k > first + 200 and largest * mp.eps > abs(total)
-        if small > _QUIET_TERMS or cancels or k > first + _MAX_TERMS:
-            break
     raise NotConverged
 
 

@@ -12,8 +12,19 @@ import sympy as sp
 
 from hazardforge._support.errors import HazardForgeError, suggestion
 from hazardforge.claims.binding import SAMPLES, Binding, Conditions
-from hazardforge.claims.kinds import Claim, Comparison, Row, Shape, Table, Unchecked, Validity
+from hazardforge.claims.definitions import CLAIMABLE
+from hazardforge.claims.kinds import (
+    Claim,
+    Comparison,
+    Row,
+    Shape,
+    Table,
+    Unchecked,
+    Unreadable,
+    Validity,
+)
 from hazardforge.claims.language import CLAIM_FUNCTIONS, is_later_name
+from hazardforge.claims.mathematics import MATHEMATICS
 from hazardforge.claims.nodes import ClaimError
 from hazardforge.claims.printed import as_number, read_printed
 from hazardforge.claims.statements import SHAPES
@@ -27,7 +38,6 @@ from hazardforge.io.model_files import refuse_unknown_keys
 from hazardforge.io.reading import read
 from hazardforge.symbolic.asking import Ask
 from hazardforge.symbolic.family import Family
-from hazardforge.symbolic.quantities import BY_ANY_NAME
 
 _TEXT = (str, "text in quotes")
 _KEYS: dict[str, tuple[Any, str]] = {
@@ -110,12 +120,14 @@ class ClaimReader:
                 f"a claim has one value of the covariate {covariates[0]}, so it cannot take data, "
                 "in which each row has its own."
             )
+        defined = [(*_head(name), text) for name, text in _by_name(table, "let", str).items()]
         return Conditions(
             model=model,
             parts=parts,
             params=_by_name(table, "params", str),
             at=_by_name(table, "at", str | int | float),
-            abbreviations={n: Formula(text) for n, text in _by_name(table, "let", str).items()},
+            abbreviations={name: Formula(text) for name, _, text in defined},
+            parameters_of={name: arguments for name, arguments, _ in defined if arguments},
             given=Formula(table["given"]) if "given" in table else None,
             sample=table.get("sample"),
             known=[canonical_name(str(name)) for name in table.get("known", ())],
@@ -148,6 +160,14 @@ class ClaimReader:
         return tuple(map(Row, *exact))
 
 
+def unreadable(table: Mapping[str, Any], name: str, cause: str) -> tuple[Entry, Claim]:
+    """Return what can be said of a claim that cannot be read."""
+    printed = table.get("printed", table.get("printed_latex", ""))
+    about = {key: str(table.get(key, "")) for key in ("where", "quantity", "note")}
+    entry = Entry(id=name, printed=str(printed), unreadable=True, **about)  # type: ignore[arg-type]
+    return entry, Unreadable(cause)
+
+
 def _check_keys(table: Mapping[str, Any]) -> None:
     refuse_unknown_keys(table, tuple(_KEYS), "a claim")
     for key, value in table.items():
@@ -163,6 +183,15 @@ def _by_name(table: Mapping[str, Any], key: str, kind: Any) -> dict[str, Any]:
         if not isinstance(value, kind) or isinstance(value, bool):
             raise ClaimError(f"{key} must be like {_KEYS[key][1]}, but {name} is {value!r}.")
     return {canonical_name(name): value for name, value in table.get(key, {}).items()}
+
+
+def _head(text: str) -> tuple[str, list[str]]:
+    """Read what an abbreviation defines: `P`, or `w1(u, v)`."""
+    name, _, inside = text.partition("(")
+    arguments = [part.strip() for part in inside.strip().removesuffix(")").split(",") if inside]
+    if not all(re.fullmatch(r"\w+(\[\w+\])?", argument) for argument in arguments):
+        raise ClaimError(f"let defines a name, or a function of names such as w(u); not {text!r}.")
+    return name.strip(), arguments
 
 
 def _expected_verdict(word: str | None) -> Verdict | None:
@@ -204,9 +233,10 @@ def _comparison(
     conditions: Conditions, quantity: str, text: str, latex: bool = False
 ) -> Comparison:
     is_own = is_later_name(quantity) and quantity in conditions.names
-    if not is_own and (entry := BY_ANY_NAME.get(quantity)):
-        time = conditions.model.lifetime.space.time.name
-        usual = [a.letters[0].format(t="t") if a.letters else time for a in entry.arguments]
+    if not is_own and (entry := CLAIMABLE.get(quantity)):
+        space = conditions.model.lifetime.space
+        letters = [[letter.format(t="t") for letter in a.letters] for a in entry.arguments]
+        usual = [space.unused_name(each) if each else space.time.name for each in letters]
         quantity += f"({', '.join(usual)})" * bool(usual)
     asked = Formula(quantity)
     printed = read_printed(text, [*conditions.names, *asked.names], latex)
@@ -252,7 +282,8 @@ def _is_input(heading: str, others: list[Any], conditions: Conditions) -> bool:
     if not heading.isidentifier() or heading in conditions.abbreviations:
         return False
     if not is_later_name(heading):
-        return heading not in (*CLAIM_FUNCTIONS, "likelihood", "chi_square")
+        quantities = {*CLAIM_FUNCTIONS, "likelihood", "chi_square"} - {*MATHEMATICS}
+        return heading not in quantities
     # In ["F", "quantile(F)"], F is no cdf.
     text = ", ".join([*map(str, others), *(f.text for f in conditions.abbreviations.values())])
     return heading == space.time.name or bool(re.search(rf"\b{heading}\b(?!\s*\()", text))
@@ -263,7 +294,7 @@ def _table(conditions: Conditions, columns: list[Any], rows: list[Any]) -> Table
     if not all(isinstance(heading, str) for heading in columns):
         raise ClaimError(f"columns must be like {_KEYS['columns'][1]}.")
     inputs = [h for h in columns if _is_input(h, [*({*columns} - {h}), *rows], conditions)]
-    cells = []
+    cells, faults = [], dict[str, str]()
     for number, row in enumerate(rows, 1):
         if not isinstance(row, list) or len(row) != len(columns):
             raise ClaimError(
@@ -282,7 +313,9 @@ def _table(conditions: Conditions, columns: list[Any], rows: list[Any]) -> Table
                 there = replace(conditions, at={**conditions.at, **at})
                 cells.append((f"{heading} for {label}", _comparison(there, heading, str(cell))))
             except HazardForgeError as error:
-                raise ClaimError(f"row {number}, column {heading}: {error}") from None
+                faults.setdefault(str(error), f"row {number}, column {heading}: {error}")
+    if faults:
+        raise ClaimError("\n".join(faults.values()))
     if not cells:
         raise ClaimError(
             "the table has no cell to check. Head a column by a quantity, and add rows."

@@ -25,6 +25,7 @@ from hazardforge.claims.fitting import engine_estimates
 from hazardforge.claims.kinds import Setting
 from hazardforge.claims.nodes import Point, Unsettled
 from hazardforge.claims.quadrature import ROUNDING, NotConverged, Number, rising_root
+from hazardforge.claims.series import FULL_DIGITS
 from hazardforge.formula.declaration import Declaration
 from hazardforge.symbolic.asking import LIFE, Ask
 
@@ -44,6 +45,7 @@ class SecondRoute:
         self.compile = Arithmetic(self._answer)
         self._distributions: dict[tuple[Number, ...], DeclaredDistribution] = {}
         self._estimates: dict[tuple[object, ...], Point] = {}
+        self._values: dict[object, tuple[Number | None, int]] = {}
 
     @cached_property
     def finer(self) -> "SecondRoute":
@@ -51,7 +53,16 @@ class SecondRoute:
 
     def value(self, expr: sp.Expr, point: Point) -> Number | None:
         """Return the value, NaN where it is undefined, or None if a method fails."""
-        return self._number_at(lambda at: self.compile(expr)(at), point)
+        return self.value_and_digits(expr, point)[0]
+
+    def value_and_digits(self, expr: sp.Expr, point: Point) -> tuple[Number | None, int]:
+        """Also return the digits that are sure, which are fewer if a series is slow."""
+        key = expr, frozenset(point.items())
+        if key not in self._values:
+            self.compile.series_digits = FULL_DIGITS
+            found = self._number_at(lambda at: self.compile(expr)(at), point)
+            self._values[key] = found, self.compile.series_digits
+        return self._values[key]
 
     def rate(self, point: Point) -> Number | None:
         """Return the declared formula's h or f, whether or not it is valid there."""
@@ -107,6 +118,8 @@ class SecondRoute:
             is_kept = ask.name in ("mean", "variance")
             return partial(self._remembered, ask.name, compiled) if is_kept else compiled
         parts = list(map(self.compile, ask.arguments))
+        if ask.name == "stress_strength":
+            return partial(self._stress_strength, parts)
         if ask.name == "diff":
             return partial(self._slope, parts[0], ask.arguments[1])
         if ask.name == "mle":
@@ -118,6 +131,12 @@ class SecondRoute:
                 lambda time: parts[0](at | {LIFE: time}), parts[1](at)
             )
         return lambda at: getattr(self._distribution(at), ask.name)(*(part(at) for part in parts))
+
+    def _stress_strength(self, parts: list[Compiled], at: Point) -> Number:
+        symbols, values = self.setting.space.symbols, [part(at) for part in parts]
+        halves = values[: len(symbols)], values[len(symbols) :]
+        strength, stress = (self._distribution(dict(zip(symbols, h, strict=True))) for h in halves)
+        return stress.chance_below(strength)
 
     def _remembered(self, name: str, compiled: Compiled, at: Point) -> Number:
         known = self._distribution(at).known

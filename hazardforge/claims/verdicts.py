@@ -56,6 +56,7 @@ class Entry:
     note: str = ""
     expect: Verdict | None = None
     unchecked: bool = False
+    unreadable: bool = False  # the reason of its finding is then the cause
 
 
 @dataclass(frozen=True, repr=False)
@@ -88,6 +89,8 @@ class Judged:
     @property
     def as_expected(self) -> bool:
         """A time limit can turn a proof into agreement, so either pass meets either."""
+        if self.entry.unreadable:
+            return False
         expected, found = self.entry.expect, self.finding.verdict
         return expected in (None, found) or bool(expected and expected.passes and found.passes)
 

@@ -4,13 +4,15 @@ import sys
 from argparse import ArgumentParser, Namespace
 from typing import TYPE_CHECKING
 
-from hazardforge._support.errors import ParameterError
+from hazardforge._support.errors import HazardForgeError, ParameterError
 from hazardforge._support.text import as_json
 from hazardforge.cli import options
 
 if TYPE_CHECKING:
-    from hazardforge.api.verifying import Paper
+    from hazardforge.api.verifying import Paper, Result
+    from hazardforge.claims.papers import ClaimsFile
 
+_BAD_INPUT = 2
 _OF_ONE_CLAIM = ("quantity", "printed", "at", "given", "sample", "known", "expect")
 _OF_A_MODEL = ("param", "variable", "support", "generator")
 
@@ -57,17 +59,23 @@ def run(arguments: Namespace) -> int:
     from hazardforge.report.pages.writing import checked_path, write_page
 
     target = None if arguments.output is None else checked_path(arguments.output)
-    papers = _one_claim(arguments) if arguments.model is not None else _files(arguments)
+    is_text = not (arguments.json or arguments.markdown)
+    if arguments.model is None:
+        papers, has_faults = _files(arguments, is_text)
+    else:
+        papers, has_faults = _one_claim(arguments), False
+        if is_text:
+            print(verdicts.paper_as_text(papers[0]))
+    if not papers:
+        return _BAD_INPUT
     if arguments.json:
         print(as_json({"papers": [paper.to_dict() for paper in papers]}))
     elif arguments.markdown:
         print(verdicts.findings_as_markdown(papers))
-    else:
-        print("\n\n".join(map(verdicts.paper_as_text, papers)))
     if target is not None:
         write_page(verdicts_page(papers), target)
         print(f"Wrote {target}.", file=sys.stderr)
-    return int(not all(paper.as_expected for paper in papers))
+    return _BAD_INPUT if has_faults else int(not all(paper.as_expected for paper in papers))
 
 
 def _check_combination(arguments: Namespace) -> None:
@@ -115,17 +123,56 @@ def _one_claim(arguments: Namespace) -> list["Paper"]:
     return [as_paper({"id": "formula"}, family_of(model), [result])]
 
 
-def _files(arguments: Namespace) -> list["Paper"]:
+def _files(arguments: Namespace, is_text: bool) -> tuple[list["Paper"], bool]:
+    """Tell of all that cannot be read, and judge the rest. Also return whether there was any."""
     from hazardforge.api.verifying import verify_files
     from hazardforge.claims.papers import catalog_papers, read_paper
 
-    files = [read_paper(name) for name in arguments.papers or catalog_papers().values()]
-    return verify_files(
-        files, arguments.seconds, _progress if len(files) > 1 or sys.stderr.isatty() else None
-    )
+    files, faults = [], list[str]()
+    for name in arguments.papers or catalog_papers().values():
+        try:
+            files.append(read_paper(name))
+            faults += files[-1].faults
+        except HazardForgeError as error:
+            faults.append(str(error))
+    for fault in faults:
+        print(f"error: {fault}", file=sys.stderr, flush=True)
+    return verify_files(files, arguments.seconds, _Arrivals(files, is_text)), bool(faults)
 
 
-def _progress(done: int, total: int, paper: str, _claim: str) -> None:
+class _Arrivals:
+    """Prints each verdict as it arrives. Where they are not seen, it shows the progress."""
+
+    def __init__(self, files: list["ClaimsFile"], is_text: bool) -> None:
+        self._is_text, self._total = is_text, sum(len(file.claims) for file in files)
+        is_seen = is_text and sys.stdout.isatty()
+        self._counts = not is_seen and (len(files) > 1 or sys.stderr.isatty())
+        self._done, self._of_file = 0, list["Result"]()
+
+    def __call__(self, file: "ClaimsFile", result: "Result") -> None:
+        if self._is_text:
+            self._print(file, result)
+        self._done += 1
+        if self._counts:
+            _progress(self._done, self._total, file.about["id"])
+
+    def _print(self, file: "ClaimsFile", result: "Result") -> None:
+        from hazardforge.api.verifying import as_paper
+        from hazardforge.report import verdicts
+
+        if not self._of_file:
+            head = verdicts.head_as_text(as_paper(file.about, file.model, []))
+            print("\n" * bool(self._done) + head)
+        print(verdicts.result_as_text(result), flush=True)
+        self._of_file.append(result)
+        if len(self._of_file) == len(file.claims):
+            print(
+                verdicts.foot_as_text(as_paper(file.about, file.model, self._of_file)), flush=True
+            )
+            self._of_file = []
+
+
+def _progress(done: int, total: int, paper: str) -> None:
     """One line that is rewritten on a terminal, and a line every tenth claim elsewhere."""
     line = f"checked {done} of {total} claims ({paper!r:.40})"
     if sys.stderr.isatty():

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import sympy as sp
 
@@ -60,6 +61,39 @@ FUNCTIONS: dict[str, Function] = {
     **dict.fromkeys(("min", "Min"), Function(sp.Min, 2, 20)),
     **dict.fromkeys(("max", "Max"), Function(sp.Max, 2, 20)),
 }
+
+
+def _beta(a: sp.Expr, b: sp.Expr) -> sp.Expr:
+    return _gamma(a) * _gamma(b) / _gamma(a + b)
+
+
+def _polygamma(order: sp.Expr, x: sp.Expr) -> sp.Expr:
+    limits.check_gamma_order(order)
+    if order.is_number and not (order.is_Integer and order >= 0):
+        raise limits.LimitExceeded("the order of polygamma is a whole number, 0 or more.")
+    return sp.polygamma(order, x, evaluate=False)
+
+
+# These are functions only where they are called, so a parameter may have any of their names.
+SPECIAL_FUNCTIONS: dict[str, Function] = {
+    **dict.fromkeys(("Beta", "beta"), Function(_beta, 2, 2)),
+    "lowerbeta": Function(lambda a, b, x: _beta(a, b) * sp.betainc_regularized(a, b, 0, x), 3, 3),
+    "factorial": Function(lambda n: _gamma(n + 1)),
+    "binomial": Function(lambda n, k: _gamma(n + 1) / (_gamma(k + 1) * _gamma(n - k + 1)), 2, 2),
+    "pochhammer": Function(lambda a, n: _gamma(a + n) / _gamma(a), 2, 2),
+    "loggamma": Function(lambda x: sp.log(_gamma(x))),
+    "digamma": Function(partial(_polygamma, sp.S.Zero)),
+    "trigamma": Function(partial(_polygamma, sp.S.One)),
+    "polygamma": Function(_polygamma, 2, 2),
+    "Ei": Function(sp.Ei),
+    "erfi": Function(sp.erfi),
+}
+# No kernel can evaluate these, so no model may hold them.
+ONLY_IN_CLAIMS = (
+    *("polylog", "Li", "hyper", "hyp1f1", "hyp2f1", "meijerg", "LambertW", "lambertw", "zeta"),
+    *("expint", "besseli", "besselj", "besselk", "Si", "Ci", "Shi", "Chi", "li"),
+    *("erfinv", "erfcinv", "Phi_inverse", "gammaincinv", "gammainccinv", "betaincinv"),
+)
 
 PIECEWISE = ("piecewise", "Piecewise")
 OTHERWISE = ("otherwise", "True")

@@ -21,6 +21,8 @@ _GRAMMAR = r"""
      | NAME -> name
      | NAME _OPEN condition (_COMMA condition)* _CLOSE -> call
      | _OPEN condition (_COMMA condition)* _CLOSE -> group
+     | _OPEN condition (_COMMA condition)* _COMMA _CLOSE -> items
+     | _OPEN _CLOSE -> items
 
 _OR.2: /or\b/ | "|"
 _AND.2: /and\b/ | "&"
@@ -28,7 +30,7 @@ _POWER.2: "^" | "**"
 _OPEN: /[(\[{]/
 _CLOSE: /[)\]}]/
 _COMMA: ","
-RELATION: /<=|>=|[<>≤≥]/
+RELATION: /<=|>=|!=|==?|[<>≤≥≠]/
 PLUS: "+"
 MINUS: /[-−–]/
 TIMES: /[*·×⋅∗]/
@@ -40,9 +42,10 @@ NAME: /[Α-Ωα-ωϑϕϵµ](_[A-Za-z0-9]+|[0-9₀-₉]*)/ | /[A-Za-zÀ-ÖØ-öø
 """
 
 STRAY_COMMA = "a comma only separates arguments. Write decimals with a point, such as 0.5."
+EQUALITIES = ("=", "==", "!=", "≠")
+ONE_FORMULA = 'Write one formula, such as "h = a + b*t"; conditions use <, <=, > and >=.'
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}
 _CHARACTER_REMEDIES = {
-    "=": 'Write one formula, such as "h = a + b*t"; conditions use <, <=, > and >=.',
     "\\": "LaTeX is not read here; write \\frac{a}{b} as a/b and \\lambda as lambda.",
     "!": "Write n! as gamma(n + 1).",
     "√": "Write sqrt(...).",

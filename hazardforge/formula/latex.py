@@ -3,9 +3,11 @@
 import re
 from collections.abc import Collection
 from dataclasses import replace
+from itertools import takewhile
 
 from hazardforge._support.errors import FormulaError
 from hazardforge.formula.grammar import mistake, too_deep
+from hazardforge.formula.latex_special import INVERTIBLE, LETTERS, WORDS, Call, special_call
 from hazardforge.formula.latex_tokens import Piece, is_latex, pieces
 from hazardforge.formula.limits import MAX_DEPTH
 
@@ -14,7 +16,10 @@ __all__ = ["from_latex", "is_latex"]
 _BRACKETS = {"(": ")", "[": "]", "{": "}", "\\{": "\\}"}
 _RELATIONS = ("<", "<=", ">", ">=")
 _BIG = {"\\sum": "sum", "\\prod": "prod"}
-_ENDS = (*_BRACKETS.values(), *_RELATIONS, *"+-,;.=&", "\\\\", "\\end{cases}", "")
+_MATRICES = ("matrix", "smallmatrix", "array")
+_OPENERS = {*_BRACKETS, *(f"\\begin{{{name}}}" for name in (*_MATRICES, "cases"))}
+_CLOSERS = {*_BRACKETS.values(), *(f"\\end{{{name}}}" for name in (*_MATRICES, "cases"))}
+_ENDS = (*_CLOSERS, *_RELATIONS, *"+-,;.=&", "\\\\", "\\choose", "\\ne", "")
 _REMEDIES = {
     "\\quad": "Leave out equation numbers and conditions; domains go in params.",
     ",": "Leave out conditions; domains go in params. Write decimals with a point.",
@@ -23,13 +28,17 @@ _REMEDIES = {
 }
 
 
-def from_latex(text: str, names: Collection[str] = (), start: int = 0) -> str:
+def from_latex(
+    text: str, names: Collection[str] = (), start: int = 0, is_claim: bool = False
+) -> str:
     r"""Return `text[start:]` in the formula language. `names` are those known to be in use.
+
+    A claim has no other names, so in one a letter such as W before a bracket is a function.
 
     >>> from_latex(r"\frac{\beta}{\alpha} e^{-\lambda x} \ln\theta")
     '(beta/alpha)*exp(-lambda*x)*ln(theta)'
     """
-    reader = _Reader(text, names, start)
+    reader = _Reader(text, names, start, is_claim)
     result = reader.sum()
     reader.expect("")
     return result
@@ -40,9 +49,10 @@ def _wrapped(text: str) -> str:
 
 
 class _Reader:
-    def __init__(self, text: str, names: Collection[str], start: int) -> None:
-        self._text, self._names = text, names
-        self._left = [Piece("sign", "", len(text), len(text)), *pieces(text, names, start)[::-1]]
+    def __init__(self, text: str, names: Collection[str], start: int, is_claim: bool) -> None:
+        self._text, self._names, self._is_claim = text, {*names}, is_claim
+        end = Piece("sign", "", len(text), len(text))
+        self._left = [end, *pieces(text, names, start, is_claim)[::-1]]
         self._last = self._left[0]
         self._depth = 0
         self._closers: list[str] = []  # "|" or "d" while either would end a product
@@ -81,7 +91,7 @@ class _Reader:
         """Read factors; with `index`, as the body of a sum or product over it."""
         result, dividing = self._power(), False
         while not self._ends_product():
-            if index and any(piece.text in _BIG for piece in self._after_operator()):
+            if index and self._begins_another_sum(index):
                 break
             written = self._take().text if self._next.text in ("*", "/") else ""
             first = self._next
@@ -94,8 +104,27 @@ class _Reader:
             result += (written or "*") + factor
         return result
 
-    def _after_operator(self) -> list[Piece]:
-        return self._left[-2:-1] if self._next.text in ("*", "/") else self._left[-1:]
+    def _ahead(self) -> list[tuple[Piece, int]]:
+        """The pieces that are left, each with its depth in brackets; an opening one is outside."""
+        depth, found = 0, []
+        for piece in self._left[::-1]:
+            depth -= piece.text in _CLOSERS
+            found.append((piece, depth))
+            depth += piece.text in _OPENERS
+        return found
+
+    def _begins_another_sum(self, index: str) -> bool:
+        """A second sum is inside the first only if it has its own index, and uses the first's."""
+        place = 2 if self._next.text in ("*", "/") else 1
+        if self._left[-place].text not in _BIG:
+            return False
+        term = takewhile(
+            lambda pair: pair[1] > 0 or (pair[1] == 0 and pair[0].text not in ("+", "-", ",")),
+            self._ahead()[place:],
+        )
+        texts = [piece.text for piece, _ in term if piece.text != "{"]
+        own = texts[1] if texts[:1] == ["_"] and len(texts) > 1 else "i"
+        return own == index or index not in texts
 
     def _check_implied(self, dividing: bool) -> None:
         if dividing:
@@ -110,7 +139,10 @@ class _Reader:
         self._depth += 1
         if self._depth > MAX_DEPTH:
             raise too_deep(self._text, self._next.start)
-        base = self._atom()
+        bracketed, base = self._next.text == "(", self._special() or self._atom()
+        if bracketed and self._next.text == "_" and not self._is_hypergeometric():
+            self._take()
+            base = f"pochhammer({base}, {self._script()})"
         if self._skip("!"):
             base = f"factorial({base})"
         if self._skip("^"):
@@ -143,6 +175,8 @@ class _Reader:
     def _arguments(self) -> list[str]:
         self._closers.append(_BRACKETS[self._take().text])
         found = [self.sum()]
+        if self._skip("\\choose"):
+            found = [f"binomial({found[0]}, {self.sum()})"]
         while self._skip(","):
             found.append(self.sum())
         self.expect(self._closers.pop())
@@ -191,6 +225,100 @@ class _Reader:
                 raise self._error("the formula ends too soon. Add the missing term.", piece)
         remedy = _REMEDIES.get(piece.text, "Use numbers, letters, \\frac, ^ and named functions.")
         raise self._error(f"'{piece.text}' cannot be read here. {remedy}", piece)
+
+    def _is_hypergeometric(self) -> bool:
+        texts = "".join(piece.text for piece in self._left[:-8:-1])
+        return bool(re.match(r"(\{\})?_(\d|\{\d+\})F", texts))
+
+    def _is_special(self) -> bool:
+        """Whether a call of a special function comes next. No product is read as one."""
+        name = self._next.text
+        if name not in (*LETTERS, *WORDS, *INVERTIBLE, "Gamma"):
+            return False
+        ahead = self._ahead()[1:]
+        outer = "".join(p.text if p.kind == "sign" else "a" for p, depth in ahead if depth <= 0)
+        scripts = re.match(r"((?:'|[_^](?:a|\{\}))*)(?:\(|\[)", outer)
+        if scripts is None:
+            return False
+        opening = next(
+            k for k, (p, depth) in enumerate(ahead) if not depth and p.text in ("(", "[")
+        )
+        written = "".join(piece.text for piece, _ in ahead[:opening])
+        inside = takewhile(lambda pair: pair[1] > 0, ahead[opening + 1 :])
+        has_several = any(depth == 1 and p.text in (",", ";") for p, depth in inside)
+        label = re.sub(r"\^.*|[_{}]", "", written)
+        is_taken = bool({name + label, f"{name}_{label}"} & self._names)
+        if "^{-1}" in written and name in INVERTIBLE:
+            return has_several or (name in ("Phi", "erf", "erfc") and not is_taken)
+        if "'" in written or (name == "W" and "-" in label) or (name == "G" and "," in written):
+            return True
+        if name not in (*LETTERS, *WORDS):
+            return False
+        is_meant = name in WORDS or (self._is_claim and name not in ("B", "beta", "F", "G"))
+        return has_several or (is_meant and not is_taken and name != "Beta")
+
+    def _special(self) -> str | None:
+        first, before = self._next, ""
+        if self._is_hypergeometric():
+            while self._take().text != "_":
+                pass
+            before = self._script()
+        elif not self._is_special():
+            return None
+        name, order, scripts = self._take().text, 0, dict[str, list[str]]()
+        derivative = ""
+        while self._skip("_", "^", "'"):
+            sign, next_two = self._last.text, [piece.text for piece in self._left[:-3:-1]]
+            if sign == "'":
+                order += 1
+            elif next_two == ["{", "'"]:
+                self._take()
+                while self._skip("'"):
+                    order += 1
+                self.expect("}")
+            elif sign == "^" and next_two == ["{", "("]:
+                derivative = self._script().removeprefix("(").removesuffix(")")
+            else:
+                scripts[sign] = self._arguments() if next_two[0] == "{" else [self._script()]
+        below, above = scripts.get("_", []), scripts.get("^", [])
+        derivative = derivative or (str(order) if order else "")
+        if found := special_call(Call(name, self._groups(), before, below, above, derivative)):
+            return found
+        raise self._error(
+            f"{name} with these scripts and arguments is not a function that is known here. "
+            "Check their number; for a product, add \\cdot.",
+            first,
+        )
+
+    def _groups(self) -> list[list[str]]:
+        """Read (a, b; c; z). Two rows beside a bar, as of Meijer's G, are the first two groups."""
+        if self._next.text not in ("(", "["):
+            raise self._error("the function's arguments should come here, in brackets.")
+        closer = _BRACKETS[self._take().text]
+        has_rows = any(p.text == "\\\\" for p, _ in takewhile(lambda x: x[1] >= 0, self._ahead()))
+        self._closers.append("|" if has_rows else closer)
+        groups, rows = [], []
+        while not groups or self._skip(";", "|") or (has_rows and self._skip("\\\\")):
+            if self._skip(*(f"\\begin{{{name}}}" for name in _MATRICES)):
+                if self._last.text == "\\begin{array}":
+                    self._script()
+                rows.append(len(groups))
+            groups.append(self._list())
+            self._skip(*(f"\\end{{{name}}}" for name in _MATRICES))
+        self._closers.pop()
+        self.expect(closer)
+        return [*groups[1:], groups[0]] if rows == [1] else groups
+
+    def _list(self) -> list[str]:
+        """Read values between commas. A dash stands for none."""
+        if self._next.text == "-" and self._left[-2].text in _ENDS:
+            self._take()
+        found = (
+            [] if self._next.text in _ENDS and self._next.text not in ("+", "-") else [self.sum()]
+        )
+        while self._skip(",", "&"):
+            found.append(self.sum())
+        return found
 
     def _name(self, piece: Piece) -> str:
         name = self._subscripted(piece.text)
@@ -250,16 +378,24 @@ class _Reader:
         raise self._error(f"this could be inside {name} or not. Put its argument in brackets.")
 
     def _big_operator(self, piece: Piece) -> str:
-        index, lower, upper = "i", "1", "n"
+        indices, lower, upper = ["i"], "1", "n"
         if self._skip("_"):
-            braced, index = self._skip("{"), self._take().text
+            braced, indices = self._skip("{"), [self._take().text]
             if braced:
-                lower = self.sum() if self._skip("=") else lower
+                while self._skip(","):
+                    indices.append(self._take().text)
+                if self._skip("=", ">="):
+                    upper = "inf" if self._last.text == ">=" else upper
+                    lower = self.sum()
                 self.expect("}")
         if self._skip("^"):
             upper = self._script()
-        body = self._product(index, multiplying=piece.text == "\\prod")
-        return f"{_BIG[piece.text]}({body}, {index}, {lower}, {upper})"
+        outer, self._names = self._names, self._names | {*indices}
+        body = self._product(indices[0], multiplying=piece.text == "\\prod")
+        self._names = outer
+        for index in indices[::-1]:
+            body = f"{_BIG[piece.text]}({body}, {index}, {lower}, {upper})"
+        return body
 
     def _integral(self, piece: Piece) -> str:
         limits = [self._script() for sign in "_^" if self._skip(sign)]
@@ -276,8 +412,9 @@ class _Reader:
             self.expect("&")
             self._skip("if", "for")
             condition = self.sum()
-            while self._skip(*_RELATIONS):
-                condition += f" {self._last.text} {self.sum()}"
+            while self._skip(*_RELATIONS, "=", "\\ne"):
+                sign = self._last.text.replace("\\ne", "!=")
+                condition += f" {sign} {self.sum()}"
             self._skip(",", ";", ".")
             self._skip("\\\\")
             found.append(f"({value}, {condition})")

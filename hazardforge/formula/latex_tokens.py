@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from hazardforge.formula.functions import ALSO_PARAMETERS, FUNCTIONS
 from hazardforge.formula.grammar import mistake
+from hazardforge.formula.latex_special import WORDS
 from hazardforge.formula.limits import check_length
 from hazardforge.formula.names import canonical_name
 
@@ -14,11 +15,12 @@ _LAYOUT = (
     r"\s+|\$|~|\\[,;:! \[\]()]|\\(?:tag|label)\*?\{[^{}]*\}"
     r"|\\(?:begin|end)\{(?:equation|align)\*?\}"
     r"|\\(?:left|right)\."
-    r"|\\(?:left|right|[bB]igg?[lr]?|displaystyle|textstyle|limits|nolimits|nonumber)(?![A-Za-z])"
+    r"|\\(?:left|right|middle|[bB]igg?[lrm]?|displaystyle|textstyle|limits|nolimits|nonumber)(?![A-Za-z])"
 )
 _TOKEN = re.compile(
     rf"(?P<layout>{_LAYOUT})"
-    r"|\\(?:mathrm|mathit|text|textrm|mbox|operatorname)\s*\{\s*(?P<word>[A-Za-z][A-Za-z0-9 ]*)\}"
+    r"|\\(?:mathrm|mathit|text|textrm|mbox|mathsf|operatorname\*?)"
+    r"\s*\{\s*(?P<word>[A-Za-z][A-Za-z0-9 ]*)\}"
     r"|(?P<number>[0-9]+(?:\.[0-9]+)?|\.[0-9]+)|(?P<letters>[A-Za-z]+)"
     r"|(?P<other>\\(?:begin|end)\{\w+\}|\\[A-Za-z]+|\\.|<=|>=|.)",
     re.DOTALL,
@@ -28,7 +30,10 @@ _SAME_AS = {
     **dict.fromkeys(("\\dfrac", "\\tfrac", "\\cfrac"), "\\frac"),
     **dict.fromkeys(("\\le", "\\leq", "\\leqslant", "≤"), "<="),
     **dict.fromkeys(("\\ge", "\\geq", "\\geqslant", "≥"), ">="),
-    **dict.fromkeys(("\\lvert", "\\rvert", "\\vert"), "|"),
+    **dict.fromkeys(("\\lvert", "\\rvert", "\\vert", "\\mid"), "|"),
+    **dict.fromkeys(("\\dbinom", "\\tbinom"), "\\binom"),
+    **dict.fromkeys(("\\ne", "\\neq"), "\\ne"),
+    **dict.fromkeys(("\\prime", "′"), "'"),
     "−": "-",
     "–": "-",
     "\\div": "/",
@@ -61,7 +66,7 @@ def is_latex(text: str) -> bool:
     return bool(re.search(r"\\|^\s*\$|_\{", text) or _SWALLOWED.search(text))
 
 
-def pieces(text: str, names: Collection[str], start: int) -> list[Piece]:
+def pieces(text: str, names: Collection[str], start: int, is_claim: bool = False) -> list[Piece]:
     """Return the tokens of `text[start:]`, without any closing punctuation."""
     check_length(text, "LaTeX")
     if lost := _SWALLOWED.search(text):
@@ -70,6 +75,10 @@ def pieces(text: str, names: Collection[str], start: int) -> list[Piece]:
             'and in r"..." in Python.'
         )
         raise mistake(text, lost.start(), message)
+    # In a model, the letters of a short word such as Li may be parameters that are not declared.
+    called = re.findall(r"([A-Za-z]+)\s*(?:[(_]|\\left|\\!)", text)
+    words = [w for w in called if w in WORDS and (len(w) > 3 or is_claim)]
+    names = [*names, *(w for w in words if not all(letter in names for letter in w))]
     found = [piece for match in _TOKEN.finditer(text, start) for piece in _read(match, names)]
     while found and found[-1].text in (".", ",", ";", "\\quad", "\\\\"):
         found.pop()

@@ -9,11 +9,27 @@ from lark import Token, Tree
 
 from hazardforge._support.errors import FormulaError, suggestion
 from hazardforge.formula import limits
-from hazardforge.formula.functions import ALSO_PARAMETERS, FUNCTIONS, OTHERWISE, PIECEWISE, Function
-from hazardforge.formula.grammar import STRAY_COMMA, mistake, syntax_tree, too_deep
+from hazardforge.formula.functions import (
+    ALSO_PARAMETERS,
+    FUNCTIONS,
+    ONLY_IN_CLAIMS,
+    OTHERWISE,
+    PIECEWISE,
+    SPECIAL_FUNCTIONS,
+    Function,
+)
+from hazardforge.formula.grammar import (
+    EQUALITIES,
+    ONE_FORMULA,
+    STRAY_COMMA,
+    mistake,
+    syntax_tree,
+    too_deep,
+)
 from hazardforge.formula.names import canonical_name
 
 _RELATIONS = {"<": sp.Lt, "<=": sp.Le, "≤": sp.Le, ">": sp.Gt, ">=": sp.Ge, "≥": sp.Ge}
+_RELATIONS |= {"=": sp.Eq, "==": sp.Eq, "!=": sp.Ne, "≠": sp.Ne}
 _SUPERSCRIPTS = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789")
 _CONDITIONS = ("comparison", "all_of", "any_of")
 _PIECEWISE_FORM = "Write piecewise((value, t < 100), (value, otherwise))."
@@ -68,6 +84,8 @@ def _place(node: Node | Token | Any) -> int:
 class Builder:
     """Turns a tree into an expression. A wider language overrides `_name`, `_call` and `_check`."""
 
+    allows_equalities = False  # in the conditions of pieces
+
     def __init__(self, text: str, symbols: dict[str, sp.Expr]) -> None:
         self._text = text
         self._symbols = symbols
@@ -87,7 +105,10 @@ class Builder:
         }
 
     def value(self, node: Node) -> sp.Expr:
+        if node.data == "items":
+            raise self._error(node, STRAY_COMMA if node.children else "these brackets are empty.")
         if node.data in _CONDITIONS:
+            self._refuse_equalities(node)
             message = f"a comparison belongs inside piecewise(...). {_PIECEWISE_FORM}"
             raise self._error(node, message)
         # Brackets are counted in the text; this also catches chains such as a^b^c^... and ---a.
@@ -101,6 +122,11 @@ class Builder:
             raise self._error(node, str(error)) from None
         finally:
             self._depth -= 1
+
+    def _refuse_equalities(self, node: Node) -> None:
+        for sign in node.children:
+            if isinstance(sign, Token) and sign in EQUALITIES:
+                raise self._error(sign, f"'{sign}' has no meaning here. {ONE_FORMULA}")
 
     def _check(self, node: Node, result: sp.Expr) -> sp.Expr:
         if result.has(sp.zoo, sp.nan, sp.oo, -sp.oo):
@@ -163,6 +189,11 @@ class Builder:
         name = canonical_name(token)
         if name in PIECEWISE:
             return self._piecewise(arguments)
+        if name in SPECIAL_FUNCTIONS and (name.lower() != "beta" or len(arguments) > 1):
+            return self._applied(token, SPECIAL_FUNCTIONS[name], arguments)
+        if name in ONLY_IN_CLAIMS:
+            message = f"{name}(...) can stand in a claim, but not in a model."
+            raise self._error(token, f"{message} For a product, write {name}*(...).")
         if name not in FUNCTIONS:
             near = suggestion(name, [*FUNCTIONS, *PIECEWISE][::-1]) if len(name) > 1 else ""
             message = f"'{name}' is not a function.{near} For a product, write {name}*(...)."
@@ -205,6 +236,8 @@ class Builder:
             raise self._error(node, f"a condition is needed here. {_PIECEWISE_FORM}")
         if node.data != "comparison":
             return (sp.And if node.data == "all_of" else sp.Or)(*map(self.condition, parts))
+        if not self.allows_equalities:
+            self._refuse_equalities(node)
         sides = pairwise(map(self.value, parts[::2]))
         signs = (_RELATIONS[str(sign)] for sign in parts[1::2])
         try:

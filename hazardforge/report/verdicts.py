@@ -53,7 +53,8 @@ def result_as_dict(result: Judged) -> dict[str, Any]:
         "cells": [{"cell": name} | _finding_as_dict(cell) for name, cell in result.finding.cells],
         **{key: value or None for key, value in stated.items()},
         "read_as": _text(entry.read_as),
-        "checked": not entry.unchecked,
+        "checked": not (entry.unchecked or entry.unreadable),
+        "unreadable": entry.unreadable,
         "expect": entry.expect and str(entry.expect),
         "as_expected": result.as_expected,
     }
@@ -89,7 +90,9 @@ def remarks(result: Judged) -> dict[str, str]:
         "slip": finding.slip or "",
         "domain": finding.region or "",
         "note": entry.note,
-        "expected": "" if result.as_expected else f"{entry.expect}, which is not the verdict",
+        "expected": ""
+        if result.as_expected or entry.unreadable
+        else f"{entry.expect}, which is not the verdict",
     }
 
 
@@ -124,35 +127,50 @@ def _wrapped(head: str, text: str) -> list[str]:
 def result_as_text(result: Judged) -> str:
     entry = result.entry
     place = f" ({entry.where})" if entry.where else ""
+    if entry.unreadable:
+        # The lines after the first point at the place in the formula, so their spaces matter.
+        cause, *rest = result.reason.removeprefix("unreadable: ").splitlines()
+        kept = ("".join(c if c.isprintable() else " " for c in line) for line in rest)
+        lines = _wrapped("unreadable ", f"{entry.id}{place}: {cause}")
+        return "\n".join([*lines, *(f"{'':11}{line}" for line in kept)])
     lines = _wrapped(f"{result.verdict:<11}", f"{entry.id}{place}: {result.reason}")
     for label, text in _details(result):
         lines += _wrapped(f"{'':11}{label:<{_LABEL}} ", text)
     return "\n".join(lines)
 
 
+def _status(result: Judged) -> str:
+    if result.entry.unreadable:
+        return "unreadable"
+    return "not checked" if result.entry.unchecked else result.verdict
+
+
 def tally(results: Sequence[Judged], passes: bool = False) -> str:
     """With `passes`, proofs and agreements are counted as one, which no time limit can change."""
     words = {"proved": "hold", "agrees": "hold"} if passes else {"agrees": "agree"}
-    ordered = sorted(
-        results, key=lambda r: (r.entry.unchecked, list(Verdict).index(r.finding.verdict))
-    )
-    counts = Counter(
-        "not checked" if r.entry.unchecked else words.get(r.verdict, r.verdict) for r in ordered
-    )
+    ordered = sorted(map(_status, results), key=[*Verdict, "not checked", "unreadable"].index)
+    counts = Counter(words.get(status, status) for status in ordered)
     return ", ".join(f"{count} {word}" for word, count in counts.items())
 
 
 def paper_as_text(paper: JudgedFile[Judged]) -> str:
+    return "\n".join([head_as_text(paper), *map(result_as_text, paper.claims), foot_as_text(paper)])
+
+
+def head_as_text(paper: JudgedFile[Judged]) -> str:
     lines = _wrapped("", f"{paper.id}: {paper.title}" if paper.title else paper.id)
     lines += _wrapped("Model: ", paper.model)
     lines += [line for note in paper.notes for line in _wrapped("Note: ", note)]
-    lines += ["", *map(result_as_text, paper.claims), ""]
-    lines += _wrapped("", f"{counted(len(paper.claims), 'claim')}: {tally(paper.claims)}.")
+    return "\n".join([*lines, ""])
+
+
+def foot_as_text(paper: JudgedFile[Judged]) -> str:
+    lines = ["", *_wrapped("", f"{counted(len(paper.claims), 'claim')}: {tally(paper.claims)}.")]
     return "\n".join(lines + _wrapped("Not as expected: ", unexpected(paper)))
 
 
 def unexpected(paper: JudgedFile[Judged]) -> str:
-    return ", ".join(result.id for result in paper.claims if not result.as_expected)
+    return ", ".join(r.id for r in paper.claims if not (r.as_expected or r.entry.unreadable))
 
 
 def _markdown(text: str) -> str:

@@ -53,17 +53,18 @@ def paper_blocks(paper: JudgedFile[Judged]) -> Iterator[Block]:
 
 def result_blocks(result: Judged) -> Iterator[Block]:
     entry, finding = result.entry, result.finding
+    is_unread = entry.unchecked or entry.unreadable
     yield Heading([Badge(result.verdict), f" {entry.id}", entry.where and f" ({entry.where})"], 2)
     if finding.cells:
         yield _cells(finding)
-    elif entry.printed and not entry.unchecked:
+    elif entry.printed and not is_unread:
         # What the paper prints is typeset as it was read, never from its own LaTeX.
         reading = [] if entry.read_as is None else [_reading(entry.read_as, entry.relation)]
         printed = [*reading, Paragraph(Code(entry.printed))]
         yield Columns([("printed", printed), ("derived", [_derived(finding, entry.relation)])])
     facts: dict[str, Rich] = {
         "quantity": entry.quantity and Code(entry.quantity),
-        "printed": entry.printed and Code(entry.printed) if entry.unchecked else "",
+        "printed": entry.printed and Code(entry.printed) if is_unread else "",
         "given": entry.conditions and Code(entry.conditions),
         "evidence": result.reason,
     }
