@@ -24,7 +24,9 @@ from hazardforge.symbolic.asking import Ask
 Compiled = Callable[[Point], Number]
 
 _MAX_TERMS = 100_000  # a longer sum would use up the time limit, so it is left undecided
-_HUGE = 1e300  # exp of more is taken as 0 or infinite, which mpmath would be too slow to find
+_HUGE_BITS = (
+    997  # 1e300: exp of more is taken as 0 or infinite, which mpmath would be too slow to find
+)
 _FAR_TAIL = 1e30  # beyond it, the leading term of a tail has 30 right digits
 _MPMATH_NAMES = {"Abs": "fabs", "polygamma": "psi", "ceiling": "ceil", "RisingFactorial": "rf"}
 _MPMATH_NAMES |= {name: name.lower() for name in ("Ei", "Si", "Ci", "Shi", "Chi")}
@@ -48,7 +50,7 @@ RELATIONS: dict[str, Callable[[Any, Any], Any]] = {
 
 def _exp(x: Number) -> Number:
     mp = context()
-    if abs(x) > _HUGE:
+    if mp.mag(x) > _HUGE_BITS:
         if mp.im(x):
             raise NotConverged
         return mp.inf if x > 0 else mp.zero

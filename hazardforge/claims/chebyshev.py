@@ -5,10 +5,12 @@ Part of the second route: it must stay independent of the engine's running integ
 
 from bisect import bisect_left
 from collections.abc import Callable, Iterable, Iterator
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from itertools import islice, pairwise
 from operator import mul
+from typing import Any
 
+from hazardforge._support.deadlines import check_time
 from hazardforge._support.precision import context
 from hazardforge.claims.quadrature import ROUNDING, Curve, NotConverged, Number, integrate
 
@@ -35,13 +37,16 @@ class _Panel:
     """The integral of a smooth function from `low` to any place up to `high`."""
 
     def __init__(self, f: Curve, low: Number, high: Number) -> None:
+        check_time()
         mp = context()
         self._middle, self._half, self._bits = (low + high) / 2, (high - low) / 2, mp.prec
         nodes, rows = _cosines(mp.prec)
         values = [f(self._middle + self._half * node) for node in nodes]
         self.size = max(map(abs, values)) * self._half
         self.error = mp.inf
-        if not all(mp.isfinite(v) and abs(mp.im(v)) <= ROUNDING * abs(v) for v in values):
+        if not all(
+            mp.isfinite(v) and (not v.imag or abs(v.imag) <= ROUNDING * abs(v)) for v in values
+        ):
             return
         # Whole numbers are many times as fast as mpmath's.
         self._shift = mp.prec - (mp.mag(self.size / self._half) if self.size else 0)
@@ -76,6 +81,13 @@ def _panels(
     else:
         for start, end in pairwise((low, (low + high) / 2, high)):
             yield from _panels(f, start, end, allowed, halvings - 1)
+
+
+@lru_cache(maxsize=1 << 14)
+def _share(x: tuple[int, ...], is_open: bool, mp: Any, _bits: int) -> Number:
+    """Integrals at nearby parameters have the same nodes."""
+    step = mp.exp(mp.make_mpf(x))
+    return step if is_open else step / (1 + step)
 
 
 # The time at which a panel ends, its whole integral, and its integral up to any time.
@@ -138,7 +150,7 @@ class RunningIntegral:
         span = (low or 1) if is_open else high - low
 
         def time_at(x: Number) -> Number:
-            return low + span * (mp.exp(x) if is_open else 1 / (1 + mp.exp(-x)))
+            return low + span * _share(x._mpf_, is_open, mp, mp.prec)
 
         def until(panel: _Panel, time: Number) -> Number:
             if not low < time < high:

@@ -3,7 +3,8 @@
 A twin of the engine's distribution on purpose: it must stay independent of it.
 """
 
-from functools import cached_property
+from dataclasses import replace
+from functools import cached_property, lru_cache
 from itertools import islice, pairwise
 
 import sympy as sp
@@ -18,6 +19,7 @@ from hazardforge.formula.declaration import Declaration, Kind
 
 ROOT_DIGITS = 40  # well beyond those to which two sides must agree
 _SMALL = 1e-8  # below this, a running integral has too few digits left
+_ALL_BUT = 1e-33  # a running integral of a density that comes this near to 1 is complete
 _NEGLIGIBLE, _FAR, _REMOTE = 100, 200, 1e6  # values of H
 _MASS_OF_SUPPORT = 1e-9  # a density whose mass misses 1 by more has other ends than those proposed
 _MASS_FOUND = 1e-14  # with more of the mass missing, the quadrature has overlooked a part
@@ -37,6 +39,28 @@ def declared_rate(declared: Declaration, arithmetic: Arithmetic) -> Compiled:
     return (lambda at: -slope(at)) if declared.kind is Kind.RELIABILITY else slope
 
 
+@lru_cache(maxsize=16)
+def _with_constants_named(declared: Declaration) -> tuple[Declaration, dict[sp.Expr, sp.Dummy]]:
+    """A part that holds no time is computed once, and not at every node of a quadrature."""
+    names: dict[sp.Expr, sp.Dummy] = {}
+
+    def named(expr: sp.Expr) -> sp.Expr:
+        if expr.is_Atom or not (
+            expr.is_Add or expr.is_Mul or expr.is_Pow or isinstance(expr, sp.exp)
+        ):
+            return expr
+        if not expr.has(declared.time):
+            return names.setdefault(expr, sp.Dummy(real=True))
+        parts = expr.args if expr.is_Pow or expr.is_Function else ()
+        if not parts:
+            constant, rest = expr.as_independent(declared.time, as_Add=expr.is_Add)
+            parts = (*[constant] * (constant != expr.identity), *expr.make_args(rest))
+        return expr.func(*map(named, parts), evaluate=False)
+
+    is_rate = declared.kind in (Kind.HAZARD, Kind.DENSITY)
+    return replace(declared, expr=named(declared.expr)) if is_rate else declared, names
+
+
 class DeclaredDistribution:
     """Where no support is stated, `ends` say where to look for one, and the formula must agree."""
 
@@ -51,7 +75,13 @@ class DeclaredDistribution:
         self._kind = declared.kind
         self._is_hazard = declared.kind in (Kind.HAZARD, Kind.CUMULATIVE_HAZARD)
         self._is_rate = declared.kind in (Kind.HAZARD, Kind.DENSITY)
-        self._rate = self._curve(declared_rate(declared, arithmetic))
+        varying, constants = _with_constants_named(declared)
+        # With digits to spare, for a sum that cancels and is computed again.
+        with context().workprec(5 * context().prec):
+            self._values = values | {
+                name: arithmetic(part)(values) for part, name in constants.items()
+            }
+        self._rate = self._curve(declared_rate(varying, arithmetic))
         start, end = (arithmetic(edge)(values) for edge in declared.support or ends)
         self._start, self._end = max(start, context().zero), end if end > 0 else context().inf
         self._densities: dict[Number, Number] = {}
@@ -148,6 +178,9 @@ class DeclaredDistribution:
 
     def cdf(self, time: Number) -> Number:
         mp = context()
+        is_inside = self._kind is Kind.DENSITY and self._start < time < self._end
+        if is_inside and (failed := self._running.until(time, mp.one - _ALL_BUT)) > _SMALL:
+            return failed
         if self._height(time, _REMOTE) > _REMOTE:
             return mp.one
         return -mp.expm1(-self.cumulative_hazard(time))

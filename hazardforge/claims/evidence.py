@@ -15,7 +15,7 @@ from hazardforge.claims.quadrature import Number
 from hazardforge.claims.second_route import DIGITS, SecondRoute
 from hazardforge.claims.verdicts import Counterexample
 from hazardforge.formula.printing import readable
-from hazardforge.numeric.evaluable import ArgMax
+from hazardforge.numeric.evaluable import ArgMax, TimeBelow
 from hazardforge.symbolic.asking import Ask
 
 AGREEING_DIGITS = 25  # no slip hides so far down, and both routes work with more
@@ -71,7 +71,9 @@ class Evidence:
         self.is_slow = is_slow(self.derived) or is_slow(self.printed)
         self.second = SecondRoute(self.setting)
         self._true: dict[object, Number] = {}
-        self._is_quick = self.printed.has(sp.Integral) and not first_route.is_rough(self.printed)
+        both = self.printed, self.derived
+        integrals = (side for side in both if side.has(sp.Integral) and not side.has(TimeBelow))
+        self._by_second = None if any(map(first_route.is_rough, both)) else next(integrals, None)
 
     @cached_property
     def right_form(self) -> sp.Expr:
@@ -107,12 +109,16 @@ class Evidence:
         return self._true[key]
 
     def _by_quick_quadrature(self, point: Point) -> Sides | None:
-        """The second route's rule is quicker. If it finds the first's true value, that will do."""
-        if self._is_quick and not first_route.is_rough(self.derived):
-            found = self.second.value(self.printed, point)
-            if found and context().isfinite(found) and close(found, self.true(point)):
-                return Sides(point, self.true(point), found)
-        self._is_quick = False
+        """The second route's rule is quicker, and will do if it finds the first's other side."""
+        if self._by_second is not None:
+            found, is_printed = (
+                self.second.value(self._by_second, point),
+                self._by_second is self.printed,
+            )
+            other = self.true(point) if is_printed else self.value(self.printed, point)
+            if found and context().isfinite(found) and close(found, other):
+                return Sides(point, other, other)
+        self._by_second = None
         return None
 
     def at_each(self, points: Iterable[Point]) -> list[Sides]:
@@ -160,16 +166,16 @@ class Evidence:
         """Whether the first route has only lost digits, and the second finds the sides equal."""
         if self.claim.relation != "=" or not context().isfinite(sides.true - sides.printed):
             return False
-        true = self.second.value(self.claim.quantity, sides.point)
-        if not close(true, sides.true, _ROUGH_DIGITS):
-            return False
         for route in (self.second, self.second.finer):
             printed = route.value(self.claim.printed, sides.point)
-            if printed is None or close(true, printed, sides.digits):
+            if printed is None or close(printed, sides.true, sides.digits):
                 return printed is not None
             if close(printed, sides.printed, sides.digits):
                 break
-        return False
+        is_near = close(printed, sides.true, _ROUGH_DIGITS)
+        return is_near and close(
+            self.second.value(self.claim.quantity, sides.point), printed, sides.digits
+        )
 
     def counterexample(self, sides: Sides) -> Counterexample:
         digits = sides.telling_digits

@@ -140,14 +140,14 @@ def _is_nested(expr: sp.Expr) -> bool:
     return any(len(whole.limits) > 1 or whole.function.has(sp.Integral) for whole in wholes)
 
 
-def value(expr: sp.Expr, setting: Setting, point: Point) -> Number:
+def value(expr: sp.Expr, setting: Setting, point: Point, digits: int = DIGITS) -> Number:
     """Return the value of a derived formula, or NaN. One that `is_rough` has few digits."""
     if _is_nested(expr) and not expr.has(Ask, Unit):
         return _in_doubles(expr, point)
     if not _needs_answers(expr):
-        return evaluate(expr, point, DIGITS)
+        return evaluate(expr, point, digits)
     try:
-        return evaluate(_answered(expr, setting, point), point, DIGITS)
+        return evaluate(_answered(expr, setting, point), point, digits)
     except Unsettled:
         return context().nan
 

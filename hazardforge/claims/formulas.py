@@ -1,9 +1,10 @@
 """Judging a printed formula or inequality over its whole domain."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
+from itertools import islice
 from typing import Any, TypeVar
 
 import sympy as sp
@@ -11,6 +12,7 @@ import sympy as sp
 from hazardforge._support.deadlines import patience, time_limit
 from hazardforge._support.errors import TimeLimitError
 from hazardforge._support.precision import context
+from hazardforge.claims import first_route
 from hazardforge.claims.arithmetic import RELATIONS
 from hazardforge.claims.confirmation import ONLY_THE_MODEL, across_pieces, confirm, confirm_model
 from hazardforge.claims.evidence import Evidence, Sides, close, has_series, is_slow, shown
@@ -34,7 +36,6 @@ _CONFIRMATIONS = 6  # failing points put to the second route, before the claim i
 _VANISHED = -1000  # below this power of ten, two values may be equal only because both underflow
 _FEW_ALARMS = 4  # at most one point in so many may be set aside as a loss of digits
 _SHARE = 1 / 6  # of a claim's time: the most for one point, or for a hint about a refuted formula
-_TERMWISE_VALUES = 2  # of a formula that is the derived one; each costs a quadrature or a series
 
 
 def judge_formula(evidence: Evidence) -> Finding:
@@ -118,11 +119,10 @@ def _termwise(evidence: Evidence) -> Finding | None:
     finite = [point for point, value in same if value and context().isfinite(value)]
     if len(finite) < _FEWEST:
         return None
-    there = [*finite[:_TERMWISE_VALUES], *(p for p, value in same if context().isinf(value))][:6]
-    values = [(point, _in_time(evidence, evidence.true, point)) for point in there]
-    tried = [Sides(p, v, v) for p, v in values if v is not None and not context().isnan(v)]
-    if any(context().isfinite(sides.true) for sides in tried):
-        caveat = confirm(evidence, tried, both=False)
+    infinite = [point for point, value in same if context().isinf(value)]
+    tried = list(islice(_values(evidence, finite[:3]), 1))
+    if tried:
+        caveat = confirm(evidence, [*tried, *_values(evidence, infinite[:4])], both=False)
     elif confirm_model(setting, finite):
         caveat = ONLY_THE_MODEL
     else:
@@ -132,6 +132,19 @@ def _termwise(evidence: Evidence) -> Finding | None:
         return Finding(Verdict.PROVED, reason, evidence.right_form)
     reason = f"its integrands and terms are the derived formula's, at {len(same)} points{caveat}"
     return Finding(Verdict.AGREES, reason, evidence.right_form)
+
+
+def _values(evidence: Evidence, chosen: Sequence[Point]) -> Iterator[Sides]:
+    """Yield the true value at each point, to the digits that the second route has to confirm."""
+    value = partial(first_route.value, evidence.derived, evidence.setting, digits=12)
+    for point in chosen:
+        found = _in_time(
+            evidence, evidence.true if first_route.is_rough(evidence.derived) else value, point
+        )
+        if found is None:
+            return
+        if not context().isnan(found):
+            yield Sides(point, found, found)
 
 
 def trial_points(evidence: Evidence) -> list[Point]:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import fields
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import islice
 from typing import Any
 
@@ -92,6 +92,7 @@ def shifted(setting: Setting, point: Point, symbol: sp.Symbol, value: sp.Expr) -
     return _checked(setting, point | {symbol: value})
 
 
+@lru_cache(maxsize=4096)
 def rounded(value: float, digits: int) -> sp.Rational:
     return sp.Rational(f"{value:.{digits}g}")
 

@@ -32,7 +32,8 @@ from hazardforge.symbolic.asking import LIFE, Ask
 T = TypeVar("T")
 
 DIGITS = 70  # so that a difference of differences still has those to which two sides must agree
-_NEWTON_STEP = 1e-17  # Newton's method doubles the digits, so after such a step there are 34
+# The curvature is kept from the start, so each step gains about as many digits as the start had.
+_NEWTON_STEP, _MOST_STEPS = 1e-26, 8
 _FAILURES = (ArithmeticError, ValueError, TypeError, NotImplementedError, HazardForgeError)
 
 
@@ -157,9 +158,10 @@ class SecondRoute:
             return self._estimates[key]
         found = {name: mp.mpf(v) for name, v in engine_estimates(self.setting, at).items()}
         slopes = [Ask("diff", Ask("loglik"), name) for name in names]
-        for _ in range(4):
+        here = at | found
+        falls = [[-self.compile(Ask("diff", s, b))(here) for b in names] for s in slopes]
+        for _ in range(_MOST_STEPS):
             here = at | found
-            falls = [[-self.compile(Ask("diff", s, b))(here) for b in names] for s in slopes]
             step = mp.cholesky_solve(mp.matrix(falls), [self.compile(s)(here) for s in slopes])
             moves = list(zip(names, step, strict=True))
             found = {name: found[name] + change for name, change in moves}
@@ -177,7 +179,14 @@ def _shared_distribution(
     _digits: int,
 ) -> DeclaredDistribution:
     """The claims of a paper are tried at the same points, so they can share their integrals."""
-    return DeclaredDistribution(declared, ends, Arithmetic(), dict(values))
+    return DeclaredDistribution(
+        declared, ends, _shared_arithmetic(declared, _context, _digits), dict(values)
+    )
+
+
+@lru_cache(maxsize=16)
+def _shared_arithmetic(*_key: object) -> Arithmetic:
+    return Arithmetic()
 
 
 def _chi_square_quantile(chance: Number, freedom: Number) -> Number:
