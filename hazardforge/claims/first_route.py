@@ -27,25 +27,41 @@ from hazardforge.symbolic.systems import Parts
 DIGITS = 30  # five more than those to which two sides must agree
 
 
-def derive(expr: sp.Basic, setting: Setting) -> Any:
-    """Replace each request by its formula. One that has none, such as a fit, is left as it is."""
+def derive(expr: sp.Basic, setting: Setting, ages: frozenset[sp.Expr] = frozenset()) -> Any:
+    """Replace each request by its formula. One that has none, such as a fit, is left as it is.
+
+    `ages` are bound variables that stay within the support.
+    """
     if not expr.has(Ask):
         return expr
     if not isinstance(expr, Ask):
-        return expr.func(*(derive(part, setting) for part in expr.args))
-    arguments = [derive(argument, setting) for argument in expr.arguments]
-    found = _formula(expr.name, arguments, setting)
+        ages |= _within_support(expr, setting, ages)
+        return expr.func(*(derive(part, setting, ages) for part in expr.args))
+    arguments = [derive(argument, setting, ages) for argument in expr.arguments]
+    found = _formula(expr.name, arguments, setting, ages)
     if found is None and (meaning := definition(expr, setting)) is not None:
-        found = derive(meaning, setting)
+        found = derive(meaning, setting, ages)
     return Ask(expr.name, *arguments) if found is None else found
 
 
-def _formula(name: str, arguments: list[sp.Expr], setting: Setting) -> sp.Expr | None:
+def _within_support(expr: Any, setting: Setting, ages: frozenset[sp.Expr]) -> set[sp.Expr]:
+    limits = expr.limits if isinstance(expr, sp.Integral) else ()
+    if isinstance(expr, ArgMax):
+        limits = [(*expr.args[0].variables, *expr.args[1:])]
+    inside = {*setting.ends, *setting.times, *ages}
+    return {variable for variable, *ends in limits if inside.issuperset(ends)}
+
+
+def _formula(
+    name: str, arguments: list[sp.Expr], setting: Setting, ages: frozenset[sp.Expr]
+) -> sp.Expr | None:
     if name in (*Kind, "log_hazard"):
-        return _curve(name, arguments[0], setting)
+        return _curve(name, arguments[0], setting, ages)
     if name == "log_density":
-        time = arguments[0]
-        return _curve("log_hazard", time, setting) - _curve("cumulative_hazard", time, setting)
+        log_hazard, height = (
+            _curve(n, arguments[0], setting, ages) for n in ("log_hazard", "cumulative_hazard")
+        )
+        return log_hazard - height
     if name == "diff":
         if arguments[0].has(Ask):
             raise Unsettled("the derivative of a quantity that has no formula cannot be checked")
@@ -55,7 +71,7 @@ def _formula(name: str, arguments: list[sp.Expr], setting: Setting) -> sp.Expr |
         weight, edge = arguments
         ends = (sp.Max(edge, start), end) if name == "average" else (start, sp.Min(edge, end))
         age = sp.Dummy("u", positive=True)
-        integrand = weight * _curve("density", LIFE, setting)
+        integrand = weight * _curve("density", LIFE, setting, ages)
         return sp.Integral(integrand.xreplace({LIFE: age}), (age, *ends))
     try:
         return _from_theory(name, arguments, setting)
@@ -92,12 +108,12 @@ def _signs(expr: sp.Expr) -> dict[str, bool]:
     return {"real": True} | {fact: True for fact in facts if getattr(expr, f"is_{fact}")}
 
 
-def _curve(name: str, time: sp.Expr, setting: Setting) -> sp.Expr:
+def _curve(name: str, time: sp.Expr, setting: Setting, ages: frozenset[sp.Expr]) -> sp.Expr:
     lifetime = setting.model.lifetime
     kind = Kind.HAZARD if name == "log_hazard" else Kind(name)
     if time == 0 and kind in (Kind.CUMULATIVE_HAZARD, Kind.RELIABILITY, Kind.CDF):
         return sp.Integer(kind is Kind.RELIABILITY)
-    inside = time in setting.times or isinstance(time, Unit) or time == LIFE
+    inside = time in (*setting.times, *ages, LIFE) or isinstance(time, Unit)
     formula = lifetime.formulas[kind] if inside else lifetime.everywhere(kind)
     if name == "log_hazard":
         formula = logarithm(formula, lifetime.space)

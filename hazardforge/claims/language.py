@@ -31,7 +31,6 @@ _FORMS = {
     "meijerg": "meijerg(((a,), ()), ((b,), (c,)), z)",
     "first_zero": "first_zero(formula, z)",
     "ArgMax": "ArgMax(Lambda(u, formula), start, end)",
-    "TimeBelow": "TimeBelow(Heaviside(level - formula), (u, start, end))",
 }
 Range = tuple[str, Node, Node]  # an index and its ends
 STRESS_STRENGTH = "stress_strength"
@@ -244,15 +243,19 @@ class _ClaimBuilder(Builder):
             (age,) = rest
             with self._scope.binding({_plain_name(age): FirstZero.AGE}):
                 return FirstZero(self.value(first))
-        if first.data != "call":
+        if first.data != "call" or first.children[0] != "Lambda":
             raise ValueError(name)
-        variable, *ends = (first.children[1], *rest) if name == "ArgMax" else _items(rest[0])
-        (start, end), age = map(self.value, ends), sp.Symbol(_plain_name(variable), positive=True)
+        (_, variable, height), (start, end) = first.children, map(self.value, rest)
+        age = sp.Symbol(_plain_name(variable), positive=True)
         with self._scope.binding({age.name: age}):
-            body = self.value(first.children[-1])
-        if name == "ArgMax":
-            return ArgMax(sp.Lambda(age, body), start, end)
-        return TimeBelow.of(-body, sp.S.Zero, (age, start, end))
+            return ArgMax(sp.Lambda(age, self.value(height)), start, end)
+
+    def _time_below(self, step: Node, name: str, start: Node, end: Node) -> sp.Expr:
+        """`derive` writes a quantile that has no closed form as the integral of a falling step."""
+        age = sp.Dummy(name, positive=True)
+        with self._scope.binding({name: age}):
+            excess = -self.value(step.children[-1])
+        return TimeBelow.of(excess, sp.S.Zero, (age, self.value(start), self.value(end)))
 
     def _values(self, node: Node) -> list[sp.Expr]:
         return list(map(self.value, _items(node)))
@@ -261,6 +264,9 @@ class _ClaimBuilder(Builder):
         """Build sum(term), sum(term, last) or sum(term, k, first, last), and their like."""
         kind = BINDERS[str(token)]
         if ranges := _ranges(rest):
+            is_step = body.data == "call" and body.children[0] == "Heaviside"
+            if token == "Integral" and is_step and len(ranges) == 1:
+                return self._time_below(body, *ranges[0])
             return self._over(kind, body, ranges)
         if len(rest) < 2 and kind is not sp.Integral and self._scope.units:
             return self._binding(
@@ -312,7 +318,7 @@ def bound_names(formula: Formula) -> set[str]:
     found: set[str] = set()
     nodes: Iterator[Node] = formula.tree.find_data("call")
     for name, first, *rest in (node.children for node in nodes):
-        if name in (*BINDERS, "TimeBelow"):
+        if name in BINDERS:
             found |= {index for index, _, _ in _ranges(rest)}
         elif name == "Lambda" and first.data == "name":
             found.add(_plain_name(first))

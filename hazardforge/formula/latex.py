@@ -149,7 +149,9 @@ class _Reader:
             braced, exponent = self._next.text == "{", self._script()
             is_e = base == "e" and "e" not in self._names
             touching = self._next.start == self._last.end and self._text[self._last.start] != "\\"
-            runs_on = is_e or (touching and self._last.kind == "name")
+            is_call = self._next.text in ("Gamma", "gamma") and self._left[-2].text in ("(", "[")
+            is_call = is_call or self._is_special()
+            runs_on = is_e or (touching and self._last.kind == "name" and not is_call)
             if not braced and self._next.kind == "name" and runs_on:
                 raise self._error("this could be inside the exponent or not. Add braces.")
             base = f"exp({exponent})" if is_e else f"{_wrapped(base)}^{_wrapped(exponent)}"

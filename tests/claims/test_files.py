@@ -1,10 +1,12 @@
 """Claims files and the command line."""
 
 import json
+from concurrent.futures import Future
 
 import pytest
 
 import hazardforge as hf
+from hazardforge.api import verifying
 
 HEAD = 'format = 1\n[paper]\nid = "p"\ntitle = "T"\n[model]\nhazard = "rate"\n'
 MEAN = '[[claim]]\nid = "c"\nquantity = "mean"\nprinted = "1/rate"\n'
@@ -47,6 +49,35 @@ def file(tmp_path):
 def test_a_malformed_file_names_the_place_and_the_cause(file, claims, message):
     with pytest.raises(hf.HazardForgeError, match=message):
         hf.verify(file(HEAD + claims))
+
+
+def test_unreadable_claims_are_all_reported_and_the_others_judged(file, command):
+    first, last = (
+        MEAN.replace('"c"', f'"{name}"').replace("1/rate", printed)
+        for name, printed in (("first", "1/rat"), ("last", "(1/rate"))
+    )
+    path = file(HEAD + first + MEAN + last)
+    status, out, error = command("verify", path, "missing.toml")
+    assert status == 2
+    assert all(cause in error for cause in ("'rat' is not known", "never closed", "missing.toml"))
+    with pytest.raises(hf.HazardForgeError, match=r"(?s)claim 'first'.*claim 'last'"):
+        hf.verify(path)
+    arrived = []
+    paper = hf.verify(path, keep_going=True, on_result=arrived.append)
+    assert out == f"{paper}\n"
+    assert "3 claims: 1 proved, 2 unreadable." in out
+    assert (arrived, paper.as_expected) == (list(paper.claims), False)
+    assert [c["unreadable"] for c in paper.to_dict()["claims"]] == [True, False, True]
+
+
+def test_a_slow_claim_does_not_keep_back_the_later_verdicts(monkeypatch):
+    monkeypatch.setattr(verifying, "_HOLD_UP", 0)
+    jobs = [Future() for _ in range(3)]
+    arriving, order = verifying._as_they_arrive(jobs), []
+    for place in (1, 0, 2):
+        jobs[place].set_result(None)
+        order.append(next(arriving))
+    assert order == [1, 0, 2]
 
 
 def test_expect_sets_the_exit_status_and_not_the_verdict(file, command):

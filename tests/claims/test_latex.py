@@ -5,6 +5,7 @@ import sympy as sp
 
 import hazardforge as hf
 from hazardforge._support.errors import FormulaError
+from hazardforge.formula.declaration import declare
 from hazardforge.formula.latex import from_latex
 from hazardforge.formula.parser import Formula
 
@@ -63,6 +64,32 @@ def test_latex_is_read_as_the_plain_formula(latex, plain):
 def test_what_is_ambiguous_or_malformed_is_an_error_with_its_place(latex):
     with pytest.raises(FormulaError, match=r"\^$"):
         hf.Model(latex)
+
+
+def test_a_parameter_may_have_the_name_of_a_special_function():
+    typed = declare("Ei + polylog*t + binomial*Beta + digamma*zeta*hyper")
+    assert len(typed.parameters) == 7
+    products = r"\zeta(1 + t) + \psi(t) + W(t) + B(t) + K_1(t) + Li(t)"
+    plain = "zeta*(1 + t) + psi*t + W*t + B*t + K1*t + L*i*t"
+    assert expression(from_latex(products)) == expression(plain)
+    assert from_latex(r"\psi(1 + t)", ["psi"], is_claim=True) == "psi*(1 + t)"
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("polylog(2, t)", "in a claim, but not in a model"),
+        ("beta(1 + t)", r"For a product, write beta\*"),
+        ("h = a = b", "Write one formula"),
+        ("piecewise((a, t = 1), (b, otherwise))", "Write one formula"),
+        ("a*(t,)", "a comma only separates"),
+        (r"{}_2F_1(a; b; t)", "Check their number"),
+        (r"B(t, a, b)", "Beta|not a function"),
+    ],
+)
+def test_what_only_a_claim_may_hold_is_refused_in_a_model(text, message):
+    with pytest.raises(FormulaError, match=message):
+        declare(text)
 
 
 def test_a_model_in_latex_says_how_it_was_read():
