@@ -37,7 +37,6 @@ class _Panel:
     """The integral of a smooth function from `low` to any place up to `high`."""
 
     def __init__(self, f: Curve, low: Number, high: Number) -> None:
-        check_time()
         mp = context()
         self._middle, self._half, self._bits = (low + high) / 2, (high - low) / 2, mp.prec
         nodes, rows = _cosines(mp.prec)
@@ -115,6 +114,7 @@ class RunningIntegral:
         while not (self._ends and self._ends[-1] >= time):
             if self._is_whole or self._total > enough:
                 return self._total
+            check_time()
             # The laying also stops for good once it has failed.
             if len(self._ends) > _MAX_PANELS or not (next(self._laying, False) or self._is_whole):
                 raise NotConverged

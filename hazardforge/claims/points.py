@@ -118,8 +118,8 @@ def _checked(setting: Setting, point: Point) -> Point | None:
         return None
     if setting.given is sp.true:
         return point
-    units = range(1, len(point.get(Seen, (0,))) + 1)
-    return point if all(holds(setting.given, point | {INDEX: k}) for k in units) else None
+    units = [{INDEX: k + 1} for k in range(len(point.get(Seen, ())))] or [{}]
+    return point if all(holds(setting.given, unit | point) for unit in units) else None
 
 
 def _as_float(value: sp.Expr, point: Point) -> float:

@@ -63,7 +63,7 @@ class Piece:
 
 def is_latex(text: str) -> bool:
     """Whether text has a mark that only LaTeX has."""
-    return bool(re.search(r"\\|^\s*\$|_\{", text) or _SWALLOWED.search(text))
+    return bool(re.search(r"\\|^\s*\$|_\{|[)}]_", text) or _SWALLOWED.search(text))
 
 
 def pieces(text: str, names: Collection[str], start: int, is_claim: bool = False) -> list[Piece]:

@@ -16,6 +16,7 @@ from tests.thinning import thinned
 
 RATE, WEIBULL, POWERED = "h = rate", "H = (t/s)^k", "F = (1 - exp(-t))^a"
 STEP = "h = piecewise((a, t < c), (b, otherwise))"
+OPEN = "h = a*log(1 + t)^b"  # its integral has no closed form
 model_of = cache(hf.Model)
 
 
@@ -96,17 +97,17 @@ def test_a_series_that_turns_beyond_reach_is_not_called_divergent(term):
 
 BINOMIAL = "sum((-1)^(j + 1)*binomial(a, j)/{}, j, 1, inf)"
 PAIRS = [
-    (POWERED, "mean", BINOMIAL.format("j"), BINOMIAL.format("(j + 1)"), {}),
-    (RATE, "stress_strength", "rate2/(rate1 + rate2)", "rate1/(rate1 + rate2)", {}),
     (RATE, "order_cdf(i, n, t)", "betainc(i, n - i + 1, cdf(t))", "betainc(i, n, cdf(t))", {}),
     (RATE, "order_statistic(1, n)", "n*rate*exp(-n*rate*t)", "n*rate*exp(-rate*t)", {}),
+    (RATE, "stress_strength", "rate2/(rate1 + rate2)", "rate1/(rate1 + rate2)", {}),
     (RATE, "expected_information(rate, rate)", "r/rate^2", "n/rate^2", {"sample": "type2"}),
     (STEP, "shape", "increasing", "convex", {"given": "a < b"}),
-    (STEP, "shape", "decreasing", "bathtub", {"given": "a > b"}),
-    (WEIBULL, "gini", "1 - 2^(-1/k)", "1 - 2^(-k)", {}),
 ]
 SLOWER = [
+    (STEP, "shape", "decreasing", "bathtub", {"given": "a > b"}),
+    (POWERED, "mean", BINOMIAL.format("j"), BINOMIAL.format("(j + 1)"), {}),
     (RATE, "order_moment(i, n, 1)", "sum(1/j, j, n - i + 1, n)/rate", "i/n/rate", {}),
+    (WEIBULL, "gini", "1 - 2^(-1/k)", "1 - 2^(-k)", {}),
     (WEIBULL, "stress_strength", "s1^k/(s1^k + s2^k)", "s1/(s1 + s2)", {}),
     (WEIBULL, "entropy", "EulerGamma*(1 - 1/k) + log(s/k) + 1", "log(s/k) + 1", {}),
     (WEIBULL, "lorenz(p)", "lowergamma(1 + 1/k, -ln(1 - p))/gamma(1 + 1/k)", "p^k", {}),
@@ -121,7 +122,9 @@ SLOWER = [
 ]
 
 
-@pytest.mark.parametrize(("model", "quantity", "true", "false", "keys"), PAIRS + thinned(SLOWER, 9))
+@pytest.mark.parametrize(
+    ("model", "quantity", "true", "false", "keys"), PAIRS + thinned(SLOWER, len(SLOWER))
+)
 def test_a_true_form_holds_and_a_false_one_is_refuted(model, quantity, true, false, keys):
     found = [verdict(model, quantity, printed, **keys) for printed in (true, false)]
     assert found == ["holds", "refuted"]
@@ -133,13 +136,11 @@ def test_an_abbreviation_may_take_arguments():
     assert verdict(RATE, "loglik", "n*log(rate) - Sum(w1(t[i]), (i, 1, n))", **keys) == "holds"
 
 
-@pytest.mark.parametrize("name", thinned(["mean", "median", "mode"], 3))
+@pytest.mark.parametrize("name", thinned(["mode", "mean", "median"], 3))
 def test_a_formula_with_no_closed_form_is_read_back(name):
-    model = "h = a*log(1 + t)^b"
-    assert verdict(model, name, readable(getattr(model_of(model), name))) == "holds"
+    assert verdict(OPEN, name, readable(getattr(model_of(OPEN), name))) == "holds"
 
 
-def test_a_slip_under_an_integral_sign_is_not_taken_for_the_derived_form():
-    printed = "exp(-Integral(a*log(1 + u)^b, (u, {}, t)))"
-    found = [verdict("h = a*log(1 + t)^b", "R(t)", printed.format(start)) for start in ("0", "t/9")]
-    assert found == ["holds", "refuted"]
+@pytest.mark.parametrize(("start", "wanted"), thinned([("t/9", "refuted"), ("0", "holds")], 2))
+def test_a_slip_under_an_integral_sign_is_not_taken_for_the_derived_form(start, wanted):
+    assert verdict(OPEN, "R(t)", f"exp(-Integral(a*log(1 + u)^b, (u, {start}, t)))") == wanted
