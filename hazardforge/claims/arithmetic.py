@@ -31,8 +31,18 @@ _FAR_TAIL = 1e30  # beyond it, the leading term of a tail has 30 right digits
 _MPMATH_NAMES = {"Abs": "fabs", "polygamma": "psi", "ceiling": "ceil", "RisingFactorial": "rf"}
 _MPMATH_NAMES |= {name: name.lower() for name in ("Ei", "Si", "Ci", "Shi", "Chi")}
 # With these alone, a term costs no more at a huge index than at a small one.
-_QUICK = (sp.exp, sp.log, sp.gamma, sp.factorial, sp.binomial, sp.RisingFactorial, sp.polygamma)
-_QUICK += (sp.sin, sp.cos, sp.Abs)
+_QUICK = (
+    sp.exp,
+    sp.log,
+    sp.gamma,
+    sp.factorial,
+    sp.binomial,
+    sp.RisingFactorial,
+    sp.polygamma,
+    sp.sin,
+    sp.cos,
+    sp.Abs,
+)
 _CLEAR_OF_ONE = 1e-4  # x^k with x nearer to 1 looks like a constant for longer than terms are added
 _IN_PIECES = (sp.Piecewise, sp.Abs, sp.Min, sp.Max, sp.sign)
 _SPARE_BITS = 64  # a sum that cancels more than this is computed again

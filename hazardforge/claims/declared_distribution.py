@@ -20,6 +20,7 @@ from hazardforge.formula.declaration import Declaration, Kind
 ROOT_DIGITS = 40  # well beyond those to which two sides must agree
 _SMALL = 1e-8  # below this, a running integral has too few digits left
 _ALL_BUT = 1e-33  # a running integral of a density that comes this near to 1 is complete
+_STEEP = 1e-32  # a tail this narrow, against its time, is exponential to as many digits
 _NEGLIGIBLE, _FAR, _REMOTE = 100, 200, 1e6  # values of H
 _MASS_OF_SUPPORT = 1e-9  # a density whose mass misses 1 by more has other ends than those proposed
 _MASS_FOUND = 1e-14  # with more of the mass missing, the quadrature has overlooked a part
@@ -158,7 +159,17 @@ class DeclaredDistribution:
             return -mp.log1p(-failed)
         if enough < -mp.log(_SMALL):
             return -mp.log(_SMALL)
-        return -mp.log(self._cuts.integral(self._rate, time, mp.inf, time))
+        return -mp.log(self._tail(time))
+
+    def _tail(self, time: Number) -> Number:
+        """The density's integral from a late time on, which may all lie just after that time."""
+        mp, step = context(), context().ldexp(1, -80)
+        before, after = (self._rate(time * (1 + side * step)) for side in (-1, 1))
+        falls = mp.isinf(self._end) and not mp.im(before) and mp.re(before) > mp.re(after) > 0
+        width = 2 * step / mp.log(before / after) if falls else mp.one
+        if width < _STEEP:
+            return self._rate(time) * time * width
+        return self._cuts.integral(self._rate, time, mp.inf, time, min(width, 1))
 
     def _finite(self, value: Number, time: Number) -> Number:
         """Inside the support, an infinity shows only that the numbers have run out."""
@@ -312,13 +323,19 @@ class DeclaredDistribution:
     def partial_average(self, weight: Curve, until: Number) -> Number:
         return self._weighted(weight, 0, until)
 
+    def _roughly_alive(self, time: Number) -> Number:
+        """R to 33 places, which in the tail of a density costs no quadrature."""
+        if self._kind is Kind.DENSITY:
+            return 1 - self._running.until(time, context().one - _ALL_BUT)
+        return _exp_of_minus(self._height(time, _FAR))
+
     def chance_below(self, other: "DeclaredDistribution") -> Number:
         """The chance that this life is shorter than an independent one."""
         if not abs(self._mass + self._never - 1) <= _MASS_FOUND:
             raise NotConverged
         ends = other._start, other._end
         edges = ends if other._cuts.is_endless else other._cuts.edges(*ends)
-        parts = (self._weighted(other.reliability, *piece) for piece in pairwise(edges))
+        parts = (self._weighted(other._roughly_alive, *piece) for piece in pairwise(edges))
         return self.cdf(other._start) + sum(parts)
 
     def average(self, weight: Curve, since: Number) -> Number:

@@ -5,7 +5,7 @@ from collections.abc import Collection
 from dataclasses import replace
 from itertools import takewhile
 
-from hazardforge._support.errors import FormulaError
+from hazardforge._support.errors import FormulaError, suggestion
 from hazardforge.formula.grammar import mistake, too_deep
 from hazardforge.formula.latex_special import INVERTIBLE, LETTERS, WORDS, Call, special_call
 from hazardforge.formula.latex_tokens import Piece, is_latex, pieces
@@ -185,8 +185,13 @@ class _Reader:
         return found
 
     def _group(self) -> str:
-        opening = self._next
+        before, opening = self._last, self._next
         first, *others = self._arguments()
+        if others and before.kind == "name" and opening.text in ("(", "["):
+            near = suggestion(before.text, sorted(WORDS)) if len(before.text) > 2 else ""
+            raise self._error(
+                f"'{before.text}' is not a function that is known here.{near}", before
+            )
         if others:
             raise self._error("a comma only separates a function's arguments.", opening)
         return first
@@ -299,7 +304,7 @@ class _Reader:
         closer = _BRACKETS[self._take().text]
         has_rows = any(p.text == "\\\\" for p, _ in takewhile(lambda x: x[1] >= 0, self._ahead()))
         self._closers.append("|" if has_rows else closer)
-        groups, rows = [], []
+        groups, rows = list[list[str]](), []
         while not groups or self._skip(";", "|") or (has_rows and self._skip("\\\\")):
             if self._skip(*(f"\\begin{{{name}}}" for name in _MATRICES)):
                 if self._last.text == "\\begin{array}":

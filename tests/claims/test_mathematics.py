@@ -107,6 +107,7 @@ SLOWER = [
     (STEP, "shape", "decreasing", "bathtub", {"given": "a > b"}),
     (POWERED, "mean", BINOMIAL.format("j"), BINOMIAL.format("(j + 1)"), {}),
     (RATE, "order_moment(i, n, 1)", "sum(1/j, j, n - i + 1, n)/rate", "i/n/rate", {}),
+    ("f = a^2*t*exp(-a*t)", "order_moment(1, 2, 1)", "5/(4*a)", "1/a", {}),
     (WEIBULL, "gini", "1 - 2^(-1/k)", "1 - 2^(-k)", {}),
     (WEIBULL, "stress_strength", "s1^k/(s1^k + s2^k)", "s1/(s1 + s2)", {}),
     (WEIBULL, "entropy", "EulerGamma*(1 - 1/k) + log(s/k) + 1", "log(s/k) + 1", {}),
