@@ -14,8 +14,22 @@ from hazardforge._support.errors import TimeLimitError
 from hazardforge._support.precision import context
 from hazardforge.claims import first_route
 from hazardforge.claims.arithmetic import RELATIONS
-from hazardforge.claims.confirmation import ONLY_THE_MODEL, across_pieces, confirm, confirm_model
-from hazardforge.claims.evidence import Evidence, Sides, close, has_series, is_slow, shown
+from hazardforge.claims.confirmation import (
+    ONLY_THE_MODEL,
+    across_pieces,
+    agrees,
+    confirm,
+    confirm_model,
+)
+from hazardforge.claims.evidence import (
+    Evidence,
+    Sides,
+    close,
+    described,
+    has_series,
+    is_slow,
+    shown,
+)
 from hazardforge.claims.misprints import SAME_DIGITS, slip_in_formula
 from hazardforge.claims.nodes import CONSTANT, Point, Unsettled
 from hazardforge.claims.points import at_whole_numbers, beside_switches, points
@@ -24,7 +38,7 @@ from hazardforge.claims.proof import proves, where_finite
 from hazardforge.claims.quadrature import Number
 from hazardforge.claims.regions import region
 from hazardforge.claims.termwise import breaks, sampled
-from hazardforge.claims.verdicts import Finding, Verdict
+from hazardforge.claims.verdicts import Counterexample, Finding, Verdict
 from hazardforge.symbolic.asking import Ask
 
 T = TypeVar("T")
@@ -43,6 +57,8 @@ def judge_formula(evidence: Evidence) -> Finding:
     if evidence.is_slow and (found := _termwise(evidence)):
         return found
     chosen = trial_points(evidence)
+    if evidence.printed.has(sp.nan) and (found := _said_to_be_undefined(evidence, chosen)):
+        return found
     later = across_pieces(evidence.second, evidence.claim.printed, chosen)
     chosen += later[:: 3 if evidence.is_slow else 1]
     # A multiple series may be beyond adding up, except at whole exponents, where it ends.
@@ -63,6 +79,29 @@ def judge_formula(evidence: Evidence) -> Finding:
     if all(sides.point in whole for sides in tried):
         caveat += "; the series could be summed only at whole values of the parameters"
     return _pass(evidence, tried, len(chosen), caveat)
+
+
+def _said_to_be_undefined(evidence: Evidence, chosen: Sequence[Point]) -> Finding | None:
+    """Where a formula says `undefined`, neither route may find a finite value."""
+    mp, quantity = context(), evidence.claim.quantity
+    filled = evidence.printed.xreplace({sp.nan: sp.S.One})
+    for point in chosen:
+        said, if_filled = (evidence.value(form, point) for form in (evidence.printed, filled))
+        if not (mp.isnan(said) and mp.isfinite(if_filled)):
+            continue
+        if mp.isfinite(true := evidence.true(point)):
+            if not agrees(evidence.second, quantity, point, true):
+                raise Unsettled(
+                    "the engine finds a value, but the second route does not confirm it"
+                )
+            example = Counterexample(described(evidence.setting, point), "undefined", shown(true))
+            return Finding(Verdict.REFUTED, "it has a value", evidence.right_form, example)
+    if evidence.printed is not sp.nan or evidence.derived is not sp.nan:
+        return None
+    found = evidence.second.value(quantity, chosen[0])
+    if found is None or mp.isfinite(found):
+        raise Unsettled("the engine finds it undefined, but the second route does not confirm it")
+    return Finding(Verdict.AGREES, "neither route finds a finite value", evidence.right_form)
 
 
 def _is_multiple(expr: sp.Expr) -> bool:

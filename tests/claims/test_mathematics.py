@@ -131,6 +131,11 @@ def test_a_true_form_holds_and_a_false_one_is_refuted(model, quantity, true, fal
     assert found == ["holds", "refuted"]
 
 
+def test_undefined_is_a_claim_too():
+    found = [verdict(model, "gini", "undefined") for model in ("R = 1/(1 + t)", RATE)]
+    assert found == ["holds", "refuted"]
+
+
 def test_an_abbreviation_may_take_arguments():
     assert verdict(RATE, "cdf(t)", "1 - w(rate*t)", let={"w(u)": "exp(-u)"}) == "holds"
     keys = {"let": {"w1(t[i])": "rate*t[i]"}}
