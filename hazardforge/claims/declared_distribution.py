@@ -3,8 +3,9 @@
 A twin of the engine's distribution on purpose: it must stay independent of it.
 """
 
-from functools import cached_property
-from itertools import islice
+from dataclasses import replace
+from functools import cached_property, lru_cache
+from itertools import islice, pairwise
 
 import sympy as sp
 
@@ -18,6 +19,8 @@ from hazardforge.formula.declaration import Declaration, Kind
 
 ROOT_DIGITS = 40  # well beyond those to which two sides must agree
 _SMALL = 1e-8  # below this, a running integral has too few digits left
+_ALL_BUT = 1e-33  # a running integral of a density that comes this near to 1 is complete
+_STEEP = 1e-32  # a tail this narrow, against its time, is exponential to as many digits
 _NEGLIGIBLE, _FAR, _REMOTE = 100, 200, 1e6  # values of H
 _MASS_OF_SUPPORT = 1e-9  # a density whose mass misses 1 by more has other ends than those proposed
 _MASS_FOUND = 1e-14  # with more of the mass missing, the quadrature has overlooked a part
@@ -37,6 +40,28 @@ def declared_rate(declared: Declaration, arithmetic: Arithmetic) -> Compiled:
     return (lambda at: -slope(at)) if declared.kind is Kind.RELIABILITY else slope
 
 
+@lru_cache(maxsize=16)
+def _with_constants_named(declared: Declaration) -> tuple[Declaration, dict[sp.Expr, sp.Dummy]]:
+    """A part that holds no time is computed once, and not at every node of a quadrature."""
+    names: dict[sp.Expr, sp.Dummy] = {}
+
+    def named(expr: sp.Expr) -> sp.Expr:
+        if expr.is_Atom or not (
+            expr.is_Add or expr.is_Mul or expr.is_Pow or isinstance(expr, sp.exp)
+        ):
+            return expr
+        if not expr.has(declared.time):
+            return names.setdefault(expr, sp.Dummy(real=True))
+        parts = expr.args if expr.is_Pow or expr.is_Function else ()
+        if not parts:
+            constant, rest = expr.as_independent(declared.time, as_Add=expr.is_Add)
+            parts = (*[constant] * (constant != expr.identity), *expr.make_args(rest))
+        return expr.func(*map(named, parts), evaluate=False)
+
+    is_rate = declared.kind in (Kind.HAZARD, Kind.DENSITY)
+    return replace(declared, expr=named(declared.expr)) if is_rate else declared, names
+
+
 class DeclaredDistribution:
     """Where no support is stated, `ends` say where to look for one, and the formula must agree."""
 
@@ -51,7 +76,13 @@ class DeclaredDistribution:
         self._kind = declared.kind
         self._is_hazard = declared.kind in (Kind.HAZARD, Kind.CUMULATIVE_HAZARD)
         self._is_rate = declared.kind in (Kind.HAZARD, Kind.DENSITY)
-        self._rate = self._curve(declared_rate(declared, arithmetic))
+        varying, constants = _with_constants_named(declared)
+        # With digits to spare, for a sum that cancels and is computed again.
+        with context().workprec(5 * context().prec):
+            self._values = values | {
+                name: arithmetic(part)(values) for part, name in constants.items()
+            }
+        self._rate = self._curve(declared_rate(varying, arithmetic))
         start, end = (arithmetic(edge)(values) for edge in declared.support or ends)
         self._start, self._end = max(start, context().zero), end if end > 0 else context().inf
         self._densities: dict[Number, Number] = {}
@@ -128,7 +159,17 @@ class DeclaredDistribution:
             return -mp.log1p(-failed)
         if enough < -mp.log(_SMALL):
             return -mp.log(_SMALL)
-        return -mp.log(self._cuts.integral(self._rate, time, mp.inf, time))
+        return -mp.log(self._tail(time))
+
+    def _tail(self, time: Number) -> Number:
+        """The density's integral from a late time on, which may all lie just after that time."""
+        mp, step = context(), context().ldexp(1, -80)
+        before, after = (self._rate(time * (1 + side * step)) for side in (-1, 1))
+        falls = mp.isinf(self._end) and not mp.im(before) and mp.re(before) > mp.re(after) > 0
+        width = 2 * step / mp.log(before / after) if falls else mp.one
+        if width < _STEEP:
+            return self._rate(time) * time * width
+        return self._cuts.integral(self._rate, time, mp.inf, time, min(width, 1))
 
     def _finite(self, value: Number, time: Number) -> Number:
         """Inside the support, an infinity shows only that the numbers have run out."""
@@ -148,6 +189,9 @@ class DeclaredDistribution:
 
     def cdf(self, time: Number) -> Number:
         mp = context()
+        is_inside = self._kind is Kind.DENSITY and self._start < time < self._end
+        if is_inside and (failed := self._running.until(time, mp.one - _ALL_BUT)) > _SMALL:
+            return failed
         if self._height(time, _REMOTE) > _REMOTE:
             return mp.one
         return -mp.expm1(-self.cumulative_hazard(time))
@@ -278,6 +322,21 @@ class DeclaredDistribution:
 
     def partial_average(self, weight: Curve, until: Number) -> Number:
         return self._weighted(weight, 0, until)
+
+    def _roughly_alive(self, time: Number) -> Number:
+        """R to 33 places, which in the tail of a density costs no quadrature."""
+        if self._kind is Kind.DENSITY:
+            return 1 - self._running.until(time, context().one - _ALL_BUT)
+        return _exp_of_minus(self._height(time, _FAR))
+
+    def chance_below(self, other: "DeclaredDistribution") -> Number:
+        """The chance that this life is shorter than an independent one."""
+        if not abs(self._mass + self._never - 1) <= _MASS_FOUND:
+            raise NotConverged
+        ends = other._start, other._end
+        edges = ends if other._cuts.is_endless else other._cuts.edges(*ends)
+        parts = (self._weighted(other._roughly_alive, *piece) for piece in pairwise(edges))
+        return self.cdf(other._start) + sum(parts)
 
     def average(self, weight: Curve, since: Number) -> Number:
         """The integral of weight * f from `since` on, and the share of units that never fail."""
