@@ -25,13 +25,15 @@ from hazardforge.claims.fitting import engine_estimates
 from hazardforge.claims.kinds import Setting
 from hazardforge.claims.nodes import Point, Unsettled
 from hazardforge.claims.quadrature import ROUNDING, NotConverged, Number, rising_root
+from hazardforge.claims.series import FULL_DIGITS
 from hazardforge.formula.declaration import Declaration
 from hazardforge.symbolic.asking import LIFE, Ask
 
 T = TypeVar("T")
 
 DIGITS = 70  # so that a difference of differences still has those to which two sides must agree
-_NEWTON_STEP = 1e-17  # Newton's method doubles the digits, so after such a step there are 34
+# The curvature is kept from the start, so each step gains about as many digits as the start had.
+_NEWTON_STEP, _MOST_STEPS = 1e-26, 8
 _FAILURES = (ArithmeticError, ValueError, TypeError, NotImplementedError, HazardForgeError)
 
 
@@ -44,6 +46,7 @@ class SecondRoute:
         self.compile = Arithmetic(self._answer)
         self._distributions: dict[tuple[Number, ...], DeclaredDistribution] = {}
         self._estimates: dict[tuple[object, ...], Point] = {}
+        self._values: dict[object, tuple[Number | None, int]] = {}
 
     @cached_property
     def finer(self) -> "SecondRoute":
@@ -51,7 +54,16 @@ class SecondRoute:
 
     def value(self, expr: sp.Expr, point: Point) -> Number | None:
         """Return the value, NaN where it is undefined, or None if a method fails."""
-        return self._number_at(lambda at: self.compile(expr)(at), point)
+        return self.value_and_digits(expr, point)[0]
+
+    def value_and_digits(self, expr: sp.Expr, point: Point) -> tuple[Number | None, int]:
+        """Also return the digits that are sure, which are fewer if a series is slow."""
+        key = expr, frozenset(point.items())
+        if key not in self._values:
+            self.compile.series_digits = FULL_DIGITS
+            found = self._number_at(lambda at: self.compile(expr)(at), point)
+            self._values[key] = found, self.compile.series_digits
+        return self._values[key]
 
     def rate(self, point: Point) -> Number | None:
         """Return the declared formula's h or f, whether or not it is valid there."""
@@ -107,6 +119,8 @@ class SecondRoute:
             is_kept = ask.name in ("mean", "variance")
             return partial(self._remembered, ask.name, compiled) if is_kept else compiled
         parts = list(map(self.compile, ask.arguments))
+        if ask.name == "stress_strength":
+            return partial(self._stress_strength, parts)
         if ask.name == "diff":
             return partial(self._slope, parts[0], ask.arguments[1])
         if ask.name == "mle":
@@ -118,6 +132,12 @@ class SecondRoute:
                 lambda time: parts[0](at | {LIFE: time}), parts[1](at)
             )
         return lambda at: getattr(self._distribution(at), ask.name)(*(part(at) for part in parts))
+
+    def _stress_strength(self, parts: list[Compiled], at: Point) -> Number:
+        symbols, values = self.setting.space.symbols, [part(at) for part in parts]
+        halves = values[: len(symbols)], values[len(symbols) :]
+        strength, stress = (self._distribution(dict(zip(symbols, h, strict=True))) for h in halves)
+        return stress.chance_below(strength)
 
     def _remembered(self, name: str, compiled: Compiled, at: Point) -> Number:
         known = self._distribution(at).known
@@ -138,9 +158,10 @@ class SecondRoute:
             return self._estimates[key]
         found = {name: mp.mpf(v) for name, v in engine_estimates(self.setting, at).items()}
         slopes = [Ask("diff", Ask("loglik"), name) for name in names]
-        for _ in range(4):
+        here = at | found
+        falls = [[-self.compile(Ask("diff", s, b))(here) for b in names] for s in slopes]
+        for _ in range(_MOST_STEPS):
             here = at | found
-            falls = [[-self.compile(Ask("diff", s, b))(here) for b in names] for s in slopes]
             step = mp.cholesky_solve(mp.matrix(falls), [self.compile(s)(here) for s in slopes])
             moves = list(zip(names, step, strict=True))
             found = {name: found[name] + change for name, change in moves}
@@ -158,7 +179,14 @@ def _shared_distribution(
     _digits: int,
 ) -> DeclaredDistribution:
     """The claims of a paper are tried at the same points, so they can share their integrals."""
-    return DeclaredDistribution(declared, ends, Arithmetic(), dict(values))
+    return DeclaredDistribution(
+        declared, ends, _shared_arithmetic(declared, _context, _digits), dict(values)
+    )
+
+
+@lru_cache(maxsize=16)
+def _shared_arithmetic(*_key: object) -> Arithmetic:
+    return Arithmetic()
 
 
 def _chi_square_quantile(chance: Number, freedom: Number) -> Number:
