@@ -38,6 +38,7 @@ from hazardforge.symbolic.family import family_of
 
 WHOLE = ""  # the name of the one mode of data that have none
 AT_A_LIMIT = 36.0  # a coordinate at which a bounded parameter rounds to its bound
+SHARED_STATUS = "It is fitted with the other modes, and so has their status."
 _STEPS = 2.0 ** -np.arange(2, 8)
 _RULES_AGREE = 1e-8  # in the log-likelihood; the finer rule is then far better still
 _STARTS, _FEW_STARTS, _MANY_VALUES = 12, 3, 20_000
@@ -278,7 +279,7 @@ def _share_of(search: SeriesSearch, index: int, whole: Finding) -> FitResult:
         spike=None,
     )
     is_loose = whole.status is Status.NOT_IDENTIFIABLE
-    notes = [f"It is fitted with the other modes, and shares their status, {whole.status}."]
+    notes = [SHARED_STATUS]
     if whole.status in (Status.CONVERGED, Status.FAILED) or (
         finding.undetermined if is_loose else finding.runaways
     ):

@@ -19,7 +19,13 @@ from hazardforge.formula.names import canonical_name
 from hazardforge.inference.fit_result import FitResult
 from hazardforge.inference.fitter import Fitter, require_plain
 from hazardforge.inference.intervals import Band, Interval, Request
-from hazardforge.inference.mode_search import WHOLE, Causes, fitted_together, require_smooth
+from hazardforge.inference.mode_search import (
+    SHARED_STATUS,
+    WHOLE,
+    Causes,
+    fitted_together,
+    require_smooth,
+)
 from hazardforge.inference.resampling import RESAMPLES, Resampling
 from hazardforge.inference.series import DEAD, Part, Series, SeriesCurves, UnitLife, mode_named
 from hazardforge.inference.unit_intervals import UnitIntervals, full_name, pointwise
@@ -143,7 +149,11 @@ class UnitResult:
     @cached_property
     def notes(self) -> tuple[str, ...]:
         shared = {note for fit in self._fits.values() for note in family_of(fit).notes}
-        fits = sorted(self._fits.items(), key=lambda pair: pair[1].status is not self.status)
+        # The first note explains the status.
+        fits = sorted(
+            self._fits.items(),
+            key=lambda pair: pair[1].status is not self.status or SHARED_STATUS in pair[1].notes,
+        )
         own = [
             f"Mode {mode}: {note}" if mode and note not in shared else note
             for mode, fit in fits

@@ -76,7 +76,8 @@ def unit_page(unit: UnitResult, request: Request, age: Any = None) -> Page:
     request.progress("drawing the fit")
     blocks += _plots(unit, request.level)
     subject = "Units dead on arrival" if WHOLE in fits_of(unit) else "Failure modes"
-    return Page(str(request.title or f"{subject}: {unit.model}"), blocks)
+    title = subject if len(families) > 1 else f"{subject}: {unit.model}"
+    return Page(str(request.title or title), blocks)
 
 
 def _structure(unit: UnitResult) -> str:
