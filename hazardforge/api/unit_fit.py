@@ -35,7 +35,8 @@ class UnitFit(Stored, UnitResult, Forecasts, Displayed):
     @classmethod
     def _of(cls, plain: UnitResult) -> Self:
         parts: dict[str, Any] = {each.name: getattr(plain, each.name) for each in fields(plain)}
-        return cls(**parts | {"data": public_data(plain.data)})
+        parts["data"] = public_data(plain.data)
+        return cls(**parts)
 
     @cached_property
     def modes(self) -> Mapping[str, Fit | JointMode]:

@@ -27,8 +27,27 @@ if TYPE_CHECKING:
     from hazardforge.inference.fitter import Fitter
 
 
+class Criteria:
+    """For anything that has `loglik`, `k` parameters and `n` units."""
+
+    @property
+    def aic(self: Any) -> float:
+        return 2 * self.k - 2 * self.loglik
+
+    @property
+    def aicc(self: Any) -> float:
+        """AIC corrected for a small sample; inf unless there are more than k + 1 units."""
+        spare = self.n - self.k - 1
+        return self.aic + 2 * self.k * (self.k + 1) / spare if spare > 0 else math.inf
+
+    @property
+    def bic(self: Any) -> float:
+        """With the number of units as the sample size."""
+        return math.log(self.n) * self.k - 2 * self.loglik
+
+
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class FitResult:
+class FitResult(Criteria):
     """A fit. Read `status` before the numbers."""
 
     status: Status
@@ -78,21 +97,6 @@ class FitResult:
     def k(self) -> int:
         """The number of parameters that were estimated."""
         return len(self.params) - len(self.fixed)
-
-    @property
-    def aic(self) -> float:
-        return 2 * self.k - 2 * self.loglik
-
-    @property
-    def aicc(self) -> float:
-        """AIC corrected for a small sample; inf unless there are more than k + 1 units."""
-        spare = self.n - self.k - 1
-        return self.aic + 2 * self.k * (self.k + 1) / spare if spare > 0 else math.inf
-
-    @property
-    def bic(self) -> float:
-        """With the number of units as the sample size."""
-        return math.log(self.n) * self.k - 2 * self.loglik
 
     @property
     def hqic(self) -> float:

@@ -16,7 +16,7 @@ from hazardforge._support.errors import DataError, DerivationError, ParameterErr
 from hazardforge._support.text import counted
 from hazardforge.data.dataset import Dataset, modes_of
 from hazardforge.formula.names import canonical_name
-from hazardforge.inference.fit_result import FitResult
+from hazardforge.inference.fit_result import Criteria, FitResult
 from hazardforge.inference.fitter import Fitter, require_plain
 from hazardforge.inference.intervals import Band, Interval, Request
 from hazardforge.inference.mode_search import (
@@ -44,7 +44,7 @@ _INDEPENDENT = (
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class UnitResult:
+class UnitResult(Criteria):
     """Read `status` before the numbers. A mode's parameter is named like `seal:shape`."""
 
     data: Dataset
@@ -143,8 +143,6 @@ class UnitResult:
         """That of all the data: the times, the modes, and which units were dead."""
         (dead, working), share = self._arrivals or (0, 0), self.dead_on_arrival or 0.0
         return self._life_loglik + float(xlogy(dead, share) + xlog1py(working, -share))
-
-    aic, aicc, bic = FitResult.aic, FitResult.aicc, FitResult.bic
 
     @cached_property
     def notes(self) -> tuple[str, ...]:

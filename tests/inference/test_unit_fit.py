@@ -44,9 +44,9 @@ def failing(x, t, mode):
 
 
 def chance(x, mode, low, high):
-    """Time is the sixth power of the variable, which smooths a hazard that is infinite at 0."""
-    ends = low ** (1 / 6), high ** (1 / 6)
-    return integrate.fixed_quad(lambda u: 6 * u**5 * failing(x, u**6, mode), *ends, n=80)[0]
+    """Time is a high power of the variable, which smooths a hazard that is infinite at 0."""
+    ends = low ** (1 / 24), high ** (1 / 24)
+    return integrate.fixed_quad(lambda u: 24 * u**23 * failing(x, u**24, mode), *ends, n=100)[0]
 
 
 def loglik(x, modes, lower=TIMES, upper=TIMES, entry=0 * TIMES, cutoff=np.inf + TIMES):
@@ -165,9 +165,10 @@ def test_tied_modes_are_at_the_maximum_of_the_joint_likelihood(weibull, kind):
     assert list(fit.se.values()) == pytest.approx(np.sqrt(cov.diagonal()), rel=1e-4)
 
 
-def test_constant_hazards_share_unknown_failures_as_they_do_known_ones():
-    fit = hf.model("exponential").fit(read(MASKED))
-    assert list(fit.params.values()) == pytest.approx(np.array([4, 6]) / 10 * 13 / TIMES.sum())
+def test_constant_hazards_share_unknown_failures_as_they_do_known_ones(weibull):
+    fit = weibull.fit(read(MASKED), fixed={"shape": 1})
+    scales = [fit.modes[mode].params["scale"] for mode in ("seal", "wear")]
+    assert scales == pytest.approx(TIMES.sum() / 13 * 10 / np.array([4, 6]))
 
 
 def with_dead(y):
