@@ -91,6 +91,8 @@ def report(arguments: Namespace, request: "Request", target: Path) -> int:
     from hazardforge.report.pages.units import unit_page
     from hazardforge.report.pages.writing import figure_folder, write_page
 
+    if arguments.file is None:
+        raise ParameterError("--modes and --dead-on-arrival say how to read a FILE. Add one.")
     fit = fit_file(arguments)
     print(f"Data:   {fit.data}\nStatus: {fit.status}", flush=True)
     write_page(unit_page(fit, request), target)
@@ -112,7 +114,9 @@ def _intervals(arguments: Namespace, fit: "hf.UnitFit") -> tuple[list["Interval"
     remarks = []
     usual = {f"R({age!r})": f"R({age:g})", "B10": "B10"} if fit.k else {}
     wanted = (
-        {text: text for text in arguments.interval if text != DEAD} if arguments.interval else usual
+        {text: text for text in arguments.interval if not (found and text == DEAD)}
+        if arguments.interval
+        else usual
     )
     gone = f" without {', '.join(map(cause_label, unit.removed))}" * bool(unit.removed)
     # Without an estimate there are no intervals, and the status printed says why.
