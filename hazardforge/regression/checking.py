@@ -1,11 +1,11 @@
 """Checking a regression: residuals, and the test of one regression within another."""
 
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from hazardforge._support.errors import DerivationError, ParameterError
-from hazardforge.data.columns import Floats
 from hazardforge.data.dataset import Dataset
 from hazardforge.inference.fit_result import FitResult, require_estimate
 from hazardforge.inference.ratio import RatioTest, chi_square_test, require_same_data
@@ -20,18 +20,7 @@ if TYPE_CHECKING:
 
 def residuals(fit: "RegressionResult") -> Dataset:
     require_estimate(fit)
-    structure, data, functions = fit._structure, fit.data, fit._structure.family.functions
-    with np.errstate(all="ignore"):
-        values = structure.values_at(fit._inner, structure.inputs).T
-    start, end = (functions.get(edge).bounded(*values)[0] for edge in ("start", "end"))
-
-    def cumulative(times: Floats) -> Floats:
-        heights = np.where(times >= end, np.inf, 0.0)
-        inside, function = (times > start) & (times < end), functions.get("cumulative")
-        # As a column, each row has a quadrature of its own.
-        heights[inside] = function(times[inside, None], *values[:, inside, None])[:, 0]
-        return heights
-
+    data, cumulative = fit.data, partial(fit._structure.cumulative, fit._inner)
     lower, upper, entry, cutoff = map(cumulative, (data.lower, data.upper, data.entry, data.cutoff))
     return Dataset.intervals(lower, upper, count=data.count, entry=entry, cutoff=cutoff)
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NoReturn
 
@@ -14,7 +14,8 @@ from hazardforge.inference.fit_result import FitResult, intervals_of, point_of, 
 from hazardforge.inference.intervals import Band, Interval, Intervals, Request
 from hazardforge.inference.resampling import RESAMPLES, Resampling
 from hazardforge.inference.surface import Surface
-from hazardforge.inference.targets import Function, Target, Wanted, free_parameter
+from hazardforge.inference.targets import Function, Target, Wanted, free_parameter, name_of
+from hazardforge.regression.bootstrap import Refits, refits
 from hazardforge.regression.conditions import AtCondition, at_open_end
 from hazardforge.regression.search import surface as surface_of
 from hazardforge.regression.structure import Structure
@@ -22,14 +23,60 @@ from hazardforge.solver.finding import Status
 
 Condition = Mapping[str, Any]
 
+_USUAL = Resampling(RESAMPLES, 0)
 
+
+@dataclass
 class _Intervals(Intervals):
     fit: "RegressionResult"
+    _refits: dict[Resampling, Refits] = field(default_factory=dict)
 
     @cached_property
     def surface(self) -> Surface:
         fit = self.fit
         return surface_of(fit._structure, fit._inner, fit.loglik, fit.status is Status.CONVERGED)
+
+    def _bootstrap(
+        self, wanted: Wanted, target: Target, tail: float, resampling: Resampling
+    ) -> tuple[list[float], list[str]]:
+        fit = self.fit
+        if fit.status is not Status.CONVERGED:
+            # Samples drawn at a limit stay there, and would pass for certainty.
+            raise DerivationError(
+                f"with covariates, the bootstrap needs a fit that has converged, and the status is "
+                f'{fit.status}. Use method="profile".'
+            )
+
+        def estimate_and_resamples(_: Floats) -> Floats:
+            if resampling not in self._refits:
+                self._refits[resampling] = refits(fit._structure, fit._inner, resampling)
+            resampled = self._refits[resampling].values(target.of_values)
+            return np.r_[target.of_values(fit._inner), resampled]
+
+        self._replicates[resampling] = []  # those of a fit without covariates are not drawn
+        resampled = replace(target, of_values=estimate_and_resamples)
+        return super()._bootstrap(wanted, resampled, tail, resampling)
+
+
+class FitAtCondition(AtCondition):
+    """What a fit says of units at one value of each covariate, with every method of intervals."""
+
+    def interval(
+        self,
+        quantity: Wanted,
+        level: float = 0.95,
+        method: str | None = None,
+        *,
+        side: str = "both",
+        resamples: int = RESAMPLES,
+        seed: int = 0,
+    ) -> Interval:
+        """Return (low, high) for `R(50)`, `B10`, `mean`, a parameter, or a formula of them."""
+        resampling = Resampling(resamples, seed)
+        if method != "bootstrap":
+            return super().interval(quantity, level, method, side=side)
+        target = self._target(quantity)
+        return self._fit._limits(name_of(quantity), target, level, method, side, resampling)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -46,11 +93,11 @@ class RegressionResult(FitResult):
     def covariates(self) -> tuple[str, ...]:
         return self._structure.regression.covariates
 
-    def at(self, condition: Condition | None = None, /, **values: Any) -> AtCondition:
+    def at(self, condition: Condition | None = None, /, **values: Any) -> FitAtCondition:
         """Return the fit at one value of each covariate, with its distribution and intervals."""
         if not isinstance(condition, Mapping | None):
             raise ParameterError(f"give a condition by name, such as {self._example}.")
-        return AtCondition(self, {**(condition or {}), **values})
+        return FitAtCondition(self, {**(condition or {}), **values})
 
     def interval(
         self,
@@ -68,7 +115,10 @@ class RegressionResult(FitResult):
         if (name := structure.name_like(quantity)) is None:
             if at is None:
                 self._refuse(f"{quantity!r} is not one of {', '.join(self.params)}, so it")
-            return self.at(at).interval(quantity, level, method, side=side)
+            there = self.at(at)
+            return there.interval(
+                quantity, level, method, side=side, resamples=resamples, seed=seed
+            )
         require_estimate(self)
         if name in self.fixed:
             raise ParameterError(f"{name} is held, so there is no interval. Fit with it free.")
@@ -82,7 +132,7 @@ class RegressionResult(FitResult):
         else:
             free = [axis.name for axis in coordinates.free]
             target = free_parameter(coordinates, free.index(structure.inner_names[place]))
-        found = self._limits(name, target, level, method, side)
+        found = self._limits(name, target, level, method, side, Resampling(resamples, seed))
         found.estimate = self.params[name]
         return found
 
@@ -107,12 +157,15 @@ class RegressionResult(FitResult):
         level: float = 0.95,
         method: str | None = None,
         side: str = "both",
+        resamples: int = RESAMPLES,
+        seed: int = 0,
     ) -> Interval:
         """Return limits for `acceleration_factor`."""
         pair = conditions_of(self, use, test)
         slow, fast = (each._target(f"quantile({fraction})").of_values for each in pair)
         target = self._quantity(lambda values: slow(values) - fast(values), np.exp, False)
-        found = self._limits("acceleration_factor", target, level, method, side)
+        resampling = Resampling(resamples, seed)
+        found = self._limits("acceleration_factor", target, level, method, side, resampling)
         if any(each._is_adrift for each in pair):
             return at_open_end(found, target)
         with np.errstate(all="ignore"):
@@ -168,11 +221,17 @@ class RegressionResult(FitResult):
         )
 
     def _limits(
-        self, name: str, target: Target, level: float, method: str | None, side: str
+        self,
+        name: str,
+        target: Target,
+        level: float,
+        method: str | None,
+        side: str,
+        resampling: Resampling = _USUAL,
     ) -> Interval:
-        request = Request(level, method, side, Resampling(1, 0))
-        if method not in (None, "profile", "wald"):
-            raise ParameterError('with covariates the method is "profile" or "wald".')
+        request = Request(level, method, side, resampling)
+        if method not in (None, "profile", "wald", "bootstrap"):
+            raise ParameterError('with covariates the method is "profile", "wald" or "bootstrap".')
         if not intervals_of(self).surface.point.size:
             raise ParameterError("every parameter is held, so there is no interval.")
         return intervals_of(self).limits(name, target, method or "profile", request)

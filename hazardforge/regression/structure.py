@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from hazardforge.formula.names import canonical_name
 from hazardforge.inference.fitter import Fitter
 from hazardforge.regression.design import Inputs
 from hazardforge.regression.search import Units
+from hazardforge.solver.newton import Indices
 from hazardforge.symbolic.family import Family, checked_values
 
 if TYPE_CHECKING:
@@ -39,6 +40,15 @@ class Structure:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return self.regression.bound, (self.data, self.inputs, self.fixed)
+
+    def on_rows(self, data: Dataset, rows: Indices) -> Self:
+        """Return this with other lives, at the covariates of `rows` and in the same coordinates."""
+        other = object.__new__(type(self))
+        vars(other).update(vars(self))
+        other.data, other.failures = data, data.count * (data.upper < np.inf)
+        other.inputs = {name: values[rows] for name, values in self.inputs.items()}
+        other.columns = {name: values[rows] for name, values in self.columns.items()}
+        return other
 
     @cached_property
     def names(self) -> list[str]:
@@ -94,6 +104,19 @@ class Structure:
         There is either one row of values, or one condition in `inputs`.
         """
         raise NotImplementedError
+
+    def cumulative(self, inner: Floats, times: Floats) -> Floats:
+        """Return each row's own H at its time, from inner parameters (1, parameters)."""
+        functions = self.family.functions
+        with np.errstate(all="ignore"):
+            values = self.values_at(inner, self.inputs).T
+        values = np.broadcast_to(values, (len(values), len(times)))
+        start, end = (functions.get(edge).bounded(*values)[0] for edge in ("start", "end"))
+        heights = np.where(times >= end, np.inf, 0.0)
+        inside, function = (times > start) & (times < end), functions.get("cumulative")
+        # As a column, each row has a quadrature of its own.
+        heights[inside] = function(times[inside, None], *values[:, inside, None])[:, 0]
+        return heights
 
     def undetermined_at(self, inputs: Inputs) -> str | None:
         """Name a coefficient on which a condition depends, and of which the data say nothing."""

@@ -1,0 +1,152 @@
+"""The parametric bootstrap of a regression: each unit keeps its covariates and draws a new life."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import sympy as sp
+
+from hazardforge._support.errors import DataError
+from hazardforge._support.spreading import batches, spread
+from hazardforge.data.columns import Floats
+from hazardforge.data.dataset import Dataset
+from hazardforge.inference.resampling import Resampling
+from hazardforge.inference.schemes import lives_at
+from hazardforge.inference.stratified_design import StratifiedDesign
+from hazardforge.inference.targets import Function
+from hazardforge.numeric.inversion import log_ages_in_doubles
+from hazardforge.regression.search import search
+from hazardforge.regression.status_notes import MOST_LEVELS
+from hazardforge.regression.structure import Structure
+from hazardforge.solver.finding import Status
+from hazardforge.solver.newton import Indices
+from hazardforge.symbolic.family import Family, Frozen
+
+_FEWEST_IN_A_STRATUM = 3  # on average; fewer units say too little of their own censoring
+_CONDITIONS_ONE_BY_ONE = 30  # with more, one search for all the lives is the quicker
+_LEVEL = 1e-4  # a curvature below which the likelihood is taken to be on its way to a limit
+_NUDGE = 1e-4
+
+
+@dataclass(frozen=True)
+class Refits:
+    """Inner parameters (resamples, parameters) of the samples that gave an estimate.
+
+    Where the maximum is a limit, `further` lies a little nearer to it than `points` does.
+    """
+
+    points: Floats
+    further: Floats
+
+    def values(self, of_values: Function) -> Floats:
+        """Return a quantity at each. One that is still moving towards a limit is infinite."""
+        values = np.array(of_values(self.points))
+        if (moving := np.flatnonzero((self.points != self.further).any(axis=1))).size:
+            change = of_values(self.further[moving]) - values[moving]
+            is_endless = abs(change) > _NUDGE / 100 * np.maximum(abs(values[moving]) / 100, 1)
+            values[moving[is_endless]] = np.sign(change[is_endless]) * np.inf
+        return values
+
+
+def refits(structure: Structure, inner: Floats, resampling: Resampling) -> Refits:
+    """Draw samples at the inner parameters (1, parameters), and repeat the search on each."""
+    design = StratifiedDesign(structure.data, _strata(structure))
+    job = partial(_refit_batch, structure, inner, design, resampling)
+    parts = spread(job, batches(resampling.count, int(structure.data.n)))
+    pairs = np.reshape([pair for part in parts for pair in part], (-1, 2, len(structure.names)))
+    return Refits(pairs[:, 0], pairs[:, 1])
+
+
+def _strata(structure: Structure) -> Indices:
+    """Number the conditions that were set for the test; a measured covariate makes none."""
+    strata, most = np.zeros(len(structure.data), np.intp), structure.data.n / _FEWEST_IN_A_STRATUM
+    coded = (np.unique(values, return_inverse=True) for values in structure.inputs.values())
+    for levels, codes in sorted(coded, key=lambda pair: len(pair[0])):
+        finer = np.unique(strata * len(levels) + codes, return_inverse=True)[1]
+        if (levels.dtype.kind != "f" or len(levels) <= MOST_LEVELS) and finer.max() < most:
+            strata = finer
+    return strata
+
+
+@np.errstate(all="ignore")
+def _refit_batch(
+    structure: Structure,
+    inner: Floats,
+    design: StratifiedDesign,
+    resampling: Resampling,
+    indices: range,
+) -> list[tuple[Floats, Floats]]:
+    generators, found = resampling.generators(indices), []
+    all_lives = _lives(structure, inner, design.rows, generators)
+    for lives, generator in zip(all_lives, generators, strict=True):
+        sample = structure.on_rows(*_merged(design.observed(lives, generator), design.rows))
+        if sample.failures.any() and (pair := _refit(sample, inner)):
+            found.append(pair)
+    return found
+
+
+def _lives(
+    structure: Structure, inner: Floats, rows: Indices, generators: Sequence[np.random.Generator]
+) -> Floats:
+    """Draw lives (samples, units), each between its unit's entry and cutoff."""
+    data = structure.data
+    entry, cutoff = (structure.cumulative(inner, ages)[rows] for ages in (data.entry, data.cutoff))
+    uniforms = np.array([generator.random(len(rows)) for generator in generators])
+    heights = entry - np.log1p(uniforms * np.expm1(entry - cutoff))
+    values = structure.values_at(inner, structure.inputs)
+    values = np.broadcast_to(values, (len(data), values.shape[1]))
+    conditions, codes = np.unique(values[rows], axis=0, return_inverse=True)
+    codes, lives = codes.ravel(), np.full(heights.shape, np.nan)
+    if len(conditions) > _CONDITIONS_ONE_BY_ONE:
+        lives = _lives_in_doubles(structure.family, values[rows], heights)
+    for code in np.unique(codes[np.isnan(lives).any(axis=0)]):
+        truth = Frozen(structure.family, tuple(conditions[code].tolist()))
+        lives[:, codes == code] = lives_at(truth, heights[:, codes == code])
+    return lives
+
+
+def _lives_in_doubles(family: Family, values: Floats, heights: Floats) -> Floats:
+    """Invert H, with a row of `values` for each column of `heights`; NaN where doubles cannot."""
+    curves = family.functions.get("log_cumulative", True), family.functions.get("log_hazard", True)
+    if curves[0].expr.has(sp.Integral):
+        return np.full(heights.shape, np.nan)
+    values = np.tile(values, (len(heights), 1))
+    start, end = (family.functions.get(edge).bounded(*values.T)[0] for edge in ("start", "end"))
+    ages, is_sure = log_ages_in_doubles(
+        curves, values, np.log(heights.ravel()), np.log(end - start)
+    )
+    lives = np.maximum(start + np.exp(ages), np.finfo(float).tiny)
+    return np.where(is_sure, lives, np.nan).reshape(heights.shape)
+
+
+def _merged(columns: Floats, rows: Indices) -> tuple[Dataset, Indices]:
+    """Join the equal units of each row, which makes a large fleet of survivors cheap to fit."""
+    if np.isinf(columns[0]).any():
+        raise DataError(
+            "the fitted model lets some units live for ever, and the data have no time at which "
+            'they would be censored. Use method="profile".'
+        )
+    order = np.lexsort((*columns[:2], rows))
+    columns, rows = columns[:, order], rows[order]
+    is_new = (columns[:2, 1:] != columns[:2, :-1]).any(axis=0) | (rows[1:] != rows[:-1])
+    firsts = np.flatnonzero(np.r_[True, is_new])
+    (lower, upper, entry, cutoff), count = columns[:, firsts], np.diff(np.r_[firsts, len(rows)])
+    return Dataset.intervals(lower, upper, count=count, entry=entry, cutoff=cutoff), rows[firsts]
+
+
+def _refit(sample: Structure, truth: Floats) -> tuple[Floats, Floats] | None:
+    coordinates, finding = search(sample, {})
+    if finding.status in (Status.UNBOUNDED, Status.FAILED):
+        return None
+    point, onwards = finding.climb.point, 0.0
+    if finding.status is not Status.CONVERGED:
+        if not finding.runaways and not finding.touches_zero:
+            return None  # on a ridge, any point is as good as the one that was found
+        curvatures, directions = np.linalg.eigh(np.nan_to_num(finding.climb.hessian))
+        level, origin = directions[:, abs(curvatures) < _LEVEL], coordinates.values(point[None])
+        origin[:, : truth.shape[1]] = truth
+        onwards = level @ level.T @ np.nan_to_num(point - coordinates.points(origin)[0])
+        onwards = _NUDGE * onwards / (np.linalg.norm(onwards) or 1.0)
+    found, further = coordinates.values(np.array([point, point + onwards]))[:, : truth.shape[1]]
+    return found, further
