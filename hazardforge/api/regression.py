@@ -1,6 +1,7 @@
 """A model with covariates, its fit, and that fit at one condition."""
 
-from collections.abc import Mapping
+import os
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -15,10 +16,11 @@ from hazardforge.api.lifedata import LifeData, as_life_data, public_data
 from hazardforge.api.pickles import Stored
 from hazardforge.inference.fit_result import FitResult
 from hazardforge.inference.intervals import Interval
+from hazardforge.inference.resampling import RESAMPLES
 from hazardforge.io.frames import frame_columns, is_frame
 from hazardforge.regression.checking import residuals
-from hazardforge.regression.conditions import AtCondition, basis_of, survivors_at
-from hazardforge.regression.fit_result import Condition, RegressionResult
+from hazardforge.regression.conditions import basis_of, survivors_at
+from hazardforge.regression.fit_result import Condition, FitAtCondition, RegressionResult
 from hazardforge.regression.specification import Specification
 from hazardforge.report.regressions import prediction_as_text
 from hazardforge.symbolic.family import Family
@@ -73,7 +75,7 @@ class Regression(Stored):
         return cls(Specification(Family.restored(saved["model"]), saved["terms"], saved["written"]))
 
 
-class Prediction(Stored, AtCondition, EstimatedDecisions):
+class Prediction(Stored, FitAtCondition, EstimatedDecisions):
     """What a fit says of units at one value of each covariate."""
 
     _content = "prediction"
@@ -87,10 +89,18 @@ class Prediction(Stored, AtCondition, EstimatedDecisions):
         return public_distribution(super().dist)
 
     def interval(
-        self, quantity: Asked, level: float = 0.95, method: str | None = None, *, side: str = "both"
+        self,
+        quantity: Asked,
+        level: float = 0.95,
+        method: str | None = None,
+        *,
+        side: str = "both",
+        resamples: int = RESAMPLES,
+        seed: int = 0,
     ) -> Interval:
         """Return (low, high) for `R(50)`, `B10`, `mean`, a parameter, or a formula of them."""
-        return super().interval(wanted(quantity), level, method, side=side)
+        options: dict[str, Any] = {"side": side, "resamples": resamples, "seed": seed}
+        return super().interval(wanted(quantity), level, method, **options)
 
     def _saved(self) -> dict[str, Any]:
         return {"fit": basis_of(self), "condition": self.condition}
@@ -138,6 +148,29 @@ class RegressionFit(RegressionResult, Fit):  # type: ignore[misc]
         from hazardforge.report.plots.life_stress import plot_regression
 
         return plot_regression(self, kind, use, against, level, ax, paper=paper, until=until)
+
+    def report(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        title: str | None = None,
+        notes: Sequence[str] = (),
+        sample: str | None = None,
+        level: float = 0.95,
+        resamples: int | None = None,
+        use: Condition | None = None,
+        versus: Condition | None = None,
+    ) -> None:
+        """Write this fit, its diagnostics and its model to a .html or a .tex file.
+
+        `use` adds life at that condition, and `versus` a test's acceleration factor over it.
+        `resamples` adds bootstrap intervals to those of the profile likelihood.
+        """
+        from hazardforge.report.pages.regressions import write_regression
+        from hazardforge.report.pages.writing import Request
+
+        request = Request(title=title, notes=notes, sample=sample, level=level, resamples=resamples)
+        write_regression(self, request, use, versus, path)
 
 
 def public_fit(plain: FitResult) -> Fit:

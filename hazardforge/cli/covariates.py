@@ -27,6 +27,11 @@ def add_covariates(parser: ArgumentParser) -> options.Group:
     return group
 
 
+def add_versus(group: options.Group) -> None:
+    about = "a test's condition, for its acceleration factor over --use"
+    options.add_repeated(group, "--versus", "NAME=VALUE", about)
+
+
 def load(arguments: Namespace) -> "hf.Model | Regression":
     """Return MODEL, with what --covariate says."""
     terms: dict[str, str] = {}

@@ -2,9 +2,11 @@
 
 import sys
 from argparse import ArgumentParser, Namespace
+from typing import Any
 
+from hazardforge._support.errors import ParameterError
 from hazardforge._support.text import attributes
-from hazardforge.cli import files, options, workers
+from hazardforge.cli import covariates, files, options, workers
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -25,8 +27,10 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--resamples",
         type=int,
         metavar="N",
-        help="for the tests of fit: 199 by default, or 0 (no tests) above 5,000 rows",
+        help="for the tests of fit: 199 by default, or 0 (no tests) above 5,000 rows; with "
+        "covariates, for bootstrap intervals: none by default",
     )
+    covariates.add_versus(covariates.add_covariates(parser))
     workers.add_workers(parser)
 
 
@@ -40,14 +44,28 @@ def run(arguments: Namespace) -> int:
         notes=arguments.note,
         progress=lambda step: print(f"{step}...", file=sys.stderr, flush=True),
     )
+    if arguments.versus and not arguments.use:
+        raise ParameterError("--versus goes with --use, the condition in service. Add it.")
     if arguments.file is None:
-        model, fit = options.fixed_model(arguments), None
+        if arguments.covariate or arguments.use:
+            raise ParameterError(
+                "--covariate and --use need a FILE that has those columns. Add it."
+            )
+        model: Any = options.fixed_model(arguments)
+        fit: Any = None
     else:
-        model = options.model_of(arguments)
-        fit = model.fit(files.read_file(arguments), fixed=options.fixed(arguments))
+        model = covariates.load(arguments)
+        fit = covariates.fit_file(arguments, model)
         print(f"Data:   {fit.data}\nStatus: {fit.status}", flush=True)
     with workers.spread(arguments):
-        writing.write_report(family_of(model), fit, request, target)
+        if model.covariates:
+            from hazardforge.report.pages.regressions import write_regression
+
+            use = covariates.condition(arguments.use, "--use") or None
+            versus = covariates.condition(arguments.versus, "--versus") or None
+            write_regression(fit, request, use, versus, target)
+        else:
+            writing.write_report(family_of(model), fit, request, target)
     folder = writing.figure_folder(target)
     has_folder = target.suffix.lower() == ".tex" and folder.is_dir()
     print(f"Wrote {target}{f', and its plots in {folder}' if has_folder else ''}.")

@@ -135,7 +135,7 @@ def test_ratio_tests_need_nested_fits(fit):
         (lambda f: f.chi_square(), "share one distribution"),
         (lambda f: f.kolmogorov_smirnov(), "share one distribution"),
         (lambda f: f.anderson_darling(), "share one distribution"),
-        (lambda f: f.interval("shape", method="bootstrap"), '"profile" or "wald"'),
+        (lambda f: f.interval("shape", method="weibayes"), '"wald" or "bootstrap"'),
         (lambda f: f.plot("ttt"), "no plot 'ttt'"),
         (lambda f: f.at(), "needs a value for temp"),
         (lambda f: f.at(tmp=3), "Did you mean 'temp'"),

@@ -36,6 +36,10 @@ class Request:
         fraction("level", self.level)
         whole("resamples", 0 if self.resamples is None else self.resamples, 0)
 
+    def preface(self) -> list[Block]:
+        remarks = [self.notes] if isinstance(self.notes, str) else self.notes
+        return [Paragraph(str(remark)) for remark in remarks]
+
 
 def checked_path(path: str | os.PathLike[str]) -> Path:
     """Refuse a bad name before the work, not after it."""
@@ -60,8 +64,7 @@ def model_page(model: Family, fit: FitResult | None, request: Request) -> Page:
     deriving = sections(model, DERIVED, sample)
     request.progress("deriving the formulas")
     write_up = WriteUp(model, dict(zip(DERIVED, deriving, strict=True)), sample)
-    remarks = [request.notes] if isinstance(request.notes, str) else request.notes
-    blocks: list[Block] = [Paragraph(str(remark)) for remark in remarks]
+    blocks = request.preface()
     blocks += [*write_up.definition(), *write_up.properties(), *write_up.estimation()]
     if fit is not None:
         blocks += fit_section(fit, request.level, request.resamples, request.progress)

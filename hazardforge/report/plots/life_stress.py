@@ -47,7 +47,7 @@ def plot_regression(
     **options: Any,
 ) -> Axes:
     require_estimate(fit)
-    kind = kind or ("life" if _stresses(fit) else "probability")
+    kind = kind or ("life" if stresses_of(fit) else "probability")
     if kind not in _KINDS:
         raise ParameterError(f"a regression has no plot {kind!r}.{choose_from(_KINDS, kind)}.")
     at_use = None if use is None else fit.at(use)
@@ -58,7 +58,7 @@ def plot_regression(
     return _by_level(fit, kind, at_use, level, ax, **options)
 
 
-def _stresses(fit: RegressionResult) -> list[str]:
+def stresses_of(fit: RegressionResult) -> list[str]:
     """The covariates that are numbers, with the most finely varied first."""
     structure = structure_of(fit)
     factors = {f for each in structure.regression.predictors.values() for f in each.factors}
@@ -71,7 +71,7 @@ def _stresses(fit: RegressionResult) -> list[str]:
 
 
 def _stress(fit: RegressionResult, against: str | None) -> str:
-    stresses = _stresses(fit)
+    stresses = stresses_of(fit)
     if not stresses or (against is not None and against not in stresses):
         raise ParameterError(
             "life is drawn against a covariate that is a number, and varies. This fit has: "
@@ -80,7 +80,7 @@ def _stress(fit: RegressionResult, against: str | None) -> str:
     return against or stresses[0]
 
 
-def _groups(fit: RegressionResult, names: list[str]) -> list[tuple[dict[str, Any], Any]] | None:
+def groups_of(fit: RegressionResult, names: list[str]) -> list[tuple[dict[str, Any], Any]] | None:
     """Return each condition of these covariates with its rows, or None if there are too many."""
     inputs, places = structure_of(fit).inputs, np.zeros(len(fit.data), np.intp)
     for name in names:
@@ -99,7 +99,7 @@ def _life(
     others, tested = [name for name in inputs if name != stress], inputs[stress]
     reach = np.r_[tested, [use.condition[stress]] if use else []]
     grid = _rule(fit, stress, reach.min(), reach.max(), ax)
-    groups = _groups(fit, others)
+    groups = groups_of(fit, others)
     if groups is not None and 1 < len(groups) <= len(style.COLOURS):
         for (condition, rows), colour in zip(groups, style.COLOURS, strict=False):
             _draw_units(fit, tested, rows, ax, colour, rows is groups[0][1])
@@ -203,7 +203,7 @@ def _by_level(
     paper: Any,
     until: float | None,
 ) -> Axes:
-    if (groups := _groups(fit, list(fit.covariates))) is None:
+    if (groups := groups_of(fit, list(fit.covariates))) is None:
         raise ParameterError(
             f"the data have more than {MOST_LEVELS} different conditions, too many to draw each. "
             'Use the plot "residuals" or "life".'

@@ -95,6 +95,19 @@ def move_legend_clear(ax: Axes) -> Axes:
     return ax
 
 
+def legend_below(ax: Axes) -> Axes:
+    """Move the legend under the axes, and make the figure taller by as much."""
+    figure, labels = ax.figure.figure, ax.get_legend_handles_labels()[1]
+    columns = 1 if max(map(len, labels), default=0) > _LABEL_WIDTH * 3 // 4 else 2
+    if legend := ax.get_legend():
+        legend.remove()
+        legend = figure.legend(loc="outside lower center", ncols=columns, fontsize=8, frameon=False)
+        figure.set_figheight(
+            figure.get_figheight() + legend.get_window_extent().height / figure.dpi
+        )
+    return ax
+
+
 def variant(choices: Sequence[Any], index: int) -> Any:
     """Return a dash or a marker, which shifts by one each time the colours begin again."""
     return choices[(index + index // len(COLOURS)) % len(choices)]
