@@ -14,7 +14,13 @@ from hazardforge._support.files import read_text
 from hazardforge._support.version import __version__
 from hazardforge._support.writing import write_text
 from hazardforge.api.fit import Fit
-from hazardforge.api.lifedata import OPTIONAL, LifeData, extras_as_dict, restore_extras, rows_as_dict
+from hazardforge.api.lifedata import (
+    OPTIONAL,
+    LifeData,
+    extras_as_dict,
+    restore_extras,
+    rows_as_dict,
+)
 from hazardforge.api.regression import RegressionFit
 from hazardforge.formula.saved import declaration_as_dict, declaration_from_dict
 from hazardforge.inference.fit_result import fitter_of, intervals_of, point_of

@@ -20,6 +20,7 @@ from hazardforge.cli import options
 _COMMANDS = {
     "derive": "derive the formulas of a model",
     "check": "test a model's formulas, numbers and fitter",
+    "explore": "move a model's parameters with sliders, and watch its curves",
     "fit": "fit a model to life data by maximum likelihood",
     "compare": "rank models, or groups of units, on life data",
     "replace": "find the best age for replacement, the failures to come, and availability",

@@ -51,7 +51,12 @@ def plot_model(
 def plot_distributions(
     dists: Sequence[Frozen], kind: str, until: float | None, ax: Axes | None
 ) -> Axes:
-    kind = known_kind(kind)
+    return style.move_legend_clear(draw_distributions(dists, known_kind(kind), until, ax))
+
+
+def draw_distributions(
+    dists: Sequence[Frozen], kind: str, until: float | None, ax: Axes | None
+) -> Axes:
     reaches = list(map(_reach, dists))
     end = checked_end(until) or float(
         max(np.median(reaches), *(failure_quantiles(d, [0.6])[0] for d in dists))
@@ -68,7 +73,7 @@ def plot_distributions(
     time = style.symbol(family_of(dists[0]).lifetime.space.time.name)
     common = _values(dists[0], [name for name in names if varying and name not in varying])
     ylabel = f"{TITLES[kind]}, ${Kind(kind).letter}$({time})"
-    return style.move_legend_clear(style.finish(ax, f"Time, {time}", ylabel, title=common))
+    return style.finish(ax, f"Time, {time}", ylabel, title=common)
 
 
 def checked_end(until: float | None, origin: float = 0.0) -> float | None:

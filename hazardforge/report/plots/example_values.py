@@ -43,6 +43,18 @@ def example_distributions(
     raise _nothing_valid(model)
 
 
+def plain_example(model: Family, given: Mapping[str, float]) -> Frozen:
+    """Return plain round values for what is not given, with a hazard that varies if it can."""
+    examples = []
+    for example in islice(_examples(model, given), 2 * _SHOWN):
+        if example.trend:
+            return example.dist
+        examples.append(example)
+    if not examples:
+        raise _nothing_valid(model)
+    return examples[0].dist
+
+
 def failure_quantiles(dist: Frozen, levels: Sequence[float] | Floats) -> Floats:
     """Return rough quantiles among the units that fail at all.
 
