@@ -92,7 +92,10 @@ def regression_page(
         request.progress("drawing the fit")
         blocks += [Heading("Checks"), *_by_condition(fit), *_plots(fit, use, request.level)]
     blocks += _model(fit)
-    return Page(str(request.title or f"The regression {fit.model}"), blocks)
+    title = (
+        f"A regression of {structure_of(fit).regression.base.name} on {', '.join(fit.covariates)}"
+    )
+    return Page(str(request.title or title), blocks)
 
 
 def _intervals(wanted: Sequence[_Row], request: Request) -> Iterator[Block]:
@@ -224,9 +227,8 @@ def _effect(fit: RegressionResult, block: Predictor, line: sp.Symbol) -> Iterato
     labels = [""] * block.has_intercept + [column.name for column in block.columns]
     terms = [(fit.params[name], label) for name, label in zip(names, labels, strict=True)]
     terms += [(1.0, offset.label) for offset in block.predictor.offsets]
-    terms += [
-        (block.direction, str(offset.expr.evalf(8))) for offset in block.predictor.life_offsets
-    ]
+    for offset in block.predictor.life_offsets:
+        terms.append((-block.direction, sp.sstr(sp.N(-offset.expr), full_prec=False)))
     if not (fit.status.has_estimate and np.isfinite([value for value, _ in terms]).all()):
         yield Paragraph(
             ["where ", Math(tex(line)), " is linear in ", Code(block.predictor.text), "."]
