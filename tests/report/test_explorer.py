@@ -59,7 +59,7 @@ def test_invalid_values_are_named_and_draw_nothing(typed):
         explorer.set(c=2)
 
 
-@pytest.mark.parametrize("unit", [1e-9, 1.0, 1e9])
+@pytest.mark.parametrize("unit", thinned([1e-9, 1.0, 1e9], 3))
 def test_a_range_suits_the_unit_and_the_spread(typed, unit):
     dist = typed("lognormal")(mu=np.log(unit), sigma=0.01)
     mu, sigma = range_of(dist, "mu"), range_of(dist, "sigma")

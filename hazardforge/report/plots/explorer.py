@@ -35,9 +35,9 @@ _REFERENCE: dict[str, Any] = {"color": style.GREY, "linestyle": "--", "linewidth
 _SECONDS = 3.0  # for one curve, or for the shape
 _POINTS = 300
 _HEADROOM = 1.6  # for a curve to grow into
-_LINE = 120  # characters across the figure
+_LINE = 115  # characters across the figure
 _MOST_TURNS = 4
-_WIDTH, _HEIGHT, _HEADING, _LABELS, _REMARK = 11.0, 3.9, 0.75, 0.6, 0.4  # inches
+_WIDTH, _HEIGHT, _HEADING, _LABELS, _REMARK = 10.4, 3.9, 0.75, 0.6, 0.4  # inches
 
 
 @dataclass(frozen=True)
@@ -115,8 +115,8 @@ class Explorer:
         axes = np.ravel(figure.subplots(1, 3, gridspec_kw=margins))
         self._axes: dict[str, Axes] = dict(zip(_KINDS, axes, strict=True))
         self._lines: dict[str, Line2D] = {}
-        self._title = figure.text(0.01, 1 - 0.1 / height, "", va="top", parse_math=False)
-        figure.text(0.01, base / height, remark, va="top", size="small", parse_math=False)
+        self._title = figure.text(0.04, 1 - 0.1 / height, "", va="top", parse_math=False)
+        figure.text(0.04, base / height, remark, va="top", size="small", parse_math=False)
         self._lay_out(begin.dist)
         self._redraw()
 
@@ -191,7 +191,8 @@ class Explorer:
                 ax.set_xlabel(time_label(observed.data) if observed else ax.get_xlabel())
             (self._lines[kind],) = ax.plot([], [], "-", color=style.COLOURS[0], label="sliders")
             self._lines[kind].set_zorder(6)  # over the legend
-            style.finish(ax, ax.get_xlabel(), ax.get_ylabel(), "upper right")
+            corner = "lower left" if kind == "reliability" and ax.get_ylim()[0] else "upper right"
+            style.finish(ax, ax.get_xlabel(), ax.get_ylabel(), corner)
             ax.set_autoscale_on(False)
 
     def _redraw(self) -> None:
