@@ -156,6 +156,8 @@ def test_a_mouse_moves_the_sliders_of_a_window(weibull):
             def drag(name, share):
                 do(*to(name, 0.5), "mousedown", 1, *to(name, share), "mouseup", 1)
 
+            drag("scale", 0.1)
+            do(*to("reset", 0.5), "click", 1)
             drag("shape", 0.25)
             drag("scale", 1.1)  # which moves its range to 1 ... 100
             drag("scale", 0.75)

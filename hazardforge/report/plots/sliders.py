@@ -61,7 +61,8 @@ def _on_screen() -> Figure:
         )
     if _kernel() is not None and figure.canvas.required_interactive_framework is None:
         with pyplot.ion():
-            pyplot.draw_if_interactive()  # a notebook's backend shows only what it has been told of
+            # A notebook's backend shows only the figures that it has been told of.
+            pyplot.draw_if_interactive()  # type: ignore[no-untyped-call]
     return figure
 
 
@@ -150,7 +151,8 @@ def _in_notebook(begin: Opening) -> Explorer:
 
     widgets, figure = _ipywidgets(), Figure()
     explorer = Explorer(begin, figure)
-    picture, rows = widgets.Image(format="png", layout={"max_width": "100%"}), {}
+    picture = widgets.Image(format="png", layout={"max_width": "100%"})
+    rows: dict[str, Any] = {}
     is_following = False
 
     def slide(name: str, change: Any) -> None:
