@@ -104,7 +104,7 @@ def in_notebook(monkeypatch):
 def test_a_static_notebook_gets_widgets(weibull, in_notebook):
     pytest.importorskip("ipywidgets")
     explorer = explore(family_of(weibull), start={"shape": 2, "scale": 1})
-    picture, shape, _, _ = in_notebook[0].children
+    picture, _, shape, _ = in_notebook[0].children
     before, (label, _, slider, _) = bytes(picture.value), shape.children
     slider.value = slider.max // 4
     assert explorer.params == approx({"shape": 2 / 10**0.5, "scale": 1})
