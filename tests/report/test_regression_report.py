@@ -1,12 +1,13 @@
 """The report of a regression, in a real browser and under pdflatex."""
 
+import html
 import math
+from unittest import mock
 
 import pytest
 
 import hazardforge as hf
 from hazardforge.report.pages import regressions, writing
-from hazardforge.report.pages.blocks import Page, Plots
 
 AWKWARD = r"<b>5% $a_b$ \input{x}"
 MOTORS = ("weibull", "imotor", "--covariate", "scale ~ arrhenius(temp)")
@@ -31,18 +32,19 @@ def test_the_command_writes_the_fit_and_life_in_use(command, opened, tmp_path):
     assert ["150", "10", "0"] in [row[:3] for row in rows]
 
 
-def test_labels_stay_text_and_a_limit_is_explained(compiled, opened, tmp_path):
+def test_labels_stay_text_and_a_limit_is_explained(compiled, tmp_path):
     lots = {"lot": ["A"] * 4 + [AWKWARD] * 2}
     model = hf.model("exponential").regress(rate="lot")
     fit = model.fit([1, 2, 4, 7, 9, 9], [1, 1, 1, 1, 0, 0], covariates=lots)
-    whole = regressions.regression_page(fit, writing.Request(resamples=39), {"lot": AWKWARD}, None)
-    report = Page(whole.title, [b for b in whole.blocks if not isinstance(b, Plots)])
+    request, use = writing.Request(resamples=39), {"lot": AWKWARD}
+    with mock.patch.object(regressions, "figures", return_value=[]):  # which are slow to draw
+        report = regressions.regression_page(fit, request, use, None)
     writing.write_page(report, tmp_path / "lots.tex")
     assert "Output written" in compiled(tmp_path / "lots.tex")
     writing.write_page(report, tmp_path / "lots.html")
-    page = opened(tmp_path / "lots.html")
-    assert page.locator("b").count() == 0 and f"Life at lot = {AWKWARD}" in page.inner_text("main")
-    assert page.inner_text("main").count("the bootstrap needs a fit that has converged") == 2
+    text = (tmp_path / "lots.html").read_text("utf-8")
+    assert "<b>" not in text and f"Life at lot = {html.escape(AWKWARD)}" in text
+    assert text.count("the bootstrap needs a fit that has converged") == 2
 
 
 @pytest.mark.parametrize(
