@@ -38,6 +38,7 @@ bench: $(PEERS)/installed
 	$(PEERS)/$(SCRIPTS)/python benchmarks/precision.py
 	$(PEERS)/$(SCRIPTS)/python benchmarks/intervals.py
 	$(PEERS)/$(SCRIPTS)/python benchmarks/returns_coverage.py
+	$(PEERS)/$(SCRIPTS)/python benchmarks/regression_coverage.py
 	HAZARDFORGE_CACHE=off $(PEERS)/$(SCRIPTS)/python benchmarks/corpus.py
 	$(PEERS)/$(SCRIPTS)/python -m benchmarks.derivations
 

@@ -11,6 +11,7 @@ from hazardforge._support.errors import ModelError, ParameterError
 from hazardforge._support.files import catalog_files
 from hazardforge.api.base import Axes, Block, Displayed, promoted
 from hazardforge.api.distribution import Distribution, public_distribution
+from hazardforge.api.exploring import explore
 from hazardforge.api.fit import Fit, Fits
 from hazardforge.api.generators import Generators
 from hazardforge.api.lifedata import as_life_data
@@ -29,6 +30,7 @@ from hazardforge.symbolic.family import Family
 from hazardforge.symbolic.orderings import Ordering, Orderings
 
 if TYPE_CHECKING:
+    from hazardforge.report.plots.explorer import Explorer
     from hazardforge.selfcheck.outcomes import Checkup
 
 Formula = Any  # text in the formula language, or a SymPy expression
@@ -234,6 +236,22 @@ class Model(Stored, Generators, Simulations, Displayed):
         from hazardforge.report.plots.curves import plot_model
 
         return plot_model(self._family, kind, sets, values, until, ax)
+
+    def explore(
+        self,
+        data: Any = None,
+        *,
+        fixed: Mapping[str, float | str] | None = None,
+        start: Mapping[str, float | str] | None = None,
+        until: float | None = None,
+        show: bool = True,
+    ) -> "Explorer":
+        """Show h, f and R with a slider for each parameter, in a window or in a notebook.
+
+        The sliders begin at `start`, or else at the fit to `data`, or else at round values.
+        `fixed` holds parameters. With `show=False` nothing opens, and no display is needed.
+        """
+        return explore(self._family, data, fixed, start, until, show)
 
     def report(
         self,

@@ -32,12 +32,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     options.add_confidence(parser)
     parser.add_argument("--save", metavar="FILE.json", help="save the fit, for load_fit")
     group = covariates.add_covariates(parser)
-    options.add_repeated(
-        group,
-        "--versus",
-        "NAME=VALUE",
-        "a test's condition, for its acceleration factor over --use",
-    )
+    covariates.add_versus(group)
     group.add_argument("--against", metavar="NAME", help="the stress on the axis of the life plot")
     compare.add_groups(parser)
     workers.add_workers(parser)
@@ -59,10 +54,10 @@ def run(arguments: Namespace) -> int:
     # Without an estimate there are no intervals, and the status printed says why.
     wanted = arguments.interval if fit.status.has_estimate else []
     at_use = None
-    if arguments.use and fit.status.has_estimate:
-        local = [text for text in wanted if structure_of(fit).name_like(text) is None]
-        at_use, wanted = _at_use(arguments, fit, local), [t for t in wanted if t not in local]
     with workers.spread(arguments):
+        if arguments.use and fit.status.has_estimate:
+            local = [text for text in wanted if structure_of(fit).name_like(text) is None]
+            at_use, wanted = _at_use(arguments, fit, local), [t for t in wanted if t not in local]
         intervals = [fit.interval(text, arguments.level, arguments.method) for text in wanted]
     if arguments.save is not None:
         fit.save(arguments.save)

@@ -151,12 +151,12 @@ class _Arrivals:
 
     def __call__(self, file: "ClaimsFile", result: "Result") -> None:
         if self._is_text:
-            self._print(file, result)
+            self._show(file, result)
         self._done += 1
         if self._counts:
             _progress(self._done, self._total, file.about["id"])
 
-    def _print(self, file: "ClaimsFile", result: "Result") -> None:
+    def _show(self, file: "ClaimsFile", result: "Result") -> None:
         from hazardforge.api.verifying import as_paper
         from hazardforge.report import verdicts
 

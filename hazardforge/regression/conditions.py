@@ -106,7 +106,7 @@ class AtCondition:
         def intervals(wanted: Along) -> list[Interval]:
             request = Request(level, method, "both", Resampling(1, 0))
             if method not in (None, "profile", "wald") or not self._fit.k:
-                return [self.interval(text, level, method) for text in wanted.texts]  # it refuses
+                return [self.interval(text, level, method) for text in wanted.texts]
             life = self._life()
             targets = self._lifted(
                 along(wanted, self._structure.family, life.coordinates, life), True

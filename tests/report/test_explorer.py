@@ -27,7 +27,7 @@ def drawn(explorer):
 
 
 def test_the_curves_start_at_the_fit_and_follow_the_values(weibull):
-    explorer = explore(family_of(weibull), TIMES, show=False)
+    explorer = weibull.explore(TIMES, show=False)
     shape, _, scale = stats.weibull_min.fit(TIMES, floc=0)
     assert explorer.params == approx({"shape": shape, "scale": scale}, rel=1e-4)
     assert explorer.shape == "increasing"
