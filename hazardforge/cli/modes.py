@@ -36,7 +36,12 @@ def are_wanted(arguments: Namespace) -> bool:
     )
     if not given and (arguments.mode_model or getattr(arguments, "without", None)):
         raise ParameterError("--mode-model and --without go with --modes COLUMN. Add it.")
-    return bool(given)
+    # One mode alone is an ordinary life, which a regression or another estimator can take.
+    is_one = len(files.option(arguments, "failed") or ()) == 1
+    is_other = (
+        getattr(arguments, "covariate", None) or getattr(arguments, "estimator", "mle") != "mle"
+    )
+    return bool(given and not (is_one and is_other))
 
 
 def fit_file(arguments: Namespace) -> "hf.UnitFit":
@@ -48,7 +53,8 @@ def fit_file(arguments: Namespace) -> "hf.UnitFit":
     if refused := refused + [f"--estimator {estimator}"] * (estimator != "mle"):
         raise ParameterError(
             f"{refused[0]} cannot take failure modes or units dead on arrival into account. Leave "
-            "out one or the other. For one mode alone, give --event COLUMN --failed MODE."
+            "out one or the other. For one mode alone, add --failed MODE and ignore any "
+            "column of events."
         )
     texts = options.assignments(arguments.mode_model, "--mode-model", "seal=lognormal")
     chosen = {

@@ -58,6 +58,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
+    from hazardforge.data.dataset import set_modes
     from hazardforge.inference.fitter import require_plain
     from hazardforge.report.decisions import Advice
 
@@ -80,6 +81,7 @@ def run(arguments: Namespace) -> int:
     else:
         data = files.read_file(arguments, model.covariates)
         require_plain(data, "replace")
+        set_modes(data, None)  # there is at most one
         basis = model.fit(data, fixed=options.fixed(arguments))
         advice = Advice(model.name, basis.params, basis)
     is_usable = advice.fit is None or advice.fit.status.has_estimate

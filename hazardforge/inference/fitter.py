@@ -32,11 +32,12 @@ def is_plain(data: Dataset) -> bool:
 
 
 def require_plain(data: Dataset, subject: str) -> None:
-    """Refuse what `subject` would otherwise ignore in silence."""
-    if modes_of(data) is not None:
+    """Refuse what `subject` would otherwise ignore in silence. A single mode is the whole unit."""
+    if (modes := modes_of(data)) and len(modes.names) > 1:
         raise DataError(
             f"{subject} cannot take failure modes into account. To pool them, leave out --modes "
-            "(modes= in Python). For one mode alone, give --event COLUMN --failed MODE, or take "
+            "(modes= in Python). For one mode alone, add --failed MODE and ignore any column of "
+            "events, or take "
             "fit.modes[MODE].data."
         )
     if dead_of(data) is not None:

@@ -347,3 +347,12 @@ def test_the_command_line(command, tmp_path, fit):
     ):
         status, _, error = command(*refused)
         assert (status, "into account" in error) == (2, True)
+
+
+def test_one_mode_alone_is_an_ordinary_life(command, tmp_path, fit):
+    path = tmp_path / "modes.csv"
+    rows = (f"{t},{NAMES[mode]}\n" for t, mode in zip(TIMES, MODES, strict=True))
+    path.write_text("time,mode\n" + "".join(rows))
+    flags = ("--modes", "mode", "--failed", "wear", "--period", 1, "--method", "wald", "--json")
+    status, out, _ = command("replace", "weibull", path, *flags)
+    assert (status, json.loads(out)["params"]) == (0, pytest.approx(fit.modes["wear"].params))
