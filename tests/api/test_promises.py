@@ -15,6 +15,7 @@ import sympy as sp
 from scipy import stats
 
 import hazardforge as hf
+from hazardforge.api import pickles
 from tests.references import HAS_SHARED, SHARED
 
 STORED = Path(__file__).parents[1] / "stored"
@@ -94,9 +95,9 @@ def test_pickles_of_format_1_open():
 
 
 def test_a_pickle_of_a_later_format_is_refused():
-    restore, (version, *rest) = hf.LifeData([1, 2]).__reduce__()
+    restore, (_, *rest) = hf.LifeData([1, 2]).__reduce__()
     with pytest.raises(hf.HazardForgeError, match="needs a newer hazardforge"):
-        restore(version + 1, *rest)
+        restore(pickles.FORMAT + 1, *rest)
 
 
 def test_a_model_that_text_cannot_hold_pickles_in_sympy():
