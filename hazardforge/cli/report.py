@@ -6,7 +6,7 @@ from typing import Any
 
 from hazardforge._support.errors import ParameterError
 from hazardforge._support.text import attributes
-from hazardforge.cli import covariates, files, options, workers
+from hazardforge.cli import covariates, files, modes, options, workers
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -31,6 +31,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         "covariates, for bootstrap intervals: none by default",
     )
     covariates.add_versus(covariates.add_covariates(parser))
+    modes.add_models(parser)
     workers.add_workers(parser)
 
 
@@ -46,6 +47,8 @@ def run(arguments: Namespace) -> int:
     )
     if arguments.versus and not arguments.use:
         raise ParameterError("--versus goes with --use, the condition in service. Add it.")
+    if modes.are_wanted(arguments):
+        return modes.report(arguments, request, target)
     if arguments.file is None:
         if arguments.covariate or arguments.use:
             raise ParameterError(

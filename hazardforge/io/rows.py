@@ -160,7 +160,7 @@ def _dataset(
             extras["count"] = counts - dead
             if not extras["count"].any():
                 raise DataError("every unit was dead on arrival, so there are no lives to fit.")
-            notes.append("The lives are those of the units that were not dead on arrival.")
+            notes.append("Failures at time 0 are counted apart, as units dead on arrival.")
     if upper is None:
         data = Dataset(lower, failed, **extras)
     elif "lower" in roles or times.has_classes or (upper < lower).any():

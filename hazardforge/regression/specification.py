@@ -7,7 +7,7 @@ from hazardforge._support.errors import DataError, ModelError, ParameterError, s
 from hazardforge.data.dataset import Dataset, source_columns, source_places
 from hazardforge.formula.names import canonical_name
 from hazardforge.inference.fit_result import FitResult
-from hazardforge.inference.fitter import Fitter
+from hazardforge.inference.fitter import Fitter, require_plain
 from hazardforge.regression.design import Inputs
 from hazardforge.regression.estimation import estimate
 from hazardforge.regression.fit_result import RegressionResult
@@ -52,6 +52,7 @@ class Specification:
 
     def fit(self, data: Dataset, fixed: Any = None, start: Any = None) -> RegressionResult:
         """Fit by maximum likelihood, to data that have a column for each covariate."""
+        require_plain(data, "a regression")
         if not data.columns:
             raise DataError(
                 f"the data have no column for {', '.join(self.covariates)}. Fit a file or a frame "

@@ -18,6 +18,7 @@ from hazardforge.report.derivation import sections
 from hazardforge.report.pages.blocks import Block, Page, Paragraph, Plots
 from hazardforge.report.pages.fits import fit_section
 from hazardforge.report.pages.properties import DERIVED, WriteUp
+from hazardforge.report.pages.returns import chart_section
 from hazardforge.symbolic.family import Family
 
 
@@ -68,6 +69,7 @@ def model_page(model: Family, fit: FitResult | None, request: Request) -> Page:
     blocks += [*write_up.definition(), *write_up.properties(), *write_up.estimation()]
     if fit is not None:
         blocks += fit_section(fit, request.level, request.resamples, request.progress)
+        blocks += chart_section(fit, request.level)
     return Page(str(request.title or f"The model {model.name}"), blocks)
 
 
