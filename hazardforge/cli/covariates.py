@@ -47,8 +47,12 @@ def load(arguments: Namespace) -> "hf.Model | Regression":
 
 
 def fit_file(arguments: Namespace, model: "hf.Model | Regression") -> "hf.Fit":
-    fixed = options.fixed(arguments)
-    return model.fit(files.read_file(arguments, model.covariates), fixed=fixed)
+    fixed, estimator = options.fixed(arguments), arguments.estimator
+    if estimator == "mle":
+        return model.fit(files.read_file(arguments, model.covariates), fixed=fixed)
+    if model.covariates or not isinstance(model, hf.Model):
+        raise ParameterError(f"--estimator {estimator} takes no covariates. Use mle.")
+    return model.fit(files.read_file(arguments), fixed=fixed, estimator=estimator)
 
 
 def condition(texts: list[str], flag: str) -> dict[str, str]:

@@ -55,7 +55,7 @@ def run(arguments: Namespace) -> int:
         raise ParameterError("--versus goes with --use, the condition in service. Add it.")
     if arguments.against and not (arguments.covariate and arguments.plot):
         raise ParameterError("--against goes with --covariate and --plot. Add them.")
-    fit: Any = _fit(arguments)
+    fit: Any = covariates.fit_file(arguments, covariates.load(arguments))
     # Without an estimate there are no intervals, and the status printed says why.
     wanted = arguments.interval if fit.status.has_estimate else []
     at_use = None
@@ -91,16 +91,6 @@ def run(arguments: Namespace) -> int:
         draw = partial(fit.plot, use=use, against=arguments.against, level=arguments.level)
         plots.write_plot(arguments, draw)
     return int(fit.status == "failed")
-
-
-def _fit(arguments: Namespace) -> Any:
-    model: Any = covariates.load(arguments)
-    if arguments.estimator == "mle":
-        return covariates.fit_file(arguments, model)
-    if model.covariates:
-        raise ParameterError(f"--estimator {arguments.estimator} takes no covariates. Use mle.")
-    data = files.read_file(arguments, ())
-    return model.fit(data, fixed=options.fixed(arguments), estimator=arguments.estimator)
 
 
 def _at_use(arguments: Namespace, fit: Any, wanted: list[str]) -> "AtUse":

@@ -7,6 +7,7 @@ from typing import Any
 from hazardforge._support.errors import ParameterError
 from hazardforge._support.text import attributes
 from hazardforge.cli import covariates, files, modes, options, workers
+from hazardforge.cli.fit import ABOUT_ESTIMATORS
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -32,6 +33,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     covariates.add_versus(covariates.add_covariates(parser))
     modes.add_models(parser)
+    parser.add_argument("--estimator", default="mle", metavar="NAME", help=ABOUT_ESTIMATORS)
     workers.add_workers(parser)
 
 
