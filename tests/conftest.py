@@ -12,7 +12,7 @@ from hypothesis import HealthCheck, settings
 
 import hazardforge as hf
 from hazardforge.cli.main import main
-from tests import references
+from tests import references, thinning
 
 _PATIENT = {"deadline": None, "suppress_health_check": list(HealthCheck), "database": None}
 settings.register_profile("quick", max_examples=12, derandomize=True, **_PATIENT)
@@ -41,6 +41,12 @@ def pytest_configure(config):
     if not hasattr(config, "workerinput"):
         folder = os.environ["HAZARDFORGE_CACHE"] = tempfile.mkdtemp(prefix="hazardforge-")
         config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
+
+
+def pytest_collection_modifyitems(config, items):
+    left_out = set(thinning.left_out(items))
+    config.hook.pytest_deselected(items=list(left_out))
+    items[:] = [item for item in items if item not in left_out]
 
 
 @pytest.hookimpl(wrapper=True, tryfirst=True)

@@ -140,6 +140,7 @@ def test_every_model_has_a_source_here():
 
 
 @pytest.mark.parametrize("name", IN_SCIPY)
+@pytest.mark.slow(every=2)
 def test_agreement_with_scipy(name):
     levels = np.array([1e-3, 0.1, 0.5, 0.9, 0.999])
     for numbers in VALUES:
@@ -164,6 +165,7 @@ def test_agreement_with_mixtures_of_scipy(name):
 
 
 @pytest.mark.parametrize("name", AS_PRINTED)
+@pytest.mark.slow(every=2)
 def test_agreement_with_the_printed_formula(name):
     function, printed, letters = AS_PRINTED[name]
     for numbers in VALUES:

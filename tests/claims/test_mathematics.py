@@ -126,6 +126,7 @@ SLOWER = [
 @pytest.mark.parametrize(
     ("model", "quantity", "true", "false", "keys"), PAIRS + thinned(SLOWER, len(SLOWER))
 )
+@pytest.mark.slow(every=3)
 def test_a_true_form_holds_and_a_false_one_is_refuted(model, quantity, true, false, keys):
     found = [verdict(model, quantity, printed, **keys) for printed in (true, false)]
     assert found == ["holds", "refuted"]
@@ -143,6 +144,7 @@ def test_an_abbreviation_may_take_arguments():
 
 
 @pytest.mark.parametrize("name", thinned(["mode", "mean", "median"], 3))
+@pytest.mark.slow
 def test_a_formula_with_no_closed_form_is_read_back(name):
     assert verdict(OPEN, name, readable(getattr(model_of(OPEN), name))) == "holds"
 

@@ -10,16 +10,18 @@ from mpmath import mpf
 import hazardforge as hf
 from hazardforge.report.verdicts import findings_as_markdown
 from tests.claims.refutations import REFUTATIONS, Digits, Domain, Shape, last_digit
+from tests.thinning import thinned
 
 ROOT = Path(__file__).resolve().parents[2]
-COMPUTED = [(paper, claim) for paper, claims in REFUTATIONS.items() for claim in claims]
+NAMES = sorted(path.stem for path in (ROOT / "catalog" / "papers").glob("*.toml"))
+TAKEN = thinned(NAMES[::-1], 3)[::-1]
+COMPUTED = [(paper, claim) for paper in TAKEN for claim in REFUTATIONS.get(paper, ())]
 TABLES = [(paper, claim) for paper, claim in COMPUTED if type(REFUTATIONS[paper][claim]) is dict]
 
 
 @pytest.fixture(scope="module")
 def papers():
-    names = sorted(path.stem for path in (ROOT / "catalog" / "papers").glob("*.toml"))
-    return {name: hf.verify(name) for name in names}
+    return {name: hf.verify(name) for name in TAKEN}
 
 
 @pytest.fixture(scope="module")
@@ -47,7 +49,7 @@ def shown_as(text):
 
 def test_every_claim_has_the_verdict_that_its_file_expects(papers, results):
     checked = {key: result for key, result in results.items() if result["checked"]}
-    assert len(papers) >= 5
+    assert len(NAMES) >= 5
     assert [key for key, r in checked.items() if r["expect"] is None or not r["as_expected"]] == []
 
 
@@ -86,24 +88,25 @@ def test_every_cell_of_a_refuted_table(results, paper, claim):
     assert result["counterexample"] == first["counterexample"]
 
 
-@pytest.mark.parametrize(
-    ("paper", "claim", "true"),
-    [
-        ("kumar-gupta", "eq-8", 1.29407),
-        ("kumar-gupta", "eq-9-value", 5.21513),
-        ("kumar-gupta", "table-1-scale", 37.980),
-        ("kumar-gupta", "table-3-scale", 56.716),
-        ("kumar-gupta", "table-5-scale", 160.034),
-        ("kumar-gupta", "table-4", 0.7831),
-        ("touama", "table-4", 0.011061),
-        ("srivastava", "bias-bound-conditional", 0.27602),
-        ("srivastava", "bias-bound", float("inf")),
-    ],
-)
+TRUE_VALUES = [
+    ("kumar-gupta", "eq-8", 1.29407),
+    ("kumar-gupta", "eq-9-value", 5.21513),
+    ("kumar-gupta", "table-1-scale", 37.980),
+    ("kumar-gupta", "table-3-scale", 56.716),
+    ("kumar-gupta", "table-5-scale", 160.034),
+    ("kumar-gupta", "table-4", 0.7831),
+    ("touama", "table-4", 0.011061),
+    ("srivastava", "bias-bound-conditional", 0.27602),
+    ("srivastava", "bias-bound", float("inf")),
+]
+
+
+@pytest.mark.parametrize(("paper", "claim", "true"), [v for v in TRUE_VALUES if v[0] in TAKEN])
 def test_true_values(papers, paper, claim, true):
     assert float(papers[paper][claim].counterexample.true) == pytest.approx(true, rel=5e-5)
 
 
+@pytest.mark.slow
 def test_the_page_of_findings_is_current(papers):
     page = ROOT / "docs" / "findings.md"
     # To renew it: hazardforge verify --markdown > docs/findings.md

@@ -90,6 +90,7 @@ def test_a_wrong_rewrite_in_the_engine_passes_nothing(careless):
         assert (finding.verdict, "two routes disagree" in finding.reason) == ("undecided", True)
 
 
+@pytest.mark.slow
 def test_a_formula_that_holds_only_in_the_first_period_is_refuted():
     result = hf.verify_formula("h = a + b*abs(sin(t))", H, "a*t + b*(1 - cos(t))")
     a, b, t = (float(sp.Rational(result.counterexample.at[name])) for name in "abt")

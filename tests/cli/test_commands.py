@@ -17,6 +17,7 @@ def strict_json(text):
     return json.loads(text, parse_constant=lambda name: pytest.fail(f"{name} is not JSON"))
 
 
+@pytest.mark.slow
 def test_derive_everything_as_json(command):
     status, out, _ = command("derive", ELLAFRM, "--json")
     document = strict_json(out)

@@ -19,7 +19,7 @@ from tests.composed.scipy_oracle import ScipyOracle
 from tests.composed.steps import Trial, steps_of
 from tests.thinning import thinned
 
-SLICE = thinned((1, 3, 9, 14, 21, 35), 2)
+SLICE = thinned((1, 3, 9, 14, 21, 35), 3)
 
 
 def lomax(time="t", a=3.0, cure="0"):
@@ -78,12 +78,14 @@ def test_the_engine_is_right_on_a_slice():
         pytest.param(1082, "fit", id="a spike that leaves the range of floats"),
     ],
 )
+@pytest.mark.slow(every=6)
 def test_hard_steps(seed, step):
     case = compose(seed)
     assert outcome_of(step, case, case) in (Outcome.OK, Outcome.SLOW)  # no test is timed
 
 
 @pytest.mark.parametrize("step", steps_of(lomax()))
+@pytest.mark.slow(every=3)
 def test_a_planted_wrong_value_is_reported(step):
     planted = {
         "declare": replace(lomax(), texts={"R": "t^(-a)"}),
@@ -123,6 +125,7 @@ class EndlessCase(Case):
             pass
 
 
+@pytest.mark.slow
 def test_a_stuck_step_is_killed_and_the_run_goes_on():
     stuck = EndlessCase(**vars(lomax()))
     results = run([stuck, lomax()], Oracle, ["declare"], limit=3)

@@ -36,6 +36,7 @@ def contour(fit):
     return centre[:, None] * np.exp(radii * [np.cos(angles), np.sin(angles) / 3])
 
 
+@pytest.mark.slow
 def test_intervals_are_the_extremes_over_the_likelihood_region(fit, contour):
     shape, scale = contour
     mean = scale * special.gamma(1 + 1 / shape)

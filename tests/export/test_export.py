@@ -242,6 +242,7 @@ def test_a_path_that_cannot_be_written(tmp_path, command):
         ("R = p + (1 - p)*exp(-t)", {"p": 0.3}, 0),
     ],
 )
+@pytest.mark.slow(every=3)
 def test_the_ends_are_the_products_own(formula, params, last_hazard, exported, tmp_path):
     model, path = exported.get(formula) or (hf.Model(formula), tmp_path / "fitter.py")
     if not path.exists():

@@ -148,6 +148,7 @@ def test_a_null_on_the_boundary_is_simulated():
     assert 0.2 < np.mean(test.study(200).under_null < 1e-6) < 0.7
 
 
+@pytest.mark.slow
 def test_critical_value_and_power_of_two_simple_hypotheses(typed):
     slow, fast = (typed("exponential").fit(LIVES, fixed={"rate": rate}) for rate in (1, 2))
     study = slow.likelihood_ratio(fast, resamples=9).study(5, resamples=999)

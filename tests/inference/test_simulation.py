@@ -233,6 +233,7 @@ def test_a_task_that_fails_anywhere_raises_its_own_error():
         list(spreading.spread(partial(operator.truediv, 1), [1, 2, 0, 4], workers=2))
 
 
+@pytest.mark.slow
 def test_the_same_numbers_on_a_dask_cluster(weibull, command):
     distributed = pytest.importorskip("distributed")
     settings = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
@@ -258,6 +259,7 @@ def test_a_sample_on_the_command_line_reads_back_exactly(weibull, command, tmp_p
     assert json.loads(command(*line, "--json")[1])["time"] != again.lower.tolist()
 
 
+@pytest.mark.slow
 def test_a_study_on_the_command_line(command, tmp_path):
     line = ["simulate", "h = lambda_1", "--set", "lambda_1=1e-7", "-n", "3,20", "--samples", 50]
     line += ["--censoring", "type1", "--censored", 0.6, "--quantity=-log(R(5))", "--seed", 1]

@@ -155,6 +155,7 @@ def test_a_notebook_gets_formulas_and_tables(paper, opened, tmp_path):
     assert page.locator("script, img").count() == 0
 
 
+@pytest.mark.slow
 def test_the_command_reports_a_fit_with_no_estimate(command, in_empty_folder):
     (in_empty_folder / "ties.csv").write_text("time\n5\n5\n")
     status, out, _ = command("report", "weibull", "ties.csv", "-o", "out.html")

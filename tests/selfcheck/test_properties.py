@@ -63,19 +63,21 @@ def assert_all_hold(checkup):
     assert {outcome.status for outcome in checkup} == {"holds"}, checkup
 
 
-@pytest.mark.parametrize("name", thinned(catalog_files("models", ".toml"), 4))
+@pytest.mark.parametrize("name", thinned(catalog_files("models", ".toml"), 10))
 def test_a_catalog_model(name):
     assert_all_hold(hf.model(name).check(POINTS, only=QUICK))
 
 
 @few
 @given(smooth_formulas, st.sampled_from(GENERATORS))
+@pytest.mark.slow
 def test_a_composed_hazard(formula, generator):
     model = model_of(formula)
     assert_all_hold((getattr(model, generator)() if generator else model).check(1, only=QUICK))
 
 
 @pytest.mark.parametrize("term", TERMS[-2:])
+@pytest.mark.slow(every=2)
 def test_a_hazard_in_pieces_and_one_without_an_integral(term):
     assert_all_hold(model_of(written([term])).check(1, only=QUICK))
 

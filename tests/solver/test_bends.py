@@ -74,6 +74,7 @@ def brute_force(functions, data, truth):
         ("H = max(a*t, (t/s)^k)", kinked, (0.3, 2.2, 3), 80),
     ],
 )
+@pytest.mark.slow(every=2)
 def test_the_maximum_is_that_of_a_brute_force_search(typed, formula, functions, truth, size):
     data = sample(functions, truth, size, 1)
     fit = typed(formula).fit(data)

@@ -56,6 +56,7 @@ def test_truncation_voids_the_proof_and_a_held_parameter_does_not():
 
 @pytest.mark.parametrize("formula", ONE_PEAK)
 @given(st.integers(0, 2**32), st.integers(2, 40), st.floats(-2, 3), st.floats(-12, 12))
+@pytest.mark.slow(every=3)
 def test_it_finds_what_the_full_search_finds(formula, seed, size, log_shape, log_unit):
     generator, model = np.random.default_rng(seed), hf.Model(formula)
     lower = generator.weibull(np.exp(log_shape), size) * np.exp(log_unit)

@@ -58,6 +58,7 @@ MOMENTS = {
 
 
 @pytest.mark.parametrize("method", MOMENTS)
+@pytest.mark.slow(every=2)
 def test_a_moment(typed, method):
     reliability, values, order, form = MOMENTS[method]
     formula = typed(f"R = {reliability}").moment(order)
@@ -78,6 +79,7 @@ def test_a_moment(typed, method):
         ),
     ],
 )
+@pytest.mark.slow(every=2)
 def test_a_mean_residual_life(typed, name, reliability, values):
     formula = typed(name).mean_residual_life()
     assert not formula.has(sp.Integral)

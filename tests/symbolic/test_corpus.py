@@ -24,7 +24,7 @@ def valid_distribution(model):
 
 
 @pytest.mark.parametrize(
-    ("name", "formula", "params", "closed"), [pytest.param(*c, id=c[0]) for c in thinned(CORPUS, 2)]
+    ("name", "formula", "params", "closed"), [pytest.param(*c, id=c[0]) for c in thinned(CORPUS, 5)]
 )
 def test_reliability(name, formula, params, closed):
     model = hf.Model(formula, params=params)

@@ -82,6 +82,7 @@ def test_equations_13_and_16_of_kumar_and_gupta():
 
 
 @pytest.mark.parametrize("changes", [[1], [1, 2.5], [0.5, 1, 2.5]])
+@pytest.mark.slow(every=3)
 def test_the_rates_of_srivastava_for_any_number_of_pieces(changes):
     model = hf.piecewise(*["exponential"] * (len(changes) + 1), changes=changes)
     times, estimates = np.array(TIMES), model.mle("staggered")

@@ -29,6 +29,7 @@ def test_the_weibull_is_a_limit_of_the_burr_by_scipy():
         ("poisson(exponential)", "log_theta", "rate = log(theta), in the limit lambda -> 0"),
     ],
 )
+@pytest.mark.slow(every=2)
 def test_a_limit_is_found_and_labelled(outer, inner, how):
     found = hf.equivalent(outer, inner)
     assert (found.relation, found.is_limit) == ("contains", True)

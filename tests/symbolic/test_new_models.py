@@ -41,6 +41,7 @@ RAMPS = "h = l + a*max(1 - t, 0) + b*max(t - d, 0)"
         ("F = exp(-a*(-ln(t))^b)", {}, {"a": 0.5, "b": 0.1}, 0.4, 0.3908239),
     ],
 )
+@pytest.mark.slow(every=3)
 def test_reliability(formula, params, values, time, right):
     model = hf.Model(formula, params=params)
     assert model(**values).sf(time) == approx(right, rel=1e-6)
@@ -59,6 +60,7 @@ def test_reliability(formula, params, values, time, right):
         ("f = a*b*t^(a-1)*(1 - t^a)^(b-1)", {"a": 0.5, "b": 0.4}, 0.5952381),
     ],
 )
+@pytest.mark.slow(every=3)
 def test_the_mean_as_a_number_and_as_a_formula_with_floats(formula, values, right):
     model = hf.Model(formula)
     assert model(**values).mean() == approx(right, rel=1e-6)
@@ -97,6 +99,7 @@ def test_a_formula_ends_where_it_first_reaches_one():
     assert model(alpha=2).median() == approx(0.4588039)
 
 
+@pytest.mark.slow
 def test_an_end_with_no_closed_form(tmp_path):
     model, values = hf.Model("F = a*t + b*t^k"), {"a": 0.2, "b": 0.1, "k": 2.0}
     end = math.sqrt(11) - 1

@@ -31,6 +31,7 @@ UP, DOWN, NO = "increasing proved", "decreasing proved", "None refuted"
         ("piecewise_exponential", "change", [NO, NO, NO]),
     ],
 )
+@pytest.mark.slow(every=2)
 def test_known_orders(name, parameter, expected):
     orders = hf.model(name).ordering(parameter).orders.values()
     assert [f"{order.direction} {order.status}" for order in orders] == expected

@@ -34,6 +34,7 @@ PEERS = {
 
 
 @pytest.mark.parametrize("name", PEERS)
+@pytest.mark.slow(every=3)
 def test_closed_forms_agree_with_scipy(name):
     formula, values, peer, mode = PEERS[name]
     model = hf.Model(formula)
@@ -101,6 +102,7 @@ def test_the_weibull_mgf_is_the_series_of_kumar_and_gupta():
         ("a/(1 + t) + b/(2 + t)", None, "mean", {"a": 0.5, "b": 0.4}, math.inf),
     ],
 )
+@pytest.mark.slow(every=2)
 def test_existence_is_part_of_a_moment(formula, params, quantity, values, expected):
     model = hf.Model(formula, params=params)
     assert number(getattr(model, quantity), **values) == pytest.approx(expected, rel=1e-8)
@@ -146,6 +148,7 @@ def test_characteristic_functions():
     ["a^2*(1 + t)/(1 + a + a*t)", "a + b*exp(c*t)", "H = a*t^b*exp(c*t)", "a + b/(1 + c*t)"],
     ids=["Lindley", "Makeham", "modified Weibull", "constant plus Lomax"],
 )
+@pytest.mark.slow(every=2)
 def test_quantiles_through_lambert_w(formula):
     model, values = hf.Model(formula), {"a": 0.7, "b": 1.3, "c": 0.4}
     assert model.quantile().has(sp.LambertW)
@@ -199,6 +202,7 @@ def test_a_model_without_a_closed_cumulative_hazard():
         ("a*t + b/(1 + c*t)", {("bathtub", "a < b*c"), ("increasing", "a >= b*c")}),
     ],
 )
+@pytest.mark.slow(every=2)
 def test_proved_shapes(formula, expected):
     regions = hf.Model(formula).shape().regions
     assert all(region.proved for region in regions)

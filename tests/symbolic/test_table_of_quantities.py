@@ -78,6 +78,7 @@ def as_text(name):
 
 
 @pytest.mark.parametrize("name", [name for name in BY_ANY_NAME if len(name) > 1])
+@pytest.mark.slow(every=4)
 def test_formula_and_number(model, name):
     given, expected = EXPECTED[BY_ANY_NAME[name].name]
     assert getattr(model(s=S), name)(*given) == pytest.approx(expected, rel=1e-7)
@@ -89,6 +90,7 @@ def test_formula_and_number(model, name):
     )
 
 
+@pytest.mark.slow
 def test_derive_takes_every_name(command):
     asked = {as_text(name): EXPECTED[each.name][1] for name, each in BY_ANY_NAME.items()}
     asked["B10"] = LAW.ppf(0.1)
@@ -98,6 +100,7 @@ def test_derive_takes_every_name(command):
     assert (status, values) == (0, pytest.approx(asked, rel=1e-7))
 
 
+@pytest.mark.slow
 def test_intervals_and_studies_take_every_name(model):
     real = {name: each.name for name, each in BY_ANY_NAME.items() if each.values != "complex"}
     asked = {as_text(name): EXPECTED[own][1] for name, own in real.items()}
@@ -112,6 +115,7 @@ def test_intervals_and_studies_take_every_name(model):
 
 
 @pytest.mark.parametrize("name", [name for name in QUANTITIES if name != "cf"])
+@pytest.mark.slow(every=4)
 def test_claims_take_every_quantity(model, name):
     value = float(EXPECTED[name][1])
     right, wrong = (
@@ -137,6 +141,7 @@ def test_the_generated_files_are_current():
         ("H = ((t - g)/s)^2", {"g": 3, "s": 2}, stats.weibull_min(2, 3, 2)),
     ],
 )
+@pytest.mark.slow(every=3)
 def test_entropy(formula, values, law):
     model = hf.Model(formula)
     shown = model.entropy.subs({model.symbols[name]: value for name, value in values.items()})

@@ -95,6 +95,7 @@ def test_a_joint_condition_is_stated_and_enforced(bathtub):
 
 
 @pytest.mark.parametrize("unit", [1, 1e6])
+@pytest.mark.slow(every=2)
 def test_a_fit_stays_where_the_hazard_is_never_negative(bathtub, unit):
     times = np.array([0.1, 0.2, 0.3, 0.5, 0.6, 8.2, 8.7, 9.0, 9.1, 9.6, 9.9, 10.3])
 
@@ -124,6 +125,7 @@ def test_a_fit_stays_where_the_hazard_is_never_negative(bathtub, unit):
         ("1/(omega - t)", {"omega": 8}, (0, 8), 4),
     ],
 )
+@pytest.mark.slow(every=3)
 def test_thresholds_and_ends(formula, values, support, mean):
     model = hf.Model(formula)
     dist, (start, end) = model(**values), support
