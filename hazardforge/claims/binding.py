@@ -12,6 +12,7 @@ from hazardforge.claims import language
 from hazardforge.claims.definitions import (
     CLAIMABLE,
     ORDER_STATISTICS,
+    adequacy_functions,
     class_functions,
     likelihood_functions,
 )
@@ -20,6 +21,7 @@ from hazardforge.claims.language import CLAIM_FUNCTIONS, STRESS_STRENGTH, Scope,
 from hazardforge.claims.nodes import (
     CONSTANT,
     FAILURES,
+    FITTED,
     SIZE,
     STATISTICS,
     STOP,
@@ -83,8 +85,10 @@ class Binding:
         self._conditions, self._space = conditions, conditions.model.lifetime.space
         self._formulas = [*formulas, *conditions.abbreviations.values()]
         used = any(language.mentions_sample(f, self._space.time.name) for f in self._formulas)
-        self._sample = conditions.sample or ("complete" if used or conditions.classes else None)
         self._calls = [call for formula in self._formulas for call in language.calls(formula)]
+        self._is_fitted = any(n in FITTED and n not in conditions.names for n, _ in self._calls)
+        has_sample = used or self._is_fitted or conditions.classes
+        self._sample = conditions.sample or ("complete" if has_sample else None)
         self._is_simulated = any(name in STATISTICS for name, _ in self._calls)
         self._numbered = self._find_numbered()
         self._variables = {variable.symbol.name: variable for variable in self._find_variables()}
@@ -145,7 +149,7 @@ class Binding:
             data=conditions.data,
             strength=strength,
             unused=tuple(strength),
-            is_fitted=bool(asks(uses, "mle")),
+            is_fitted=bool(asks(uses, *FITTED)),
         )
         self._check_values(setting)
         return _without_estimated(setting, uses)
@@ -292,7 +296,7 @@ class Binding:
     @cached_property
     def _known(self) -> tuple[sp.Symbol, ...]:
         """Outside a simulation, a parameter with a value is not estimated."""
-        estimates = any(name == "mle" for name, _ in self._calls) and not self._is_simulated
+        estimates = self._is_fitted and not self._is_simulated
         names = [*map(self._spelt, self._conditions.known), *(self._at if estimates else ())]
         names += self._conditions.model.covariates
         known = tuple(symbol for symbol in self._space.symbols if symbol.name in names)
@@ -306,6 +310,7 @@ class Binding:
         time = None if self._sample else scope.symbols.get("t", self._space.time)
         estimated = [symbol for symbol in symbols if symbol not in self._known]
         functions = CLAIM_FUNCTIONS | likelihood_functions(estimated, symbols, time)
+        functions |= adequacy_functions(self._conditions.data, len(estimated))
         values = [side.get(symbol, symbol) for side in self._sides for symbol in symbols]
         functions[STRESS_STRENGTH] = Function(lambda: Ask(STRESS_STRENGTH, *values), 0, 0)
         now = scope.symbols.get(self._space.time.name, self._space.time)
@@ -367,7 +372,7 @@ def _narrowed(name: str, domain: Domain, stated: Domain | None) -> Domain:
 
 def _without_estimated(setting: Setting, uses: sp.Basic) -> Setting:
     """Parameters that occur only as their estimates, or not at all, have no part in the claim."""
-    estimates = {ask: sp.Dummy() for ask in asks(uses, "mle")}
+    estimates = {ask: sp.Dummy() for ask in asks(uses, *FITTED)}
     rest = uses.xreplace(estimates)
     about_model = rest.atoms(Ask) - asks(rest, "chi_square_quantile")
     depends = about_model or rest.has(*setting.estimated)

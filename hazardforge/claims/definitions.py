@@ -1,12 +1,13 @@
 """What a claim may ask for beyond the table of quantities: likelihoods, ranks and class counts."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from itertools import pairwise
 
 import sympy as sp
 
 from hazardforge.claims.kinds import Row, Setting
-from hazardforge.claims.nodes import FAILURES, INDEX, SIZE, STOP, Failed, Seen, Unsettled, Watched
+from hazardforge.claims.nodes import ADEQUACY, DISTANCES, FAILURES, INDEX, SIZE, STOP, Failed, Seen, Unsettled, Watched
 from hazardforge.formula.functions import Function
 from hazardforge.formula.limits import LimitExceeded
 from hazardforge.symbolic.asking import LIFE, Ask, average
@@ -134,7 +135,32 @@ def likelihood_functions(
         "expected_information": of(lambda *p: Ask("expected_information", *p), 2, parameters),
         "asymptotic_covariance": of(lambda *p: Ask("asymptotic_covariance", *p), 2, estimated),
         "asymptotic_variance": of(lambda a: Ask("asymptotic_covariance", a, a), 1, estimated),
+        "standard_error": of(lambda a: Ask("standard_error", a), 1, estimated),
     }
+
+
+def is_complete(rows: Sequence[Row]) -> bool:
+    return all(r == Row(r.lower, r.lower, r.count) and r.count.is_Integer for r in rows if r.count)
+
+
+def adequacy_functions(rows: Sequence[Row], k: int) -> dict[str, Function]:
+    """The columns of the customary table, for a model with k estimated parameters."""
+    n, deviance = sum(row.count for row in rows), -2 * Ask("loglik")
+
+    def column(name: str) -> sp.Expr:
+        if not rows:
+            raise LimitExceeded(f"{name} needs the claim's data.")
+        if name in ("ks_p", *DISTANCES):
+            if not is_complete(rows):
+                raise LimitExceeded(f"{name} needs complete data, with whole counts.")
+            return Ask(name)
+        if n <= {"aicc": k + 1, "hqic": 1}.get(name, 0):
+            raise LimitExceeded(f"{name} needs more units than these data have.")
+        if name == "aicc":
+            return deviance + 2 * k * n / (n - k - 1)
+        return deviance + k * {"aic": 2, "bic": sp.log(n), "hqic": 2 * sp.log(sp.log(n))}[name]
+
+    return {name: Function(partial(column, name), 0, 0) for name in ADEQUACY}
 
 
 def class_functions(

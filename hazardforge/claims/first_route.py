@@ -9,9 +9,9 @@ from scipy.special import chdtri
 from hazardforge._support.errors import HazardForgeError
 from hazardforge._support.precision import context
 from hazardforge.claims.definitions import definition
-from hazardforge.claims.fitting import engine_estimates
+from hazardforge.claims.fitting import engine_distance, engine_error, engine_estimates
 from hazardforge.claims.kinds import Setting
-from hazardforge.claims.nodes import SAMPLE_SYMBOLS, UNITS, Point, Unit, Unsettled
+from hazardforge.claims.nodes import DISTANCES, ESTIMATORS, SAMPLE_SYMBOLS, UNITS, Point, Unit, Unsettled
 from hazardforge.claims.quadrature import Number
 from hazardforge.formula.declaration import Kind
 from hazardforge.numeric.evaluable import ArgMax, Integral
@@ -116,8 +116,11 @@ def _curve(name: str, time: sp.Expr, setting: Setting, ages: frozenset[sp.Expr])
     inside = time in (*setting.times, *ages, LIFE) or isinstance(time, Unit)
     formula = lifetime.formulas[kind] if inside else lifetime.everywhere(kind)
     if name == "log_hazard":
-        formula = logarithm(formula, lifetime.space)
+        formula = _logarithm(formula, lifetime.space)
     return formula.xreplace({lifetime.space.time: time})
+
+
+_logarithm = lru_cache(maxsize=16)(logarithm)  # asked for again at each time in the data
 
 
 def _of_our_sample(expr: sp.Expr, setting: Setting) -> sp.Expr:
@@ -194,9 +197,13 @@ def _answered(expr: Any, setting: Setting, point: Point) -> sp.Expr:
         return sp.exp(sp.Sum(term, *expr.limits), evaluate=False)
     if not isinstance(expr, Ask):
         return expr.func(*(_answered(part, setting, point) for part in expr.args))
-    if expr.name == "mle":
-        point = point | engine_estimates(setting, point)
+    if expr.name in ESTIMATORS:
+        point = point | engine_estimates(setting, point, expr.name)
         return sp.Float(value(expr.arguments[0], setting, point))
+    if expr.name == "standard_error":
+        return sp.Float(engine_error(setting, point, *expr.arguments))
+    if expr.name in DISTANCES:
+        return sp.Float(engine_distance(setting, point, expr.name))
     if expr.name != "chi_square_quantile":
         raise Unsettled(f"the engine has no {expr.name} for this model")
     chance, freedom = (float(value(part, setting, point)) for part in expr.arguments)

@@ -10,11 +10,13 @@ from functools import lru_cache
 from hazardforge._support.errors import HazardForgeError
 from hazardforge._support.worker import attempt
 from hazardforge.claims.equations import judge_equation
+from hazardforge.claims.estimates import is_of_a_fit, judge_estimates, judge_of_a_fit
 from hazardforge.claims.evidence import Evidence
 from hazardforge.claims.formulas import judge_formula
 from hazardforge.claims.kinds import (
     Claim,
     Comparison,
+    Estimates,
     Shape,
     Table,
     Unchecked,
@@ -26,6 +28,7 @@ from hazardforge.claims.numbers import judge_number
 from hazardforge.claims.simulation import judge_simulation
 from hazardforge.claims.statements import judge_shape, judge_validity
 from hazardforge.claims.verdicts import Finding, Verdict
+from hazardforge.symbolic.asking import Ask
 from hazardforge.symbolic.family import Family
 
 SECONDS = 60.0  # for one claim, which is then undecided; the user can allow more
@@ -47,11 +50,13 @@ def judge(claim: Claim, seconds: float = SECONDS) -> Finding:
     return attempt(_decide_sent, stream.getvalue(), seconds, seconds=seconds) or late
 
 
-def decide(claim: Comparison | Shape | Validity, seconds: float = SECONDS) -> Finding:
+def decide(claim: Comparison | Estimates | Shape | Validity, seconds: float = SECONDS) -> Finding:
     """Decide a claim here. Its steps share out `seconds`, but nothing ends it at that limit."""
     try:
         if isinstance(claim, Comparison):
             return _comparison(claim, seconds)
+        if isinstance(claim, Estimates):
+            return judge_estimates(claim)
         return judge_shape(claim) if isinstance(claim, Shape) else judge_validity(claim)
     except (Unsettled, HazardForgeError) as error:
         return Finding(Verdict.UNDECIDED, str(error))
@@ -60,6 +65,30 @@ def decide(claim: Comparison | Shape | Validity, seconds: float = SECONDS) -> Fi
 def _comparison(claim: Comparison, seconds: float) -> Finding:
     if asks(claim.quantity, *STATISTICS):
         return judge_simulation(claim)
+    if asks(claim.quantity, "ks_p"):
+        return _by_either_p_value(claim, seconds)
+    if is_of_a_fit(claim):
+        return judge_of_a_fit(claim, lambda: _by_both_routes(claim, seconds))
+    return _by_both_routes(claim, seconds)
+
+
+def _by_either_p_value(claim: Comparison, seconds: float) -> Finding:
+    """Papers print the exact p-value of KS or the asymptotic one, and seldom say which."""
+    findings = []
+    for kind in ("exact", "asymptotic"):
+        quantity = claim.quantity.xreplace({Ask("ks_p"): Ask(f"ks_p_{kind}")})
+        finding = decide(replace(claim, quantity=quantity), seconds)
+        findings.append(replace(finding, reason=f"as the {kind} p-value, {finding.reason}"))
+        if finding.verdict.passes:
+            return findings[-1]
+    exact, asymptotic = findings
+    if exact.counterexample and asymptotic.counterexample:
+        other = asymptotic.counterexample.true
+        return replace(exact, reason=f"{exact.reason}; the asymptotic one gives {other}")
+    return asymptotic if exact.counterexample else exact
+
+
+def _by_both_routes(claim: Comparison, seconds: float) -> Finding:
     evidence = Evidence(claim, seconds)
     try:
         if claim.relation == "= 0":

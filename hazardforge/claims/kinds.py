@@ -102,6 +102,15 @@ class Comparison:
 
 
 @dataclass(frozen=True)
+class Estimates:
+    """These printed numbers are said to be, together, an estimator's optimum on the data."""
+
+    setting: Setting
+    estimator: str
+    printed: tuple[tuple[sp.Symbol, str], ...]
+
+
+@dataclass(frozen=True)
 class Table:
     """Comparisons by the name of their cell."""
 
@@ -138,4 +147,4 @@ class Unreadable:
     cause: str
 
 
-Claim = Comparison | Table | Shape | Validity | Unchecked | Unreadable
+Claim = Comparison | Estimates | Table | Shape | Validity | Unchecked | Unreadable

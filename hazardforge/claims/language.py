@@ -12,7 +12,7 @@ from lark import Token
 from hazardforge._support.errors import FormulaError, suggestion
 from hazardforge.claims.definitions import CLAIMABLE
 from hazardforge.claims.mathematics import CONSTANTS, MATHEMATICS, hypergeometric, meijer
-from hazardforge.claims.nodes import INDEX, SIZE, Seen, Unit
+from hazardforge.claims.nodes import ADEQUACY, ESTIMATORS, FITTED, INDEX, SIZE, Seen, Unit
 from hazardforge.formula import limits
 from hazardforge.formula.declaration import Kind
 from hazardforge.formula.functions import FUNCTIONS, OTHERWISE, PIECEWISE, Function
@@ -37,7 +37,7 @@ STRESS_STRENGTH = "stress_strength"
 _MAX_EXPANSIONS = 500
 # The quantities that format 1 began with.
 _FIRST_NAMES = {*Kind, "mean", "variance", "cv", "skewness", "kurtosis", "excess_kurtosis"}
-_FIRST_NAMES |= {"moment", "central_moment", "mgf", "cf", "quantile", "median", "mode"}
+_FIRST_NAMES |= {"mle", "moment", "central_moment", "mgf", "cf", "quantile", "median", "mode"}
 _FIRST_NAMES |= {"mean_residual_life", "average_failure_rate", "conditional_reliability"}
 
 
@@ -56,7 +56,7 @@ def _differentiated(expr: sp.Expr, *symbols: sp.Expr) -> sp.Expr:
 CLAIM_FUNCTIONS: dict[str, Function] = {
     **{name: _asking(each.name, len(each.arguments)) for name, each in CLAIMABLE.items()},
     "loglik": _asking("loglik", 0),
-    **{name: _asking(name, 1) for name in ("mle", "expectation", "sampling_variance")},
+    **{name: _asking(name, 1) for name in (*ESTIMATORS, "expectation", "sampling_variance")},
     "percentile": _asking("percentile", 2),
     "chi_square_quantile": _asking("chi_square_quantile", 2),
     "diff": Function(_differentiated, 2, 4),
@@ -71,7 +71,7 @@ def stands_alone(name: str) -> bool:
 
 def is_later_name(name: str) -> bool:
     """Whether a quantity's name, such as `F` or `B10`, is one that a file may use as its own."""
-    is_quantity = name in CLAIMABLE or name == STRESS_STRENGTH
+    is_quantity = name in (*CLAIMABLE, STRESS_STRENGTH, *ADEQUACY, *FITTED)
     return bool(b_life(name)) or (is_quantity and name not in _FIRST_NAMES)
 
 

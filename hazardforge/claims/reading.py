@@ -13,9 +13,11 @@ import sympy as sp
 from hazardforge._support.errors import HazardForgeError, suggestion
 from hazardforge.claims.binding import SAMPLES, Binding, Conditions
 from hazardforge.claims.definitions import CLAIMABLE
+from hazardforge.claims.estimates import OPTIMISING
 from hazardforge.claims.kinds import (
     Claim,
     Comparison,
+    Estimates,
     Row,
     Shape,
     Table,
@@ -25,8 +27,8 @@ from hazardforge.claims.kinds import (
 )
 from hazardforge.claims.language import CLAIM_FUNCTIONS, is_later_name
 from hazardforge.claims.mathematics import MATHEMATICS
-from hazardforge.claims.nodes import ClaimError
-from hazardforge.claims.printed import as_number, read_printed
+from hazardforge.claims.nodes import ADEQUACY, ClaimError
+from hazardforge.claims.printed import as_number, read_printed, span
 from hazardforge.claims.statements import SHAPES
 from hazardforge.claims.system_text import system_model
 from hazardforge.claims.verdicts import Entry, Verdict
@@ -98,6 +100,8 @@ class ClaimReader:
         quantity, printed = table["quantity"].strip(), str(table[given[0]])
         if quantity in ("shape", "domain", "memoryless"):
             return _statement(conditions, quantity, printed)
+        if quantity in OPTIMISING and quantity not in conditions.names:
+            return _estimates(conditions, quantity, printed)
         return _comparison(conditions, quantity, printed, latex="printed_latex" in table)
 
     def _conditions(self, table: Mapping[str, Any]) -> Conditions:
@@ -251,6 +255,29 @@ def _comparison(
     return replace(claim, at_estimates=True)
 
 
+def _estimates(conditions: Conditions, estimator: str, text: str) -> Estimates:
+    """Read `a = 1.20, b = 0.45`."""
+    space = conditions.model.lifetime.space
+    pairs = [part.partition("=")[::2] for part in re.split(r"[,;]", text)]
+    numbers = [as_number(number) or "" for _, number in pairs]
+    if not (conditions.data and all(numbers)):
+        example = ", ".join(f"{name} = ..." for name in space.names)
+        raise ClaimError(
+            f'{estimator} alone needs data, and printed = "{example}" with numbers. '
+            f"For one estimate or a formula, write {estimator}({next(iter(space.names), 'a')})."
+        )
+    parameters = [space.parameter(name.strip()) for name, _ in pairs]
+    asked = Formula(f"{estimator}({parameters[0].name})")
+    setting = Binding(conditions, [asked]).setting(Ask(estimator, parameters[0].symbol))
+    for parameter, number in zip(parameters, numbers, strict=True):
+        if parameter.symbol in setting.known or parameters.count(parameter) > 1:
+            raise ClaimError(f"{parameter.name} is given twice. Give it once.")
+        if not any(float(value) in parameter.domain for value in (number, *span(number))):
+            raise ClaimError(f"{parameter.name} = {number} is outside its domain, {parameter}.")
+    symbols = (parameter.symbol for parameter in parameters)
+    return Estimates(setting, estimator, tuple(zip(symbols, numbers, strict=True)))
+
+
 def _statement(conditions: Conditions, quantity: str, text: str) -> Claim:
     word = re.sub(r"(?<=non)[- ]", "", text.strip().lower()).replace("-", "_").replace(" ", "_")
     space = conditions.model.lifetime.space
@@ -281,6 +308,8 @@ def _is_input(heading: str, others: list[Any], conditions: Conditions) -> bool:
         return True
     if not heading.isidentifier() or heading in conditions.abbreviations:
         return False
+    if heading in ADEQUACY:
+        return not conditions.data
     if not is_later_name(heading):
         quantities = {*CLAIM_FUNCTIONS, "likelihood", "chi_square"} - {*MATHEMATICS}
         return heading not in quantities

@@ -5,8 +5,8 @@ is its purpose. From the engine it takes only places to look, which it then chec
 not stated, and a fit's maximum.
 """
 
-from collections.abc import Callable
-from functools import cached_property, lru_cache, partial
+from collections.abc import Callable, Sequence
+from functools import cache, cached_property, lru_cache, partial
 from itertools import islice
 from typing import TypeVar
 
@@ -23,8 +23,9 @@ from hazardforge.claims.declared_distribution import (
 from hazardforge.claims.definitions import definition
 from hazardforge.claims.fitting import engine_estimates
 from hazardforge.claims.kinds import Setting
-from hazardforge.claims.nodes import Point, Unsettled
-from hazardforge.claims.quadrature import ROUNDING, NotConverged, Number, rising_root
+from hazardforge.claims.nodes import DISTANCES, ESTIMATORS, Failed, Point, Seen, Unsettled
+from hazardforge.claims.objectives import Height, Units, derivatives, distance, objective_of, peak, spreads
+from hazardforge.claims.quadrature import ROUNDING, Number, rising_root
 from hazardforge.claims.series import FULL_DIGITS
 from hazardforge.formula.declaration import Declaration
 from hazardforge.symbolic.asking import LIFE, Ask
@@ -32,8 +33,7 @@ from hazardforge.symbolic.asking import LIFE, Ask
 T = TypeVar("T")
 
 DIGITS = 70  # so that a difference of differences still has those to which two sides must agree
-# The curvature is kept from the start, so each step gains about as many digits as the start had.
-_NEWTON_STEP, _MOST_STEPS = 1e-26, 8
+_NUDGE = 1e-6  # of a parameter, to see whether it changes the shape of the model
 _FAILURES = (ArithmeticError, ValueError, TypeError, NotImplementedError, HazardForgeError)
 
 
@@ -45,7 +45,7 @@ class SecondRoute:
         self._declared = setting.model.lifetime.declaration
         self.compile = Arithmetic(self._answer)
         self._distributions: dict[tuple[Number, ...], DeclaredDistribution] = {}
-        self._estimates: dict[tuple[object, ...], Point] = {}
+        self._fits: dict[tuple[object, ...], Point] = {}
         self._values: dict[object, tuple[Number | None, int]] = {}
 
     @cached_property
@@ -123,8 +123,12 @@ class SecondRoute:
             return partial(self._stress_strength, parts)
         if ask.name == "diff":
             return partial(self._slope, parts[0], ask.arguments[1])
-        if ask.name == "mle":
-            return lambda at: parts[0](at | self._maximum(at))
+        if ask.name in ESTIMATORS:
+            return lambda at: parts[0](at | self._estimates(ask.name, at))
+        if ask.name == "standard_error":
+            return partial(self._standard_error, ask.arguments[0])
+        if ask.name in DISTANCES:
+            return lambda at: distance(ask.name, self._distribution(at), self._units(at))
         if ask.name == "chi_square_quantile":
             return lambda at: _chi_square_quantile(parts[0](at), parts[1](at))
         if ask.name in ("average", "partial_average"):
@@ -150,24 +154,92 @@ class SecondRoute:
         noise = (abs(above) + abs(below)) * context().eps * 1000
         return (above - below) / (2 * step) if abs(above - below) > noise else 0 * step
 
-    def _maximum(self, at: Point) -> Point:
-        """Newton's method on the log-likelihood, from where the engine's fitter ends."""
+    def objective_at(self, estimator: str, point: Point) -> Number | None:
+        """Return what an estimator maximises or minimises, as papers print it."""
+        return self._number_at(lambda at: self._objective(estimator, at)(at), point)
+
+    def _objective(self, estimator: str, near: Point) -> Compiled:
+        value = objective_of(estimator, partial(self._has_own_paper, near)).value
+        if value is None:
+            return self.compile(Ask("loglik"))
+        units = self._units(near)
+        return lambda at: value(self._distribution(at), units)
+
+    def _units(self, at: Point) -> Units:
+        """At equal times, failures come before suspensions."""
+        if rows := self.setting.data:
+            each = [(r.lower, r.upper == r.lower) for r in rows for _ in range(int(r.count))]
+            units = [(self._converted(time), failed) for time, failed in each]
+        elif self.setting.sample in ("type1", "type2"):
+            raise NotImplementedError
+        else:
+            units = list(zip(at[Seen], map(bool, at[Failed]), strict=True))
+        return sorted(units, key=lambda unit: (unit[0], not unit[1]))
+
+    def _has_own_paper(self, at: Point) -> bool:
+        """Whether the parameters only shift and stretch the log of the age at failure."""
+        moved = (at | {s: at[s] * (1 - _NUDGE) or _NUDGE} for s in self.setting.space.symbols)
+        first, *others = (spreads(self._distribution(each)) for each in (at, *moved))
+        ratios = (a * first[0] / (b * o[0]) for o in others for a, b in zip(o, first, strict=True))
+        return all(abs(ratio - 1) < _NUDGE**3 for ratio in ratios)
+
+    def _estimates(self, estimator: str, at: Point) -> Point:
+        """Newton's method on the estimator's objective, from where the engine's fitter ends."""
         mp, names = context(), self.setting.estimated
-        key = tuple(value for name, value in at.items() if name not in names and name is not LIFE)
-        if key in self._estimates:
-            return self._estimates[key]
-        found = {name: mp.mpf(v) for name, v in engine_estimates(self.setting, at).items()}
-        slopes = [Ask("diff", Ask("loglik"), name) for name in names]
-        here = at | found
-        falls = [[-self.compile(Ask("diff", s, b))(here) for b in names] for s in slopes]
-        for _ in range(_MOST_STEPS):
-            here = at | found
-            step = mp.cholesky_solve(mp.matrix(falls), [self.compile(s)(here) for s in slopes])
-            moves = list(zip(names, step, strict=True))
-            found = {name: found[name] + change for name, change in moves}
-            if all(abs(c) <= _NEWTON_STEP * abs(found[n]) for n, c in moves):
-                return self._estimates.setdefault(key, found)
-        raise NotConverged
+
+        def refined(_: object = None) -> Point:
+            if estimator == "cox_snell":
+                return self._less_bias(at | self._estimates("mle", at))
+            start = engine_estimates(self.setting, at, estimator)
+            near = at | {name: mp.mpf(value) for name, value in start.items()}
+            height = _of_values(self._objective(estimator, near), at, names)
+            sign = objective_of(estimator).sign
+            found = peak(lambda values: sign * height(values), [near[name] for name in names])
+            return dict(zip(names, found, strict=True))
+
+        if self.setting.data:  # the claims of a paper share their fits
+            held = ((name, at[name]) for name in self.setting.known)
+            key = (estimator, self.setting.data, mp, self.digits, *held)
+            return self.setting.model.kept(key, refined)
+        key = (estimator, *(v for name, v in at.items() if name not in names and name is not LIFE))
+        return self._fits[key] if key in self._fits else self._fits.setdefault(key, refined())
+
+    def _standard_error(self, parameter: sp.Symbol, at: Point) -> Number:
+        """From the inverse of the observed information, at the maximum."""
+        found = self._estimates("mle", at)
+        height = _of_values(self.compile(Ask("loglik")), at, tuple(found))
+        place = list(found).index(parameter)
+        return context().sqrt((-derivatives(height, [*found.values()])[1] ** -1)[place, place])
+
+    def _less_bias(self, at: Point) -> Point:
+        """Cox and Snell's bias for a complete sample, with Bartlett's identities applied."""
+        mp, names, units = context(), self.setting.estimated, self._units(at)
+        if not all(failed for _, failed in units):
+            raise NotImplementedError
+        model, indices = self._distribution(at), range(len(names))
+
+        @cache
+        def jet(time: Number) -> tuple[Number, Number]:
+            height = _of_values(lambda p: self._distribution(p).log_density(time), at, names)
+            return derivatives(height, [at[name] for name in names])
+
+        def information(i: int, j: int) -> Number:
+            return model.average(lambda t: jet(t)[0][i] * jet(t)[0][j], 0)
+
+        cov = mp.matrix([[information(i, j) for j in indices] for i in indices]) ** -1
+
+        @cache
+        def weight(time: Number) -> Number:
+            score, hessian = jet(time)
+            return (score.T * cov * score)[0] + mp.fsum((cov * hessian)[i, i] for i in indices)
+
+        moments = [model.average(lambda t, i=i: jet(t)[0][i] * weight(t), 0) for i in indices]
+        bias = -cov * mp.matrix(moments) / (2 * len(units))
+        return {name: at[name] - bias[i] for i, name in enumerate(names)}
+
+
+def _of_values(compiled: Compiled, at: Point, names: Sequence[sp.Symbol]) -> Height:
+    return lambda values: compiled(at | dict(zip(names, values, strict=True)))
 
 
 @lru_cache(maxsize=128)

@@ -1,7 +1,7 @@
 """Judging a claim about a sampling distribution by simulation, against its Monte Carlo error."""
 
 import math
-from functools import cached_property, lru_cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from hazardforge.claims.evidence import described, shown
 from hazardforge.claims.fitting import engine_estimates
 from hazardforge.claims.kinds import Comparison
 from hazardforge.claims.nodes import (
+    ESTIMATORS,
     FAILURES,
     SIZE,
     STATISTICS,
@@ -64,9 +65,10 @@ class _Run:
 
     def __init__(self, claim: Comparison, point: Point, seed: int) -> None:
         self._claim, self._point, self._setting = claim, point, claim.setting
+        self._estimates = cache(self._fitted)
         self._generator = np.random.default_rng(seed)
         self._quantity = first_route.derive(claim.quantity, claim.setting)
-        most = _FITTED_SAMPLES if asks(self._quantity, "mle") else _SAMPLES
+        most = _FITTED_SAMPLES if asks(self._quantity, *ESTIMATORS) else _SAMPLES
         self.count = max(100, min(most, _MAX_TIMES // int(point[SIZE])))
         with np.errstate(all="ignore"):
             self._units, scalars = self._samples()
@@ -130,19 +132,19 @@ class _Run:
                 term = np.where(k <= ends, self._array(expr.function, values | {index: k}), neutral)
                 total = total * term if neutral else total + term
             return total
-        if isinstance(expr, Ask) and expr.name == "mle":
-            return self._array(expr.arguments[0], values | self._estimates)
+        if isinstance(expr, Ask) and expr.name in ESTIMATORS:
+            return self._array(expr.arguments[0], values | self._estimates(expr.name))
         if isinstance(expr, Ask | sp.Integral):
             raise Unsettled(f"{expr} cannot be evaluated inside a simulated statistic")
         leaves, function = _compiled(expr)
         return function(*(values[x] if x.is_Symbol else self._array(x, values) for x in leaves))
 
-    @cached_property
-    def _estimates(self) -> dict[sp.Symbol, Floats]:
+    def _fitted(self, estimator: str) -> dict[sp.Symbol, Floats]:
         fits = []
         for k in range(self.count):
             sample = self._point | {unit: values[:, k] for unit, values in self._units.items()}
-            fits.append(engine_estimates(self._setting, sample | {FAILURES: sample[Failed].sum()}))
+            sample[FAILURES] = sample[Failed].sum()
+            fits.append(engine_estimates(self._setting, sample, estimator))
         return {s: np.array([fit[s] for fit in fits]) for s in self._setting.estimated}
 
     def _summarised(self, chosen: Any) -> float:
