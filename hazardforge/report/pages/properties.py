@@ -37,12 +37,13 @@ _PROPERTIES = {
     for title in filter(None, (quantity.section for quantity in QUANTITIES.values()))
 }
 _ESTIMATION = {
-    "Likelihood equations": "score",
-    "Estimators in closed form": "mle",
-    "Information": "information",
+    "score": "Likelihood equations",
+    "mle": "Estimators in closed form",
+    "information": "Information",
 }
 DERIVED = (*(name for names in _PROPERTIES.values() for name in names), "shape", "known")
-DERIVED += tuple(_ESTIMATION.values())
+DERIVED += tuple(_ESTIMATION)
+_PLOTTED = (Kind.HAZARD, Kind.DENSITY, Kind.RELIABILITY, Kind.CUMULATIVE_HAZARD)
 _NO_CLOSED_FORM = {"integral": "no closed form found", "numerical": "no closed form found"}
 
 
@@ -85,7 +86,7 @@ class WriteUp:
     sample: str
     _names_used: int = 0
 
-    def definition(self) -> Iterator[Block]:
+    def definition(self, plotted: Iterable[Kind] = _PLOTTED) -> Iterator[Block]:
         from hazardforge.report.plots.curves import plot_distributions
         from hazardforge.report.plots.example_values import example_distributions
 
@@ -106,23 +107,23 @@ class WriteUp:
 
         yield from figures(
             (f"model-{kind}", f"The {_FUNCTIONS[kind]}{at}.", partial(draw, str(kind)))
-            for kind in (Kind.HAZARD, Kind.DENSITY, Kind.RELIABILITY, Kind.CUMULATIVE_HAZARD)
+            for kind in plotted
         )
 
-    def properties(self) -> Iterator[Block]:
+    def properties(self, wanted: Mapping[str, Sequence[str]] = _PROPERTIES) -> Iterator[Block]:
         yield Heading("Properties")
         yield Heading("Shape of the hazard", 2)
         if self.derived["shape"].details["shape"] is None:
             yield from notes(self.derived["shape"].remarks)
         else:
             yield from _shape(self.model.theory.shape(), self.model)
-        for title, names in _PROPERTIES.items():
+        for title, names in wanted.items():
             yield Heading(title, 2)
             yield from self._formulas([self.derived[name] for name in names])
         yield Heading("Related models", 2)
         yield from _related(self.derived["known"])
 
-    def estimation(self) -> Iterator[Block]:
+    def estimation(self, wanted: Iterable[str] = _ESTIMATION) -> Iterator[Block]:
         if not self.model.params:
             return
         names = Sample(self.model.lifetime, self.sample).names
@@ -131,8 +132,8 @@ class WriteUp:
             sample += [text, *([math_of(names[key])] if key else [])]
         yield Heading("Estimation")
         yield Paragraph(["The sample consists of ", *sample, "."])
-        for title, name in _ESTIMATION.items():
-            yield Heading(title, 2)
+        for name in wanted:
+            yield Heading(_ESTIMATION[name], 2)
             if name == "information":
                 observed = " is the observed information, and "
                 yield Paragraph([Math("J"), observed, Math("I"), " its expectation."])

@@ -45,6 +45,7 @@ _ON_A_PAGE |= {c: rf"\texttt{{\symbol{{{ord(c)}}}}}" for c in '\\{}$^_~"'}
 _ON_A_PAGE |= {"*": "{*}", "[": "{[}", "]": "{]}", "`": "{`}", "-": "{-}", "–": "--", "—": "---"}
 _ON_A_PAGE |= {"‘": "{`}", "’": "'", "“": "{``}", "”": "''", "…": r"\dots{}"}
 _LONGEST_WORD = 30
+_MANY_COLUMNS, _ROWS_ON_A_PAGE = 7, 48
 _SIGNS = {"−": "-", "×": r"\times", "·": r"\cdot", "±": r"\pm", "√": r"\surd", "∞": r"\infty"}
 _SIGNS |= {"≤": r"\leq", "≥": r"\geq", "≠": r"\neq", "≈": r"\approx", "→": r"\to", "∈": r"\in"}
 _SIGNS |= {"∑": r"\sum", "∫": r"\int", "∂": r"\partial", "°": r"^\circ", "²": "^2", "³": "^3"}
@@ -139,9 +140,32 @@ def _side_by_side(cells: Sequence[str]) -> str:
     )
 
 
+def _length(cell: Rich) -> int:
+    return len(cell if isinstance(cell, str) else _rich(cell))
+
+
+def _row(cells: Sequence[Rich]) -> str:
+    return " & ".join(map(_rich, cells)) + r" \\"
+
+
+def _lines(table: Table) -> list[str]:
+    lines = [*map(_row, table.rows)]
+    return [r"\toprule", _row(table.head), r"\midrule", *lines, r"\bottomrule"] if table.head else lines
+
+
+def _wide_table(table: Table) -> str:
+    """It stays on one page, and shrinks to the line if it must."""
+    longest = max(_length(row[table.align.find("p")]) for row in table.rows)
+    wrapping = r">{\raggedright\arraybackslash}p{14em}" if longest > _LONGEST_WORD and "p" in table.align else "l"
+    head = rf"\term{{\mbox{{\small\tabcolsep=4pt\begin{{tabular}}{{{table.align.replace('p', wrapping)}}}"
+    return "\n".join([head, *_lines(table), r"\end{tabular}}}\par\medskip"])
+
+
 def _table(table: Table) -> str:
+    if len(table.align) >= _MANY_COLUMNS and 0 < len(table.rows) <= _ROWS_ON_A_PAGE:
+        return _wide_table(table)
     fixed = sum(
-        max(len(_rich(row[i])) for row in [*table.rows, *[table.head] * bool(table.head)])
+        max(_length(row[i]) for row in [*table.rows, *[table.head] * bool(table.head)])
         for i, letter in enumerate(table.align)
         if letter != "p"
     )
@@ -150,11 +174,5 @@ def _table(table: Table) -> str:
     width = left / max(table.align.count("p"), 1)
     wrapping = rf">{{\raggedright\arraybackslash}}p{{{width:.2f}\linewidth}}"
     columns = table.align.replace("p", wrapping)
-
-    def row(cells: Sequence[Rich]) -> str:
-        return " & ".join(map(_rich, cells)) + r" \\"
-
-    lines = [*map(row, table.rows)]
-    if table.head:
-        lines = [r"\toprule", row(table.head), r"\midrule", *lines, r"\bottomrule"]
+    lines = _lines(table)
     return "\n".join([rf"\begin{{longtable}}[l]{{{columns}}}", *lines, r"\end{longtable}"])

@@ -1,0 +1,29 @@
+"""Climbs from given starts, for many samples at once, with no search for a better peak."""
+
+import numpy as np
+
+from hazardforge.solver.batched import Peaks, _reported
+from hazardforge.solver.coordinates import Coordinates
+from hazardforge.solver.diagnosis import WEAK_CURVATURE
+from hazardforge.solver.newton import Floats, Stop, climb_all
+from hazardforge.solver.objective import Criterion, Groups
+from hazardforge.solver.profile_trace import FAR_OUT
+
+_LOCAL_STEPS = 60  # a climb that has not arrived by then is on its way to a limit
+
+
+def climb_from(
+    starts: Floats, criterion: Criterion, coordinates: Coordinates, groups: Groups
+) -> Peaks:
+    """One climb for each sample, to the peak that is nearest to its start."""
+    objective = criterion.batch_objective(coordinates, groups)
+    points, values, hessians, stops = climb_all(objective, starts, _LOCAL_STEPS)
+    settled = (stops == Stop.PEAK) & (abs(points - starts).max(axis=1) < FAR_OUT)
+    curvatures = np.linalg.eigvalsh(-hessians[settled])
+    settled[settled] = curvatures[:, 0] > WEAK_CURVATURE * curvatures[:, -1]
+    # Far out, confirming a value takes high precision.
+    points, values = np.where(settled[:, None], points, starts), np.where(settled, values, np.nan)
+    settled &= objective.confirms(points, values)
+    return _reported(
+        Peaks(points, values, hessians, settled, settled), criterion, coordinates, groups
+    )
