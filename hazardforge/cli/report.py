@@ -2,11 +2,18 @@
 
 import sys
 from argparse import ArgumentParser, Namespace
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from hazardforge._support.errors import ParameterError
 from hazardforge._support.text import attributes
 from hazardforge.cli import covariates, files, options, workers
+
+if TYPE_CHECKING:
+    from hazardforge.report.pages.writing import Request
+
+_OF_A_PAPER = ("rival", "samples", "n", "seed")
+_NOT_OF_A_PAPER = ("resamples", "covariate", "use", "versus")
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -32,6 +39,25 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     covariates.add_versus(covariates.add_covariates(parser))
     workers.add_workers(parser)
+    paper = parser.add_argument_group("a paper on the model")
+    add = paper.add_argument
+    add(
+        "--paper",
+        action="store_true",
+        help="write properties, six methods of estimation, a simulation study and a comparison on "
+        "FILE; and beside it a claims file for verify",
+    )
+    options.add_repeated(
+        paper, "--rival", "MODEL", "by default, its special cases and the best of the catalog"
+    )
+    add(
+        "--samples",
+        type=int,
+        metavar="N",
+        help="of each size in the study, or 0 for none; by default as many as take about 20 s",
+    )
+    add("--n", metavar="N,N", help="the sizes of the samples: 50,100,200 by default")
+    add("--seed", type=int, help="of the study: 0 by default")
 
 
 def run(arguments: Namespace) -> int:
@@ -44,6 +70,10 @@ def run(arguments: Namespace) -> int:
         notes=arguments.note,
         progress=lambda step: print(f"{step}...", file=sys.stderr, flush=True),
     )
+    if arguments.paper:
+        return _write_paper(arguments, request, target)
+    if stray := [flag for flag in _OF_A_PAPER if getattr(arguments, flag) not in (None, [])]:
+        raise ParameterError(f"--{stray[0]} goes with --paper. Add it.")
     if arguments.versus and not arguments.use:
         raise ParameterError("--versus goes with --use, the condition in service. Add it.")
     if arguments.file is None:
@@ -66,7 +96,45 @@ def run(arguments: Namespace) -> int:
             write_regression(fit, request, use, versus, target)
         else:
             writing.write_report(family_of(model), fit, request, target)
-    folder = writing.figure_folder(target)
+    _announce(target)
+    return int(fit is not None and fit.status == "failed")
+
+
+def _write_paper(arguments: Namespace, request: "Request", target: Path) -> int:
+    from hazardforge.api.paper import SIZES, write_paper
+    from hazardforge.symbolic.family import family_of
+
+    if arguments.file is None:
+        raise ParameterError("--paper needs a FILE of life data, to compare the models on. Add it.")
+    if stray := [flag for flag in _NOT_OF_A_PAPER if getattr(arguments, flag) not in (None, [])]:
+        raise ParameterError(f"--{stray[0]} does not go with --paper. Leave it out.")
+    sizes = SIZES if arguments.n is None else arguments.n.split(",")
+    if not all(str(size).strip().isdecimal() for size in sizes):
+        raise ParameterError(f"--n takes whole numbers, such as 20,50,100, not {arguments.n!r}.")
+    model, data = options.fixed_model(arguments), files.read_file(arguments)
+    print(f"Data:   {data}", flush=True)
+    with workers.spread(arguments):
+        claims = write_paper(
+            family_of(model),
+            data,
+            target,
+            request,
+            rivals=arguments.rival or None,
+            samples=arguments.samples,
+            sizes=[int(size) for size in sizes],
+            seed=arguments.seed or 0,
+            workers=None if arguments.workers or arguments.scheduler else -1,
+            progress=True,
+        )
+    _announce(target)
+    if claims:
+        print(f"Wrote its claims to {claims}, with the data beside it, for hazardforge verify.")
+    return 0
+
+
+def _announce(target: Path) -> None:
+    from hazardforge.report.pages.writing import figure_folder
+
+    folder = figure_folder(target)
     has_folder = target.suffix.lower() == ".tex" and folder.is_dir()
     print(f"Wrote {target}{f', and its plots in {folder}' if has_folder else ''}.")
-    return int(fit is not None and fit.status == "failed")

@@ -114,10 +114,7 @@ def _of_the_model(paper: Manuscript) -> Iterator[Table]:
             yield about | {"quantity": "shape", "printed": word} | given
     for where, names in PROPERTIES.items():
         for line in (line for name in names for line in paper.derived[name].lines):
-            quantity = _quantity(line, paper.model)
-            order = quantity.removeprefix("renyi_entropy")
-            given = {} if order == quantity else {"given": f"{order[1:-1]} != 1"}
-            yield _formula(line.key, where, quantity, line.expr, **given)
+            yield _property(line, where, paper.model)
     for number, (values, cells) in enumerate(paper.figures, 1):
         if set(cells) != {"-"}:
             exact = {name: float(value) for name, value in values.items()}
@@ -132,11 +129,17 @@ def _of_the_model(paper: Manuscript) -> Iterator[Table]:
         yield _formula(line.key, "Estimation", quantity, line.expr, sample=paper.sample, **keys)
 
 
-def _quantity(line: Line, model: Family) -> str:
+def _property(line: Line, where: str, model: Family) -> Table:
+    arguments, expr, keys = line.left.partition("(")[2].removesuffix(")"), line.expr, {}
     if line.key == "order_statistic":
         k, n = order_statistics.rank_and_count(model.lifetime, None, None)
-        return f"{line.key}({k}, {n}, {model.lifetime.space.time})"
-    return line.key + "".join(line.left.partition("(")[1:])
+        arguments = f"{k}, {n}, {model.lifetime.space.time}"
+    if line.key == "renyi_entropy":
+        keys["given"] = f"{arguments} != 1"
+    if line.key == "mgf" and expr.is_Piecewise and expr.args[1:] == ((sp.oo, sp.true),):
+        # The second route can seldom follow a tail far enough to see this integral diverge.
+        expr, keys["given"] = expr.args[0].expr, readable(expr.args[0].cond)
+    return _formula(line.key, where, line.key + (arguments and f"({arguments})"), expr, **keys)
 
 
 def _of_the_data(paper: Manuscript) -> Iterator[Table]:

@@ -17,7 +17,8 @@ from tests.thinning import thinned
 
 TIMES = np.array([12, 19, 25, 25, 40, 44, 52, 77.0])
 N, RANKS = len(TIMES), np.arange(1, len(TIMES) + 1)
-BENARD = np.log(-np.log1p(-(RANKS - 0.3) / (N + 0.4)))
+POSITIONS = (RANKS - 0.3) / (N + 0.4)
+BENARD = np.log(-np.log1p(-POSITIONS))
 model_of = cache(hf.model)
 
 
@@ -112,20 +113,22 @@ def test_the_exact_p_value(n, gap):
 def test_on_a_boundary_a_better_point_still_refutes(check):
     """The Lomax tends to the exponential, since these times vary less than its do."""
     supremum = -loss("mle", 1, TIMES.mean())
-    assert check("loglik", f"{supremum:.3f}", "lomax").verdict == "agrees"
     assert check("loglik", f"{supremum - 0.1:.3f}", "lomax").verdict == "refuted"
-    assert check("loglik", f"{supremum + 0.1:.3f}", "lomax").verdict == "undecided"
     assert check("mle", "shape = 5.00, scale = 160.0", "lomax").verdict == "refuted"
+    assert check("loglik", f"{supremum:.3f}", "lomax").verdict == "agrees"
+    assert check("loglik", f"{supremum + 0.1:.3f}", "lomax").verdict == "undecided"
 
 
-@pytest.mark.parametrize("slow", thinned([False, True], 2))
-def test_the_bias_correction_and_a_familys_own_paper(check, slow):
-    if slow:
-        sigma = 1 / np.polyfit(np.log(TIMES), stats.norm.ppf((RANKS - 0.3) / (N + 0.4)), 1)[0]
-        assert check("rank_y(sigma)", f"{sigma:.5f}", "lognormal").verdict == "agrees"
-    else:
-        rate = (1 - 1 / N) / TIMES.mean()
-        assert check("cox_snell(rate)", f"{rate:.7f}", "exponential").verdict == "agrees"
+CLOSED = [
+    ("exponential", "mle(rate)", 1 / TIMES.mean()),
+    ("exponential", "cox_snell(rate)", (1 - 1 / N) / TIMES.mean()),
+    ("lognormal", "rank_y(sigma)", 1 / np.polyfit(np.log(TIMES), stats.norm.ppf(POSITIONS), 1)[0]),
+]
+
+
+@pytest.mark.parametrize(("model", "quantity", "value"), thinned(CLOSED, 3))
+def test_estimates_that_have_a_closed_form(check, model, quantity, value):
+    assert check(quantity, f"{value:.6f}", model).verdict == "agrees"
 
 
 def test_faults_are_named_and_the_new_names_stay_free(check):

@@ -74,10 +74,10 @@ def test_the_page_is_typeset_and_whole_with_no_network(report, opened, tmp_path)
     assert page.title() == page.inner_text("h1") == page.inner_text("main > p") == AWKWARD
     assert page.locator("script, img, merror").count() == 0
     assert page.locator("h2").all_inner_texts() == [
+        "Fit to the data",
         "The model",
         "Properties",
         "Estimation",
-        "Fit to the data",
     ]
     top, bottom = (p.bounding_box() for p in page.locator("mfrac").first.locator("> *").all())
     assert top["y"] + top["height"] <= bottom["y"]

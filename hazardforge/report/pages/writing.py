@@ -60,18 +60,18 @@ def write_report(
 
 
 def model_page(model: Family, fit: FitResult | None, request: Request) -> Page:
-    sample = request.sample or ("complete" if fit is None else _sample_like(fit.data))
+    sample = request.sample or ("complete" if fit is None else sample_like(fit.data))
     deriving = sections(model, DERIVED, sample)
     request.progress("deriving the formulas")
     write_up = WriteUp(model, dict(zip(DERIVED, deriving, strict=True)), sample)
     blocks = request.preface()
-    blocks += [*write_up.definition(), *write_up.properties(), *write_up.estimation()]
     if fit is not None:
         blocks += fit_section(fit, request.level, request.resamples, request.progress)
+    blocks += [*write_up.definition(), *write_up.properties(), *write_up.estimation()]
     return Page(str(request.title or f"The model {model.name}"), blocks)
 
 
-def _sample_like(data: Dataset) -> str:
+def sample_like(data: Dataset) -> str:
     """The kind of sample whose likelihood is that of the data, or nearest to it."""
     if data.entry.any():
         return "truncated"
