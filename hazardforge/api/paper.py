@@ -79,9 +79,8 @@ def write_paper(
     methods = {"mle": own.fit} | _by_other_methods(model, data)
     say("fitting the rivals")
     listed, most = _listed_name(model), max(len(model.params), _FEWEST_SEARCHED)
-    catalog = {n: e for n, e in model_files.entries().items() if len(e.params) <= most}
-    shipped = [Candidate(n, e.path, {}) for n, e in catalog.items() if not e.covariates]
-    tried = _fitted(data, named or [c for c in shipped if c.label != listed], progress)
+    shipped = [Candidate(n, e.path, {}) for n, e in _catalog(most).items() if n != listed]
+    tried = _fitted(data, named or shipped, progress)
     say("simulating")
     truth = _truth(model, methods)
     free = tuple(model.params)
@@ -138,6 +137,11 @@ def _in_the_background(deriving: Iterable[Section]) -> "Future[list[Section]]":
 
     Thread(target=work, daemon=True).start()
     return found
+
+
+def _catalog(most: int) -> dict[str, model_files.Entry]:
+    entries = model_files.entries().items()
+    return {name: e for name, e in entries if len(e.params) <= most and not e.covariates}
 
 
 def _named(rivals: Any) -> list[Candidate]:

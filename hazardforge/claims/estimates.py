@@ -1,6 +1,7 @@
 """Printed estimates, and figures at them: what is not the optimum is shown a better point."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import sympy as sp
@@ -92,20 +93,33 @@ class _Search:
             raise Unsettled(f"with the printed values held, the fit's status is {fit.status}")
         return self.place_of(fit)
 
-    def from_within_rounding(self, printed: Mapping[sp.Symbol, str], place: _Place) -> Number:
-        """How much the objective can gain within the printed digits, to first order, twice over."""
-        total, space = 0, self.setting.space
+    def is_as_good(self, printed: Mapping[sp.Symbol, str], theirs: _Place) -> bool:
+        """Whether the rounding of the printed values could explain all that they lose."""
+        room, space = 0, self.setting.space
         for symbol, text in printed.items():
             ends = (e for e in map(float, span(text)) if e in space.parameter(symbol.name).domain)
-            moved = filter(None, (self.rated(place.point | {symbol: sp.Rational(e)}) for e in ends))
-            total += 2 * max([0, *(self.gain(each, place) for each in moved)])
-        return total
+            moved = filter(None, (self.rated(theirs.point | {symbol: sp.Rational(e)}) for e in ends))
+            room += max([0, *(abs(self.gain(each, theirs)) for each in moved)])
+        # Losses that are squares can add up to this many times their sum.
+        return bool(self.gain(self.best, theirs) <= _LEAST_GAIN + (1 + len(printed)) * room)
+
+    def require_better(self, printed: Mapping[sp.Symbol, str], theirs: _Place) -> None:
+        """Raise unless the engine's point shows that the printed one is no optimum."""
+        if self.gain(self.best, theirs) < -_LEAST_GAIN:
+            raise Unsettled(f"the printed values are better than the engine's: {self.words(theirs)}")
+        if self.fit.status == "converged":
+            # Only beyond a valley can there be a twin, as when a mixture's parts change places.
+            middle = self.rated({s: (v + theirs.point[s]) / 2 for s, v in self.best.point.items()})
+            if not middle or not self.gain(theirs, middle) > _LEAST_GAIN:
+                return
+        if self.is_as_good(printed, theirs):
+            raise Unsettled(f"no clearly better point was found: {self.words(theirs)}")
 
 
 def judge_estimates(claim: Estimates) -> Finding:
     search, printed = _Search(claim.setting, claim.estimator), dict(claim.printed)
-    optimum = {}
     if search.fit.status == "converged":
+        optimum = {}
         for symbol in printed:
             optimum[symbol] = search.second.value(Ask(claim.estimator, symbol), search.best.point)
             if not close(optimum[symbol], search.fit.params[symbol.name], 4):
@@ -114,12 +128,9 @@ def judge_estimates(claim: Estimates) -> Finding:
             is_rounded = all(is_rounding(printed[s], value) for s, value in optimum.items())
             how = "rounded" if is_rounded else "cut off at the printed digits"
             return Finding(Verdict.AGREES, f"it is the optimum, {how}: {search.words()}")
-    theirs = search.with_printed(printed)
-    gain = search.gain(search.best, theirs)
-    if gain < -_LEAST_GAIN:
-        raise Unsettled(f"the printed values are better than the engine's: {search.words(theirs)}")
-    if not optimum and gain <= _LEAST_GAIN + search.from_within_rounding(printed, theirs):
-        raise Unsettled(f"no clearly better point was found: {search.words(theirs)}")
+    if claim.setting.rounding:
+        raise Unsettled(f"an input is rounded, so claim each estimate alone: {claim.estimator}(...)")
+    search.require_better(printed, theirs := search.with_printed(printed))
     better = search.at(search.best)
     said = ", ".join(f"{symbol.name} = {text}" for symbol, text in printed.items())
     right = ", ".join(f"{symbol.name} = {better[symbol.name]}" for symbol in printed)
@@ -131,7 +142,7 @@ def is_of_a_fit(claim: Comparison) -> bool:
     """Whether it is a number that is said to come from an estimator's optimum on data."""
     is_estimate = isinstance(claim.quantity, Ask) and claim.quantity.name in OPTIMISING
     is_exact = not claim.setting.rounding and all(
-        symbol in claim.setting.fixed for symbol in claim.setting.known
+        claim.setting.fixed.get(symbol, symbol).is_number for symbol in claim.setting.known
     )
     return bool(is_estimate and is_exact and claim.digits and claim.setting.data)
 
@@ -150,12 +161,10 @@ def judge_of_a_fit(claim: Comparison, as_a_number: Callable[[], Finding]) -> Fin
         return finding
     search, theirs = _Search(setting, estimator), None
     if is_parameter:
-        try:
+        with suppress(Unsettled):  # as for a value outside its domain
             theirs = search.with_printed({inner: text})
-        except Unsettled:  # as for a value outside its domain
-            theirs = None
-    if theirs and search.gain(search.best, theirs) < -_LEAST_GAIN:
-        raise Unsettled(f"the printed value is better than the engine's: {search.words(theirs)}")
+    if theirs:
+        search.require_better({inner: text}, theirs)
     return replace(finding, reason=f"{finding.reason}; {search.words(theirs)}")
 
 

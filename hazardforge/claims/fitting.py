@@ -1,7 +1,6 @@
 """The engine's numerical fit to a claim's data, or to the sample at a point."""
 
 import math
-from collections.abc import Mapping
 
 import scipy
 import sympy as sp
@@ -16,22 +15,20 @@ from hazardforge.inference.fitter import Fitter
 from hazardforge.regression.specification import fit_model
 
 
-def engine_fit(
-    setting: Setting, point: Point, estimator: str = "mle", start: Mapping[str, float] | None = None
-) -> FitResult:
+def engine_fit(setting: Setting, point: Point, estimator: str = "mle") -> FitResult:
     """Return the fit, whatever its status. The point gives the parameters that are known."""
     held = {symbol.name: float(point[symbol]) for symbol in setting.known}
 
     def fit(_: object = None) -> FitResult:
         data = _life_data(setting, point)
         if estimator != "mle":
-            return Fitter.of(setting.model, estimator).fit(data, held, start or {})
+            return Fitter.of(setting.model, estimator).fit(data, setting.model.checked(held), {})
         # All the units of a claim are at one condition.
         columns = {name: [held.pop(name)] * len(data) for name in setting.model.covariates}
-        return fit_model(setting.model, data.with_columns(columns), held, start)
+        return fit_model(setting.model, data.with_columns(columns), held)
 
     try:
-        if start or not setting.data:
+        if not setting.data:
             return fit()
         # The cells of a table ask for one fit again and again.
         return setting.model.kept((estimator, setting.data, *held.items()), fit)

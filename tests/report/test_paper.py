@@ -1,0 +1,104 @@
+"""The whole paper: what it says, that it compiles, and that its claims hold."""
+
+import re
+import tomllib
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import hazardforge as hf
+from hazardforge.api import paper as writer
+from hazardforge.claims.judge import judge
+from hazardforge.claims.papers import read_paper
+from hazardforge.inference.fitter import Fitter
+from hazardforge.inference.monte_carlo import run_study
+from hazardforge.inference.quick_study import ClimbingTrials
+from hazardforge.inference.schemes import plan
+from hazardforge.io import model_files
+from hazardforge.report.pages import paper as page
+from hazardforge.report.pages import properties
+from hazardforge.report.pages.writing import Request
+from hazardforge.report.paper_claims import data_as_csv
+from hazardforge.symbolic.family import family_of
+from tests.thinning import thinned
+
+TIMES = [2, 5, 9, 14, 22, 31, 47, 80]
+
+
+@pytest.fixture(scope="module")
+def written(tmp_path_factory):
+    """The Weibull, with a small catalog to choose its rivals from, and no plots."""
+    path = tmp_path_factory.mktemp("paper") / "my paper.tex"
+    few = {n: model_files.entries()[n] for n in ("weibull", "exponential", "rayleigh")}
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(writer, "_catalog", lambda most: few)
+        for module in (page, properties):
+            patch.setattr(module, "figures", lambda plots: [])
+        model, request = family_of(hf.model("weibull")), Request(title='50% "of" $it')
+        data = hf.LifeData(TIMES)
+        claims = writer.write_paper(model, data, path, request, samples=5, sizes=20, workers=1)
+    return path, claims
+
+
+def test_it_has_the_plan_and_says_what_is_known_and_simpler(written, compiled):
+    text = written[0].read_text("utf-8").replace(r"\allowbreak{}", "")
+    assert re.findall(r"\\section\{(.*)\}", text) == [
+        "Summary",
+        "The model",
+        "Properties",
+        "Estimation",
+        "Simulation study",
+        "Application to data",
+    ]
+    assert "already known: it is the catalog's weibull" in text
+    aic = 2 - 2 * stats.expon(scale=np.mean(TIMES)).logpdf(TIMES).sum()
+    assert f"A simpler model fits as well: exponential (AIC {aic:.2f})." in text
+    assert "special cases in the catalog (exponential, rayleigh)" in text
+    assert "5 complete samples" in text
+    assert "Output written" in compiled(written[0])
+
+
+def test_its_claims_are_what_it_prints_and_they_hold(written):
+    path, claims = written
+    text, tables = path.read_text("utf-8"), tomllib.loads(claims.read_text("utf-8"))["claim"]
+    cells = [cell for table in tables for cell in table.get("rows", [[]])[0]]
+    assert len(cells) > 50 and [cell for cell in cells if f"${cell}$" not in text] == []
+    file = read_paper(claims)
+    assert not file.faults and not any(entry.unchecked for entry, _ in file.claims)
+    for entry, claim in thinned(file.claims, 7):
+        assert judge(claim).verdict.passes, entry.id
+
+
+def test_a_climb_from_the_truth_finds_the_estimates_that_scipy_does():
+    model = family_of(hf.model("weibull"))
+    truth = model.freeze({"shape": 2, "scale": 300})
+    trials = ClimbingTrials(Fitter.of(model), truth, {}, ("shape", "scale"), 0.95, "wald", 1)
+    study = run_study(trials, [plan(truth, 30, "complete", {})], 3, 1, False)
+    shapes = [stats.weibull_min.fit(study.sample(30, i).lower, floc=0)[0] for i in range(3)]
+    assert study.estimates(30, "shape") == pytest.approx(shapes, rel=1e-4)
+
+
+def test_the_data_are_written_as_they_are(tmp_path):
+    columns = {"count": [1, 2.5, 3, 1], "entry": [0, 0.5, 0, 0], "cutoff": [np.inf, 9, np.inf, 8]}
+    data = hf.LifeData.intervals([1.234, 2, 3e-7, 0], [1.234, 4, np.inf, 1 / 3], **columns)
+    (tmp_path / "data.csv").write_text(data_as_csv(data))
+    again = hf.read(tmp_path / "data.csv")
+    for name in ("lower", "upper", *columns):
+        assert getattr(again, name).tolist() == getattr(data, name).tolist()
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        (["--paper"], "needs a FILE"),
+        (["aircondit", "--samples", "0"], "--samples goes with --paper"),
+        (["aircondit", "--paper", "--n", "ten"], "whole numbers"),
+        (["aircondit", "--paper", "--rival", "weibul"], "Did you mean"),
+        (["aircondit", "--paper"], "would replace"),
+    ],
+)
+def test_a_fault_is_named_before_the_work(command, tmp_path, words, cause):
+    (own := tmp_path / "out-data.csv").write_text("mine")
+    status, _, error = command("report", "weibull", *words, "-o", tmp_path / "out.html")
+    assert status == 2 and cause in error and own.read_text() == "mine"
