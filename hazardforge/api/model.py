@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, overload
 
 import sympy as sp
@@ -22,7 +23,7 @@ from hazardforge.codegen.estimators import estimator_named
 from hazardforge.formula.declaration import Kind
 from hazardforge.formula.names import canonical_name
 from hazardforge.formula.printing import readable
-from hazardforge.inference.fitter import Fitter
+from hazardforge.inference.fitter import Fitter, is_plain
 from hazardforge.io.catalog import declared_family
 from hazardforge.regression.specification import Specification
 from hazardforge.symbolic import systems
@@ -30,6 +31,7 @@ from hazardforge.symbolic.family import Family
 from hazardforge.symbolic.orderings import Ordering, Orderings
 
 if TYPE_CHECKING:
+    from hazardforge.api.unit_fit import UnitFit
     from hazardforge.report.plots.explorer import Explorer
     from hazardforge.selfcheck.outcomes import Checkup
 
@@ -149,6 +151,7 @@ class Model(Stored, Generators, Simulations, Displayed):
             raise ModelError("the formula has covariates already. Write these terms in it too.")
         return Regression(Specification(self._family, terms))
 
+    @overload
     def fit(
         self,
         time: Any,
@@ -158,25 +161,68 @@ class Model(Stored, Generators, Simulations, Displayed):
         fixed: Mapping[str, float | str] | None = None,
         start: Mapping[str, float] | None = None,
         estimator: str = "mle",
-    ) -> Fit:
+    ) -> Fit: ...
+    @overload
+    def fit(
+        self,
+        time: Any,
+        *,
+        fixed: Mapping[str, float | str] | None = None,
+        start: Mapping[str, float] | None = None,
+        modes: Mapping[str, "Model | str"],
+    ) -> "UnitFit": ...
+    def fit(
+        self,
+        time: Any,
+        event: ArrayLike | None = None,
+        *,
+        covariates: Any = None,
+        fixed: Mapping[str, float | str] | None = None,
+        start: Mapping[str, float] | None = None,
+        estimator: str = "mle",
+        modes: Mapping[str, "Model | str"] | None = None,
+    ) -> "Fit | UnitFit":
         """Fit the model to data. `event` is 1 for a failure and 0 for a unit still running.
 
         `fixed` holds parameters at known values. `start` adds one start to the engine's own.
         `covariates` gives a model's covariates as a frame or a dict, if the data lack them.
         `estimator` is "mle", maximum likelihood; for complete data "mps", "lse", "wlse", "cvm" or
         "ad"; or, with suspensions too, "rank_x", "rank_y" or the bias-corrected "cox_snell".
+
+        Data that were read with failure modes, or with units dead on arrival, give a `UnitFit`.
+        Each mode has this model unless `modes` gives it another, as in `{"seal": "lognormal"}`.
+        `fixed` then holds `"shape"` in every mode, or `"seal:shape"` in one.
         """
         if self.covariates and estimator != "mle":
             raise ParameterError(f"{estimator_named(estimator).name} takes no covariates. Use mle.")
-        if self.covariates:
+        if self.covariates and modes is None:
             regression = Regression(Specification(self._family, {}, self.covariates))
             return regression.fit(time, event, covariates=covariates, fixed=fixed, start=start)
-        if covariates is not None:
+        if covariates is not None and not self.covariates:
             raise ParameterError(
                 'the model has no covariates. Say how they act first: regress(scale="load").'
             )
         data, checked = as_life_data(time, event), self._family.checked
+        if estimator == "mle" and not (modes is None and is_plain(data)):
+            return self._fit_unit(data, {} if modes is None else modes, fixed, start)
+        if modes is not None:
+            raise ParameterError(f"{estimator_named(estimator).name} takes no modes. Use mle.")
         return Fit._of(Fitter.of(self._family, estimator).fit(data, checked(fixed), checked(start)))
+
+    def _fit_unit(self, data: Any, modes: Any, fixed: Any, start: Any) -> "UnitFit":
+        from hazardforge.api.catalog import as_model
+        from hazardforge.api.unit_fit import UnitFit
+        from hazardforge.inference.unit_fit import fit_unit
+
+        if not isinstance(modes, Mapping):
+            raise ParameterError(
+                'modes gives a model for a mode, such as {"seal": "lognormal"}. To name the column '
+                "of modes, use hf.read(..., modes=COLUMN)."
+            )
+        if not all(isinstance(each, Model | str | os.PathLike) for each in modes.values()):
+            raise ModelError("a mode's model is a Model, a name or a formula, with no regression.")
+        chosen = {name: as_model(each)._family for name, each in modes.items()}
+        return UnitFit._of(fit_unit(data, self._family, chosen, fixed, start))
 
     def fit_many(
         self,
@@ -266,6 +312,42 @@ class Model(Stored, Generators, Simulations, Displayed):
 
         request = Request(title=title, notes=notes, sample=sample)
         write_report(self._family, None, request, path)
+
+    def paper(
+        self,
+        data: Any,
+        path: str | os.PathLike[str],
+        *,
+        rivals: Any = None,
+        samples: int | None = None,
+        n: int | Iterable[int] = (50, 100, 200),
+        seed: int = 0,
+        title: str | None = None,
+        notes: Sequence[str] = (),
+        sample: str | None = None,
+        level: float = 0.95,
+        workers: int | None = -1,
+        progress: bool = False,
+    ) -> Path | None:
+        """Write the whole plan of a paper as .html or .tex, and return the path of its claims.
+
+        `rivals` are models as `compare` takes them; by default the special cases and the best of
+        the catalog. The study draws `samples` of each size `n`; by default as many as are quick.
+        """
+        from hazardforge.api.paper import write_paper
+        from hazardforge.report.pages.writing import Request
+
+        request = Request(title=title, notes=notes, sample=sample, level=level)
+        study: dict[str, Any] = {"samples": samples, "sizes": n, "seed": seed, "workers": workers}
+        return write_paper(
+            self._family,
+            as_life_data(data),
+            path,
+            request,
+            rivals=rivals,
+            progress=progress,
+            **study,
+        )
 
     def _blocks(self) -> Iterable[Block]:
         from hazardforge.report.pages.properties import model_summary

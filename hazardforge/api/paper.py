@@ -17,7 +17,7 @@ from hazardforge.api.candidates import Candidate, candidates_of, fitted
 from hazardforge.api.lifedata import LifeData
 from hazardforge.inference.adequacy import has_distances
 from hazardforge.inference.fit_result import FitResult
-from hazardforge.inference.fitter import Fitter
+from hazardforge.inference.fitter import Fitter, require_plain
 from hazardforge.inference.monte_carlo import StudyResult, run_study
 from hazardforge.inference.quick_study import ClimbingTrials, affordable
 from hazardforge.inference.ranking import Entry
@@ -56,6 +56,7 @@ def write_paper(
 ) -> Path | None:
     """Write the page, and beside it the claims and the data. Return the path of the claims."""
     target, seed = checked_path(path), whole("seed", seed, 0)
+    require_plain(data, "a paper")
     if model.covariates or not model.params:
         raise ModelError("a paper needs a model with parameters to estimate, and no covariates.")
     if samples is not None and whole("samples", samples, 0, 10**7) == 1:
@@ -167,7 +168,9 @@ def _fitted(data: LifeData, candidates: list[Candidate], progress: bool) -> list
 
 def _by_other_methods(model: Family, data: LifeData) -> dict[str, FitResult | str]:
     if not has_distances(data):
-        return dict.fromkeys(METHODS[1:], "The other methods need complete data, with whole counts.")
+        return dict.fromkeys(
+            METHODS[1:], "The other methods need complete data, with whole counts."
+        )
     found: dict[str, FitResult | str] = {}
     for name in METHODS[1:]:
         try:

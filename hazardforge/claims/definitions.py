@@ -7,7 +7,18 @@ from itertools import pairwise
 import sympy as sp
 
 from hazardforge.claims.kinds import Row, Setting
-from hazardforge.claims.nodes import ADEQUACY, DISTANCES, FAILURES, INDEX, SIZE, STOP, Failed, Seen, Unsettled, Watched
+from hazardforge.claims.nodes import (
+    ADEQUACY,
+    DISTANCES,
+    FAILURES,
+    INDEX,
+    SIZE,
+    STOP,
+    Failed,
+    Seen,
+    Unsettled,
+    Watched,
+)
 from hazardforge.formula.functions import Function
 from hazardforge.formula.limits import LimitExceeded
 from hazardforge.symbolic.asking import LIFE, Ask, average

@@ -98,7 +98,9 @@ class _Search:
         room, space = 0, self.setting.space
         for symbol, text in printed.items():
             ends = (e for e in map(float, span(text)) if e in space.parameter(symbol.name).domain)
-            moved = filter(None, (self.rated(theirs.point | {symbol: sp.Rational(e)}) for e in ends))
+            moved = filter(
+                None, (self.rated(theirs.point | {symbol: sp.Rational(e)}) for e in ends)
+            )
             room += max([0, *(abs(self.gain(each, theirs)) for each in moved)])
         # Losses that are squares can add up to this many times their sum.
         return bool(self.gain(self.best, theirs) <= _LEAST_GAIN + (1 + len(printed)) * room)
@@ -106,7 +108,9 @@ class _Search:
     def require_better(self, printed: Mapping[sp.Symbol, str], theirs: _Place) -> None:
         """Raise unless the engine's point shows that the printed one is no optimum."""
         if self.gain(self.best, theirs) < -_LEAST_GAIN:
-            raise Unsettled(f"the printed values are better than the engine's: {self.words(theirs)}")
+            raise Unsettled(
+                f"the printed values are better than the engine's: {self.words(theirs)}"
+            )
         if self.fit.status == "converged":
             # Only beyond a valley can there be a twin, as when a mixture's parts change places.
             middle = self.rated({s: (v + theirs.point[s]) / 2 for s, v in self.best.point.items()})
@@ -129,7 +133,9 @@ def judge_estimates(claim: Estimates) -> Finding:
             how = "rounded" if is_rounded else "cut off at the printed digits"
             return Finding(Verdict.AGREES, f"it is the optimum, {how}: {search.words()}")
     if claim.setting.rounding:
-        raise Unsettled(f"an input is rounded, so claim each estimate alone: {claim.estimator}(...)")
+        raise Unsettled(
+            f"an input is rounded, so claim each estimate alone: {claim.estimator}(...)"
+        )
     search.require_better(printed, theirs := search.with_printed(printed))
     better = search.at(search.best)
     said = ", ".join(f"{symbol.name} = {text}" for symbol, text in printed.items())
@@ -186,7 +192,9 @@ def _at_a_limit(search: _Search, inner: sp.Expr, text: str) -> Finding:
     if (true > float(printed)) != (line.diff(loglik) > 0):
         raise Unsettled(f"no point as good as the printed value was found: {search.words()}")
     example = Counterexample(search.at(search.best), text, shown(true, 8))
-    return Finding(Verdict.REFUTED, f"it is not the maximum: {search.words()}", example.true, example)
+    return Finding(
+        Verdict.REFUTED, f"it is not the maximum: {search.words()}", example.true, example
+    )
 
 
 def _fits(text: str, value: Number) -> bool:

@@ -11,7 +11,15 @@ from hazardforge._support.precision import context
 from hazardforge.claims.definitions import definition
 from hazardforge.claims.fitting import engine_distance, engine_error, engine_estimates
 from hazardforge.claims.kinds import Setting
-from hazardforge.claims.nodes import DISTANCES, ESTIMATORS, SAMPLE_SYMBOLS, UNITS, Point, Unit, Unsettled
+from hazardforge.claims.nodes import (
+    DISTANCES,
+    ESTIMATORS,
+    SAMPLE_SYMBOLS,
+    UNITS,
+    Point,
+    Unit,
+    Unsettled,
+)
 from hazardforge.claims.quadrature import Number
 from hazardforge.formula.declaration import Kind
 from hazardforge.numeric.evaluable import ArgMax, Integral

@@ -193,7 +193,9 @@ def _beyond(n: int, gap: Number) -> Number:
     return 1 - state[k - 1] * mp.factorial(n) / mp.mpf(n) ** n
 
 
-def derivatives(height: Height, place: Sequence[Number], both: bool = True) -> tuple[Number, Number]:
+def derivatives(
+    height: Height, place: Sequence[Number], both: bool = True
+) -> tuple[Number, Number]:
     """Return the gradient as a column and, with `both`, the Hessian, by central differences."""
     mp, indices = context(), range(len(place))
     steps = [(abs(x) or 1) * mp.mpf(_STEP) for x in place]

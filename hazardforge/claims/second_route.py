@@ -24,7 +24,15 @@ from hazardforge.claims.definitions import definition
 from hazardforge.claims.fitting import engine_estimates
 from hazardforge.claims.kinds import Setting
 from hazardforge.claims.nodes import DISTANCES, ESTIMATORS, Failed, Point, Seen, Unsettled
-from hazardforge.claims.objectives import Height, Units, derivatives, distance, objective_of, peak, spreads
+from hazardforge.claims.objectives import (
+    Height,
+    Units,
+    derivatives,
+    distance,
+    objective_of,
+    peak,
+    spreads,
+)
 from hazardforge.claims.quadrature import ROUNDING, Number, rising_root
 from hazardforge.claims.series import FULL_DIGITS
 from hazardforge.formula.declaration import Declaration
@@ -209,7 +217,7 @@ class SecondRoute:
         found = self._estimates("mle", at)
         height = _of_values(self.compile(Ask("loglik")), at, tuple(found))
         place = list(found).index(parameter)
-        return context().sqrt((-derivatives(height, [*found.values()])[1] ** -1)[place, place])
+        return context().sqrt((-(derivatives(height, [*found.values()])[1] ** -1))[place, place])
 
     def _less_bias(self, at: Point) -> Point:
         """Cox and Snell's bias for a complete sample, with Bartlett's identities applied."""

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 from hazardforge._support.errors import ParameterError
 from hazardforge._support.text import attributes
-from hazardforge.cli import covariates, files, options, workers
+from hazardforge.cli import covariates, files, modes, options, workers
+from hazardforge.cli.fit import ABOUT_ESTIMATORS
 
 if TYPE_CHECKING:
     from hazardforge.report.pages.writing import Request
@@ -38,6 +39,8 @@ def add_arguments(parser: ArgumentParser) -> None:
         "covariates, for bootstrap intervals: none by default",
     )
     covariates.add_versus(covariates.add_covariates(parser))
+    modes.add_models(parser)
+    parser.add_argument("--estimator", default="mle", metavar="NAME", help=ABOUT_ESTIMATORS)
     workers.add_workers(parser)
     paper = parser.add_argument_group("a paper on the model")
     add = paper.add_argument
@@ -76,6 +79,8 @@ def run(arguments: Namespace) -> int:
         raise ParameterError(f"--{stray[0]} goes with --paper. Add it.")
     if arguments.versus and not arguments.use:
         raise ParameterError("--versus goes with --use, the condition in service. Add it.")
+    if modes.are_wanted(arguments):
+        return modes.report(arguments, request, target)
     if arguments.file is None:
         if arguments.covariate or arguments.use:
             raise ParameterError(
@@ -108,6 +113,10 @@ def _write_paper(arguments: Namespace, request: "Request", target: Path) -> int:
         raise ParameterError("--paper needs a FILE of life data, to compare the models on. Add it.")
     if stray := [flag for flag in _NOT_OF_A_PAPER if getattr(arguments, flag) not in (None, [])]:
         raise ParameterError(f"--{stray[0]} does not go with --paper. Leave it out.")
+    if arguments.estimator != "mle" or modes.are_wanted(arguments):
+        raise ParameterError(
+            "--paper fits one model by every method. Leave out estimators and modes."
+        )
     sizes = SIZES if arguments.n is None else arguments.n.split(",")
     if not all(str(size).strip().isdecimal() for size in sizes):
         raise ParameterError(f"--n takes whole numbers, such as 20,50,100, not {arguments.n!r}.")

@@ -78,7 +78,10 @@ def data_as_csv(data: Dataset) -> str:
 
 def _toml(value: Any) -> str:
     if isinstance(value, Mapping):
-        pairs = (f"{k if re.fullmatch(r'[A-Za-z0-9_]+', k) else _toml(k)} = {_toml(v)}" for k, v in value.items())
+        pairs = (
+            f"{k if re.fullmatch(r'[A-Za-z0-9_]+', k) else _toml(k)} = {_toml(v)}"
+            for k, v in value.items()
+        )
         return f"{{ {', '.join(pairs)} }}"
     if isinstance(value, list):
         return f"[{', '.join(map(_toml, value))}]"
@@ -177,6 +180,11 @@ def _of_a_fit(
         columns = [f"{fit.estimator}({c})" if c in BY_METHOD else c for c in columns]
         printed = ", ".join(f"{n} = {value}" for n, (value, _) in estimates_of(fit).items())
         if estimates:
-            yield {"id": f"{name}-estimates", **about, "quantity": fit.estimator, "printed": printed}
+            yield {
+                "id": f"{name}-estimates",
+                **about,
+                "quantity": fit.estimator,
+                "printed": printed,
+            }
     if scores:
         yield {"id": f"{name}-fit", **about, **at, "columns": columns, "rows": [[*scores.values()]]}

@@ -53,7 +53,9 @@ def loss(estimator, shape, scale):
 @cache
 def optimum(estimator):
     options = {"xatol": 1e-8, "fatol": 1e-14}
-    return optimize.minimize(lambda p: loss(estimator, *p), [2, 40], method="Nelder-Mead", options=options).x
+    return optimize.minimize(
+        lambda p: loss(estimator, *p), [2, 40], method="Nelder-Mead", options=options
+    ).x
 
 
 @pytest.mark.parametrize("estimator", ["mps", "lse", "wlse", "cvm", "ad", "rank_x", "rank_y"])
@@ -66,7 +68,9 @@ def test_what_is_not_the_maximum_is_shown_the_better_point(check):
     shape, scale = optimum("mle")
     assert check("mle", f"shape = {shape:.3f}, scale = {scale:.2f}").verdict == "agrees"
     found = check("mle", "shape = 1.5, scale = 38")
-    assert found.verdict == "refuted" and f"shape = {shape:.6g}, scale = {scale:.6g}" in found.reason
+    assert (
+        found.verdict == "refuted" and f"shape = {shape:.6g}, scale = {scale:.6g}" in found.reason
+    )
     assert f"against {-loss('mle', 1.5, 38):.7g} at the printed" in found.reason
     found = check("loglik", f"{-loss('mle', 1.5, 38):.3f}")
     assert found.verdict == "refuted" and f"shape = {shape:.6g}" in found.reason
@@ -86,7 +90,9 @@ def test_the_columns_of_the_table(check):
         "a_star": (-N - (2 * RANKS - 1) @ tails / N) * (1 + 0.75 / N + 2.25 / N**2),
         "ks": stats.kstest(TIMES, fitted.cdf).statistic,
     }
-    assert {name: check(name, f"{v:.4f}").verdict for name, v in columns.items()} == dict.fromkeys(columns, "agrees")
+    assert {name: check(name, f"{v:.4f}").verdict for name, v in columns.items()} == dict.fromkeys(
+        columns, "agrees"
+    )
     assert check("w_star", f"{columns['w_star'] / (1 + 0.5 / N):.4f}").verdict == "refuted"
     for method, word in (("exact", "exact"), ("asymp", "asymptotic")):
         found = check("ks_p", f"{stats.kstest(TIMES, fitted.cdf, method=method).pvalue:.4f}")
@@ -136,4 +142,6 @@ def test_faults_are_named_and_the_new_names_stay_free(check):
         check("mps", "1.5")
     with pytest.raises(hf.HazardForgeError, match="ks needs complete data"):
         check("ks", "0.1", data="genfan")
-    assert check("loglik", "8*log(ks) - ks*ad", "exponential", let={"ks": "rate", "ad": "294"}).verdict.passes
+    assert check(
+        "loglik", "8*log(ks) - ks*ad", "exponential", let={"ks": "rate", "ad": "294"}
+    ).verdict.passes

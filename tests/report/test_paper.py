@@ -18,7 +18,6 @@ from hazardforge.inference.schemes import plan
 from hazardforge.io import model_files
 from hazardforge.report.pages import paper as page
 from hazardforge.report.pages import properties
-from hazardforge.report.pages.writing import Request
 from hazardforge.report.paper_claims import data_as_csv
 from hazardforge.symbolic.family import family_of
 from tests.thinning import thinned
@@ -35,9 +34,7 @@ def written(tmp_path_factory):
         patch.setattr(writer, "_catalog", lambda most: few)
         for module in (page, properties):
             patch.setattr(module, "figures", lambda plots: [])
-        model, request = family_of(hf.model("weibull")), Request(title='50% "of" $it')
-        data = hf.LifeData(TIMES)
-        claims = writer.write_paper(model, data, path, request, samples=5, sizes=20, workers=1)
+        claims = hf.model("weibull").paper(TIMES, path, title='50% "of" $it', samples=5, n=20)
     return path, claims
 
 

@@ -43,6 +43,7 @@ _ESTIMATION = {
 }
 DERIVED = (*(name for names in _PROPERTIES.values() for name in names), "shape", "known")
 DERIVED += tuple(_ESTIMATION)
+_SHAPES = {"bathtub": "bathtub-shaped", "other": "of another shape"}
 _PLOTTED = (Kind.HAZARD, Kind.DENSITY, Kind.RELIABILITY, Kind.CUMULATIVE_HAZARD)
 _NO_CLOSED_FORM = {"integral": "no closed form found", "numerical": "no closed form found"}
 
@@ -167,7 +168,7 @@ def _shape(shape: Shape, model: Family) -> Iterator[Block]:
 
 
 def _region(region: ShapeRegion) -> Block:
-    kind = {"bathtub": "bathtub-shaped"}.get(region.kind, region.kind.replace("_", " "))
+    kind = _SHAPES.get(region.kind, region.kind.replace("_", " "))
     text: list[Inline] = [f"The hazard is {kind}", region.curvature and f" and {region.curvature}"]
     if region.condition is not sp.true:
         text += [" for " if region.proved else " somewhere in ", math_of(region.condition)]

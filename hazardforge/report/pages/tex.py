@@ -150,13 +150,21 @@ def _row(cells: Sequence[Rich]) -> str:
 
 def _lines(table: Table) -> list[str]:
     lines = [*map(_row, table.rows)]
-    return [r"\toprule", _row(table.head), r"\midrule", *lines, r"\bottomrule"] if table.head else lines
+    return (
+        [r"\toprule", _row(table.head), r"\midrule", *lines, r"\bottomrule"]
+        if table.head
+        else lines
+    )
 
 
 def _wide_table(table: Table) -> str:
     """It stays on one page, and shrinks to the line if it must."""
     longest = max(_length(row[table.align.find("p")]) for row in table.rows)
-    wrapping = r">{\raggedright\arraybackslash}p{14em}" if longest > _LONGEST_WORD and "p" in table.align else "l"
+    wrapping = (
+        r">{\raggedright\arraybackslash}p{14em}"
+        if longest > _LONGEST_WORD and "p" in table.align
+        else "l"
+    )
     head = rf"\term{{\mbox{{\small\tabcolsep=4pt\begin{{tabular}}{{{table.align.replace('p', wrapping)}}}"
     return "\n".join([head, *_lines(table), r"\end{tabular}}}\par\medskip"])
 
