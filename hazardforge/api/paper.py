@@ -196,9 +196,10 @@ def _chosen(
     simpler = [e for e in ranked if e.fit and e.fit.k < len(model.params)]
     names = {*cases, *(entry.model for entry in (*ranked[:_BEST], *simpler[:1]))}
     words = f"its special cases in the catalog ({', '.join(cases)}), " if cases else ""
+    fewer = ", and the best with fewer than this model" if simpler else ""
     return [entry for entry in tried if entry.model in names], (
-        f"The rivals are {words}the best {_BEST} by AIC of the catalog's {len(tried)} models with up "
-        f"to {most} parameters{', and the best with fewer than this model' if simpler else ''}."
+        f"The rivals are {words}the best {_BEST} by AIC of the catalog's {len(tried)} models with "
+        f"up to {most} parameters{fewer}."
     )
 
 

@@ -270,6 +270,8 @@ class Binding:
         symbols = SAMPLES[self._sample] if self._sample else ()
         if self._sample == "staggered" and self._is_simulated:
             symbols += (STOP,)
+        if self._conditions.classes:  # their size is a number, which needs no name
+            symbols = tuple(symbol for symbol in symbols if symbol.name not in self._space.names)
         if clash := [symbol.name for symbol in symbols if symbol.name in self._space.names]:
             raise ClaimError(
                 f"{clash[0]} names both a parameter and a part of the sample. Rename the parameter."
@@ -286,7 +288,7 @@ class Binding:
             symbols |= dict.fromkeys(("t", "x", self._space.time.name), time)
         symbols |= {name: variable.symbol for name, variable in self._variables.items()}
         symbols |= {symbol.name: symbol for symbol in self._sample_symbols}
-        if self._conditions.classes:
+        if self._conditions.classes and "n" not in self._space.names:
             symbols["n"] = sp.Add(*(row.count for row in self._conditions.classes))
         conditions = self._conditions
         return Scope(

@@ -33,7 +33,7 @@ class _Place:
 
 
 class _Search:
-    """An estimator on a claim's data. The engine proposes points, and the second route rates them."""
+    """An estimator on data. The engine proposes points, and the second route rates them."""
 
     def __init__(self, setting: Setting, estimator: str) -> None:
         self.setting, self.estimator, self.second = setting, estimator, SecondRoute(setting)

@@ -174,7 +174,7 @@ def _beyond(n: int, gap: Number) -> Number:
     """The chance that Kolmogorov's statistic exceeds `gap`, by Durbin's (1973) matrix."""
     mp = context()
     if n * gap**2 > 18:
-        # Both sides are then never exceeded together, to 40 digits: twice Birnbaum and Tingey's sum.
+        # To 40 digits, both sides are never exceeded at once: twice Birnbaum and Tingey's sum.
         shares = ((j, gap + mp.mpf(j) / n) for j in range(int(n * (1 - gap)) + 1))
         terms = (mp.binomial(n, j) * p ** (j - 1) * (1 - p) ** (n - j) for j, p in shares)
         return 2 * gap * mp.fsum(terms)

@@ -28,7 +28,7 @@ _PILOTS = (2, 24)  # samples; a batch has a fixed cost, so only the last tells a
 
 
 class ClimbingTrials(Trials):
-    """A full search of every sample takes a hundred times as long, most of it where there is no peak."""
+    """A full search of each sample is far slower, above all where there is no peak."""
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         return ClimbingTrials, super().__reduce__()[1]

@@ -138,7 +138,7 @@ def test_estimates_that_have_a_closed_form(check, model, quantity, value):
 
 
 def test_faults_are_named_and_the_new_names_stay_free(check):
-    with pytest.raises(hf.HazardForgeError, match="shape = ..., scale = ..."):
+    with pytest.raises(hf.HazardForgeError, match="mps alone needs data"):
         check("mps", "1.5")
     with pytest.raises(hf.HazardForgeError, match="ks needs complete data"):
         check("ks", "0.1", data="genfan")

@@ -1,10 +1,9 @@
 """The plan of a paper on a new model: formulas, tables, figures and methods, and no other prose."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-
-import sympy as sp
 
 from hazardforge.codegen.estimators import ESTIMATORS
 from hazardforge.formula.declaration import Kind
@@ -155,7 +154,13 @@ def _values(paper: Manuscript) -> Iterator[Block]:
 
 
 def _methods(paper: Manuscript) -> Iterator[Block]:
-    time = tex(sp.Symbol(Sample(paper.model.lifetime, "complete").names["t"].base.name))
+    names = Sample(paper.model.lifetime, "complete").names
+    time = tex(names["t"].base.label)
+
+    def spelt(text: str) -> str:
+        """A parameter may have taken the letter n."""
+        return re.sub(r"(?<![A-Za-z\\])n(?![A-Za-z])", lambda _: tex(names["n"]), text)
+
     yield Heading("Other methods", 2)
     yield Paragraph(
         [
@@ -164,13 +169,13 @@ def _methods(paper: Manuscript) -> Iterator[Block]:
             ", with ",
             Math("F_0 = 0"),
             " and ",
-            Math("F_{n+1} = 1"),
+            Math(spelt("F_{n+1} = 1")),
             ". Where two times are tied, the density stands in for their spacing.",
         ]
     )
     for name, (verb, objective) in _OBJECTIVES.items():
         yield Paragraph(f"The method of {ESTIMATORS[name].title} ({name}) {verb}")
-        yield Equation([objective])
+        yield Equation([spelt(objective)])
 
 
 def _study(study: StudyResult) -> Iterator[Block]:
@@ -179,8 +184,8 @@ def _study(study: StudyResult) -> Iterator[Block]:
     how = "Each fit is a search of the whole domain."
     if isinstance(trials, ClimbingTrials) and trials.climbs:
         how = (
-            "Each fit climbs from the true values to the nearest optimum, so a better one elsewhere "
-            "goes unseen, and the figures may be too kind."
+            "Each fit climbs from the true values to the nearest optimum, so a better one "
+            "elsewhere goes unseen, and the figures may be too kind."
         )
     yield Paragraph(
         [
@@ -188,7 +193,8 @@ def _study(study: StudyResult) -> Iterator[Block]:
             *truth,
             f", from seed {study.seed}. Every method was given the same samples. {how} The figures "
             "are over the fits that converged, with Monte Carlo errors in brackets. Coverage is "
-            f"that of {100 * trials.level:g}% Wald intervals, from each method's own standard errors.",
+            f"that of {100 * trials.level:g}% Wald intervals, from each method's own "
+            "standard errors.",
         ]
     )
     head = ["method", "converged", "parameter", "bias", "MSE", "coverage", "mean length"]
@@ -216,8 +222,8 @@ def _study(study: StudyResult) -> Iterator[Block]:
         )
     if (fewest := min(row.used for row in study)) < _NEARLY_ALL * study.samples:
         remarks.append(
-            f"In one row only {fewest:,} of {study.samples:,} fits converged. The figures leave out "
-            "the samples that were hardest to fit, and so they flatter the methods."
+            f"In one row only {fewest:,} of {study.samples:,} fits converged. The figures leave "
+            "out the samples that were hardest to fit, and so they flatter the methods."
         )
     if len(study.estimators) == 1:
         remarks.append("For the other methods, which take longer, give the number of samples.")

@@ -165,7 +165,8 @@ def _wide_table(table: Table) -> str:
         if longest > _LONGEST_WORD and "p" in table.align
         else "l"
     )
-    head = rf"\term{{\mbox{{\small\tabcolsep=4pt\begin{{tabular}}{{{table.align.replace('p', wrapping)}}}"
+    columns = table.align.replace("p", wrapping)
+    head = rf"\term{{\mbox{{\small\tabcolsep=4pt\begin{{tabular}}{{{columns}}}"
     return "\n".join([head, *_lines(table), r"\end{tabular}}}\par\medskip"])
 
 
