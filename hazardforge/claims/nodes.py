@@ -14,7 +14,7 @@ Point = dict[Any, Any]
 
 STATISTICS = ("expectation", "sampling_variance", "percentile")
 # Each takes a formula, and gives its value at that estimator's estimates.
-ESTIMATORS = ("mle", "mps", "lse", "wlse", "cvm", "ad", "cox_snell")
+ESTIMATORS: tuple[str, ...] = ("mle", "mps", "lse", "wlse", "cvm", "ad", "cox_snell")
 ESTIMATORS += ("rank_x", "rank_y", "rank_x_exact", "rank_y_exact")
 FITTED = (*ESTIMATORS, "standard_error")
 DISTANCES = ("w_star", "a_star", "ks", "ks_p_exact", "ks_p_asymptotic")

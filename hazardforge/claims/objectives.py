@@ -96,8 +96,8 @@ def _on_paper(axis: str, is_exact: bool, model: DeclaredDistribution, units: Uni
 def _quantile(model: DeclaredDistribution, chance: Number, near: Number) -> Number:
     """Newton's method from a time nearby is quicker than the search, and gives every digit."""
     mp, wanted = context(), -context().log1p(-chance)
-    for start in (lambda: near, lambda: model.quantile(chance)):
-        time = start()
+    for start in (near, None):
+        time = start or model.quantile(chance)
         for _ in range(12):
             height, slope = model.cumulative_hazard(time), time * model.hazard(time)
             if not (height > 0 and 0 < slope < mp.inf):

@@ -241,8 +241,10 @@ class SecondRoute:
             score, hessian = jet(time)
             return (score.T * cov * score)[0] + mp.fsum((cov * hessian)[i, i] for i in indices)
 
-        moments = [model.average(lambda t, i=i: jet(t)[0][i] * weight(t), 0) for i in indices]
-        bias = -cov * mp.matrix(moments) / (2 * len(units))
+        def moment(i: int) -> Number:
+            return model.average(lambda t: jet(t)[0][i] * weight(t), 0)
+
+        bias = -cov * mp.matrix([*map(moment, indices)]) / (2 * len(units))
         return {name: at[name] - bias[i] for i, name in enumerate(names)}
 
 

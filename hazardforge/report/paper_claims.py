@@ -146,10 +146,10 @@ def _property(line: Line, where: str, model: Family) -> Table:
 
 
 def _of_the_data(paper: Manuscript) -> Iterator[Table]:
-    for name, fit in paper.methods.items():
-        if isinstance(fit, FitResult) and fit.status.has_estimate:
-            about = {"where": "Estimates by each method"}
-            yield from _of_a_fit(name, fit, scores_of(fit), about)
+    for name, found in paper.methods.items():
+        if isinstance(found, FitResult) and found.status.has_estimate:
+            about: Table = {"where": "Estimates by each method"}
+            yield from _of_a_fit(name, found, scores_of(found), about)
     for number, entry in enumerate((paper.own, *paper.rivals)):
         if (fit := entry.fit) is None or entry.score is None:
             continue

@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -9,13 +10,13 @@ from scipy import stats
 
 import hazardforge as hf
 from hazardforge.api import paper as writer
-from hazardforge.claims.judge import judge
+from hazardforge.claims.judge import decide
 from hazardforge.claims.papers import read_paper
 from hazardforge.inference.fitter import Fitter
 from hazardforge.inference.monte_carlo import run_study
 from hazardforge.inference.quick_study import ClimbingTrials
 from hazardforge.inference.schemes import plan
-from hazardforge.io import model_files
+from hazardforge.io import model_files, relatives
 from hazardforge.report.pages import paper as page
 from hazardforge.report.pages import properties
 from hazardforge.report.paper_claims import data_as_csv
@@ -23,22 +24,24 @@ from hazardforge.symbolic.family import family_of
 from tests.thinning import thinned
 
 TIMES = [2, 5, 9, 14, 22, 31, 47, 80]
+AIC = 2 - 2 * stats.expon(scale=np.mean(TIMES)).logpdf(TIMES).sum()  # of the exponential
 
 
-@pytest.fixture(scope="module")
-def written(tmp_path_factory):
-    """The Weibull, with a small catalog to choose its rivals from, and no plots."""
+@pytest.fixture(scope="module", params=thinned(["exponential", "weibull"], 2))
+def written(tmp_path_factory, request):
+    """With a small catalog to choose its rivals from, and no plots."""
     path = tmp_path_factory.mktemp("paper") / "my paper.tex"
     few = {n: model_files.entries()[n] for n in ("weibull", "exponential", "rayleigh")}
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(writer, "_catalog", lambda most: few)
+        patch.setattr(relatives, "entries", lambda: few)
         for module in (page, properties):
             patch.setattr(module, "figures", lambda plots: [])
-        claims = hf.model("weibull").paper(TIMES, path, title='50% "of" $it', samples=5, n=20)
-    return path, claims
+        claims = hf.model(request.param).paper(TIMES, path, title='50% "of" $it', samples=5, n=20)
+    return path, claims, request.param
 
 
-def test_it_has_the_plan_and_says_what_is_known_and_simpler(written, compiled):
+def test_it_has_the_plan_and_says_what_is_known(written, compiled):
     text = written[0].read_text("utf-8").replace(r"\allowbreak{}", "")
     assert re.findall(r"\\section\{(.*)\}", text) == [
         "Summary",
@@ -48,23 +51,40 @@ def test_it_has_the_plan_and_says_what_is_known_and_simpler(written, compiled):
         "Simulation study",
         "Application to data",
     ]
-    assert "already known: it is the catalog's weibull" in text
-    aic = 2 - 2 * stats.expon(scale=np.mean(TIMES)).logpdf(TIMES).sum()
-    assert f"A simpler model fits as well: exponential (AIC {aic:.2f})." in text
-    assert "special cases in the catalog (exponential, rayleigh)" in text
+    assert f"already known: it is the catalog's {written[2]}" in text
+    assert f"{AIC:.2f}" in text
+    assert ("its special cases in the catalog (exponential, rayleigh)" in text) == (
+        written[2] == "weibull"
+    )
     assert "5 complete samples" in text
     assert "Output written" in compiled(written[0])
 
 
+@pytest.mark.parametrize(
+    ("times", "words"),
+    [
+        (TIMES, f"A simpler model fits as well: exponential (AIC {AIC:.2f})."),
+        ([18, 19, 20, 21, 23], "No simpler rival fits as well."),
+    ],
+)
+def test_whether_a_simpler_model_fits_as_well(times, words):
+    rows = {entry.model: entry for entry in hf.compare(times, ["weibull", "exponential"])}
+    own, rivals = rows["weibull"], [rows["exponential"]]
+    assert page._simpler(
+        SimpleNamespace(model=hf.model("weibull"), own=own, rivals=rivals)
+    ).startswith(words)
+
+
 def test_its_claims_are_what_it_prints_and_they_hold(written):
-    path, claims = written
+    path, claims, _ = written
     text, tables = path.read_text("utf-8"), tomllib.loads(claims.read_text("utf-8"))["claim"]
     cells = [cell for table in tables for cell in table.get("rows", [[]])[0]]
-    assert len(cells) > 50 and [cell for cell in cells if f"${cell}$" not in text] == []
+    assert len(cells) > 40 and [cell for cell in cells if f"${cell}$" not in text] == []
     file = read_paper(claims)
     assert not file.faults and not any(entry.unchecked for entry, _ in file.claims)
-    for entry, claim in thinned(file.claims, 7):
-        assert judge(claim).verdict.passes, entry.id
+    for entry, claim in thinned(file.claims, 11):
+        for _, part in getattr(claim, "cells", [("", claim)]):
+            assert decide(part).verdict.passes, entry.id
 
 
 def test_a_climb_from_the_truth_finds_the_estimates_that_scipy_does():
