@@ -139,9 +139,11 @@ def _property(line: Line, where: str, model: Family) -> Table:
         arguments = f"{k}, {n}, {model.lifetime.space.time}"
     if line.key == "renyi_entropy":
         keys["given"] = f"{arguments} != 1"
-    if line.key == "mgf" and expr.is_Piecewise and expr.args[1:] == ((sp.oo, sp.true),):
+    if line.key == "mgf" and expr.is_Piecewise and expr.args[-1] == (sp.oo, sp.true):
         # The second route can seldom follow a tail far enough to see this integral diverge.
-        expr, keys["given"] = expr.args[0].expr, readable(expr.args[0].cond)
+        *first, last, _ = expr.args
+        keys["given"] = readable(sp.Or(*(piece.cond for piece in (*first, last))))
+        expr = sp.Piecewise(*first, (last.expr, True))
     return _formula(line.key, where, line.key + (arguments and f"({arguments})"), expr, **keys)
 
 
