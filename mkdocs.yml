@@ -40,6 +40,7 @@ nav:
   - Results:
       - plots.md
       - reports.md
+      - paper.md
   - Papers:
       - verifying.md
       - findings.md

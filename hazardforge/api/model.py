@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, overload
 
 import sympy as sp
@@ -311,6 +312,42 @@ class Model(Stored, Generators, Simulations, Displayed):
 
         request = Request(title=title, notes=notes, sample=sample)
         write_report(self._family, None, request, path)
+
+    def paper(
+        self,
+        data: Any,
+        path: str | os.PathLike[str],
+        *,
+        rivals: Any = None,
+        samples: int | None = None,
+        n: int | Iterable[int] = (50, 100, 200),
+        seed: int = 0,
+        title: str | None = None,
+        notes: Sequence[str] = (),
+        sample: str | None = None,
+        level: float = 0.95,
+        workers: int | None = -1,
+        progress: bool = False,
+    ) -> Path | None:
+        """Write the whole plan of a paper as .html or .tex, and return the path of its claims.
+
+        `rivals` are models as `compare` takes them; by default the special cases and the best of
+        the catalog. The study draws `samples` of each size `n`; by default as many as are quick.
+        """
+        from hazardforge.api.paper import write_paper
+        from hazardforge.report.pages.writing import Request
+
+        request = Request(title=title, notes=notes, sample=sample, level=level)
+        study: dict[str, Any] = {"samples": samples, "sizes": n, "seed": seed, "workers": workers}
+        return write_paper(
+            self._family,
+            as_life_data(data),
+            path,
+            request,
+            rivals=rivals,
+            progress=progress,
+            **study,
+        )
 
     def _blocks(self) -> Iterable[Block]:
         from hazardforge.report.pages.properties import model_summary
