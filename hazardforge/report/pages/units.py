@@ -65,16 +65,14 @@ def unit_summary(unit: UnitResult, age: Any = None) -> Iterator[Block]:
 
 
 def unit_page(unit: UnitResult, request: Request, age: Any = None) -> Page:
-    remarks = [request.notes] if isinstance(request.notes, str) else request.notes
-    blocks: list[Block] = [Paragraph(str(remark)) for remark in remarks]
-    families = {fit.model: family_of(fit) for fit in fits_of(unit).values()}
-    blocks.append(Heading("The model" + "s" * (len(families) > 1)))
-    blocks += [block for family in families.values() for block in model_summary(family)]
-    blocks += [Paragraph(_structure(unit)), Heading("Fit to the data"), *unit_summary(unit, age)]
+    blocks = [*request.preface(), Heading("Fit to the data"), *unit_summary(unit, age)]
     request.progress("finding the intervals")
     blocks += _intervals(unit, Outlook.of(unit, age), request.level)
     request.progress("drawing the fit")
     blocks += _plots(unit, request.level)
+    families = {fit.model: family_of(fit) for fit in fits_of(unit).values()}
+    blocks += [Heading("The model" + "s" * (len(families) > 1)), Paragraph(_structure(unit))]
+    blocks += [block for family in families.values() for block in model_summary(family)]
     subject = "Units dead on arrival" if WHOLE in fits_of(unit) else "Failure modes"
     title = subject if len(families) > 1 else f"{subject}: {unit.model}"
     return Page(str(request.title or title), blocks)
