@@ -31,17 +31,19 @@ _COMPLETE = "W*, A* and KS need complete data, with whole counts."
 
 def adequacy_as_text(fits: Fits) -> str:
     head = ["model", "k", *(heading for heading, *_ in _COLUMNS.values())]
-    return paragraphs(table([head, *_rows(fits)]), note_lines(adequacy_notes(fits)))
+    return paragraphs(table([head, *adequacy_rows(fits)]), note_lines(adequacy_notes(fits)))
 
 
 def adequacy_as_latex(fits: Fits, notes: Sequence[str] = ()) -> str:
     head = ["model", "$k$", *(f"${math}$" if math else text for text, math, _ in _COLUMNS.values())]
-    return latex_table(head, _rows(fits), 1, [*adequacy_notes(fits), *notes])
+    return latex_table(head, adequacy_rows(fits), 1, [*adequacy_notes(fits), *notes])
 
 
 def adequacy_as_blocks(fits: Fits) -> Iterator[blocks.Block]:
     head = [blocks.Math(math) if math else text for text, math, _ in _COLUMNS.values()]
-    rows: list[list[blocks.Rich]] = [[label, *map(number, cells)] for label, *cells in _rows(fits)]
+    rows: list[list[blocks.Rich]] = [
+        [label, *map(number, cells)] for label, *cells in adequacy_rows(fits)
+    ]
     yield blocks.Table(["model", blocks.Math("k"), *head], rows, "p" + "r" * (1 + len(head)))
     yield from blocks.notes(adequacy_notes(fits))
 
@@ -60,7 +62,7 @@ def latex_table(head: list[str], rows: list[list[str]], left: int, notes: Sequen
     return paragraphs(lines, [remarks] * bool(notes))
 
 
-def _rows(fits: Fits) -> list[list[str]]:
+def adequacy_rows(fits: Fits) -> list[list[str]]:
     rows = []
     for label, fit in fits:
         figures = adequacy(fit) if fit else dict.fromkeys(_COLUMNS)

@@ -21,7 +21,7 @@ from hazardforge.formula.support import as_interval
 from hazardforge.inference.adequacy import CRITERIA, DISTANCES
 from hazardforge.inference.fit_result import FitResult, point_of
 from hazardforge.io.model_files import FORMAT
-from hazardforge.report.adequacy import _rows as adequacy_rows
+from hazardforge.report.adequacy import adequacy_rows
 from hazardforge.report.manuscript import (
     BY_METHOD,
     FIGURES,

@@ -149,8 +149,8 @@ def _table(study: StudyResult) -> list[list[str]]:
             row.quantity,
             f"{row.true:.5g}",
             f"{row.used:,}",
-            _with_error(row.bias, row.bias_se),
-            _with_error(row.mse, row.mse_se),
+            with_error(row.bias, row.bias_se),
+            with_error(row.mse, row.mse_se),
             "-" if not row.intervals else f"{row.coverage:.3f} ({row.coverage_se:.3f})",
             *[f"{row.covered:.3f}"] * is_partial,
             f"{row.length:.3g}" if row.intervals else "-",
@@ -160,7 +160,7 @@ def _table(study: StudyResult) -> list[list[str]]:
     return [[*head, "coverage", *["of all"] * is_partial, "length"], *map(cells, study)]
 
 
-def _with_error(value: float, error: float) -> str:
+def with_error(value: float, error: float) -> str:
     """Round both to the error's second digit."""
     if not 0 < error < math.inf:
         return "-" if math.isnan(value) else f"{value:.3g}"

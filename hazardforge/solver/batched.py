@@ -44,7 +44,7 @@ def climb_once_each(
     units = np.sum([g.weights.sum(axis=1) for g in groups if g.weights is not None], axis=0)
     settled = stops == Stop.PEAK
     settled[settled] = is_well_conditioned(points[settled], hessians[settled], units[settled])
-    return _reported(
+    return reported(
         Peaks(points, values, hessians, settled, settled), criterion, coordinates, groups
     )
 
@@ -74,12 +74,10 @@ def search_each(
     settled &= objective.confirms(points[top], values[top])
     is_alone = ~(is_peak & (values < height - CLEARLY * tolerance(height))).any(axis=1)
     peaks = Peaks(points[top], values[top], hessians[top], settled, is_alone)
-    return _reported(peaks, criterion, coordinates, groups)
+    return reported(peaks, criterion, coordinates, groups)
 
 
-def _reported(
-    peaks: Peaks, criterion: Criterion, coordinates: Coordinates, groups: Groups
-) -> Peaks:
+def reported(peaks: Peaks, criterion: Criterion, coordinates: Coordinates, groups: Groups) -> Peaks:
     """Put the log-likelihood and the information in place of another objective's own figures."""
     if not (criterion.likelihood and criterion.information):
         return peaks

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hazardforge.solver.batched import Peaks, _reported
+from hazardforge.solver.batched import Peaks, reported
 from hazardforge.solver.coordinates import Coordinates
 from hazardforge.solver.diagnosis import WEAK_CURVATURE
 from hazardforge.solver.newton import Floats, Stop, climb_all
@@ -24,6 +24,6 @@ def climb_from(
     # Far out, confirming a value takes high precision.
     points, values = np.where(settled[:, None], points, starts), np.where(settled, values, np.nan)
     settled &= objective.confirms(points, values)
-    return _reported(
+    return reported(
         Peaks(points, values, hessians, settled, settled), criterion, coordinates, groups
     )

@@ -30,7 +30,7 @@ from hazardforge.report.pages.blocks import (
 )
 from hazardforge.report.pages.properties import WriteUp, figures
 from hazardforge.report.pages.typeset import name_of, number, tex
-from hazardforge.report.studies import _with_error
+from hazardforge.report.studies import with_error
 from hazardforge.symbolic.samples import Sample
 
 AS_GOOD = 2.0  # in AIC: Burnham and Anderson's (2002) bound for a model with substantial support
@@ -207,7 +207,7 @@ def _study(study: StudyResult) -> Iterator[Block]:
                 [
                     *([row.estimator, f"{row.used:,}"] if opens else ["", ""]),
                     name_of(row.quantity),
-                    *(_bracketed(*_with_error(*pair).strip(")").split(" (")) for pair in pairs),
+                    *(_bracketed(*with_error(*pair).strip(")").split(" (")) for pair in pairs),
                     _bracketed(f"{row.coverage:.3f}", f"{row.coverage_se:.3f}"),
                     number(row.length, ".3g"),
                 ]
