@@ -54,7 +54,7 @@ def by_sympy(model):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=seeds, default=range(600_000, 600_100))
+    parser.add_argument("--seeds", type=seeds, default=range(800_000, 800_100))
     parser.add_argument("--only", choices=("hazardforge", "sympy"))
     parser.add_argument("--no-catalog", action="store_true")
     options = parser.parse_args()
