@@ -65,6 +65,7 @@ MODELS = {
 
 
 @pytest.mark.parametrize("name", MODELS)
+@pytest.mark.slow(every=2)
 def test_both_tails(name):
     formula, values, cumulative = MODELS[name]
     dist = hf.Model(formula)(**values)

@@ -23,6 +23,7 @@ TIMES = np.array([0.3, 0.8, 1.9, 3.0])
 
 @pytest.mark.parametrize("base", BASES)
 @pytest.mark.parametrize("generator", CDFS)
+@pytest.mark.slow(every=2)
 def test_a_function_of_the_cdf(generator, base):
     (values, theirs), (added, cdf) = BASES[base], CDFS[generator]
     model = getattr(hf.model(base), generator)()

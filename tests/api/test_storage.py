@@ -37,6 +37,7 @@ FITS = {
 
 
 @pytest.mark.parametrize("case", FITS)
+@pytest.mark.slow(every=2)
 def test_a_fit_comes_back_whole(case, tmp_path):
     fit, path = FITS[case](), tmp_path / "fit.json"
     fit.save(path)

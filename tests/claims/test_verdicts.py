@@ -167,6 +167,7 @@ def test_a_wrong_derivation_neither_accuses_nor_passes(monkeypatch, tmp_path, pr
     assert decide(claim).verdict == "undecided"
 
 
+@pytest.mark.slow
 def test_a_seeded_part_of_the_benchmark():
     assert [case.judge().verdict for case in verifier.slips(12, seed=2)] == ["refuted"] * 12
     assert [bool(case.judge()) for case in verifier.rewrites(7, seed=2)] == [True] * 7

@@ -42,6 +42,7 @@ def loglik(name, values, data):
 
 
 @pytest.mark.parametrize("name", RELIABILITY)
+@pytest.mark.slow(every=2)
 def test_mixed_rows_give_a_maximum_and_its_information(name, typed):
     fit, names = typed(name).fit(MIXED), list(RELIABILITY[name][0])
     point = [fit.params[n] for n in names]

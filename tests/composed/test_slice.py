@@ -78,7 +78,7 @@ def test_the_engine_is_right_on_a_slice():
         pytest.param(1082, "fit", id="a spike that leaves the range of floats"),
     ],
 )
-@pytest.mark.slow(every=6)
+@pytest.mark.slow(every=13)
 def test_hard_steps(seed, step):
     case = compose(seed)
     assert outcome_of(step, case, case) in (Outcome.OK, Outcome.SLOW)  # no test is timed

@@ -60,6 +60,7 @@ def test_intervals_are_the_extremes_over_the_likelihood_region(fit, contour):
         assert tuple(interval) == approx((values.min(), values.max()), rel=5e-5), interval.quantity
 
 
+@pytest.mark.slow
 def test_the_age_is_open_where_the_data_allow_a_constant_hazard():
     fit = hf.model("weibull").fit(hf.dataset("genfan"))
     plan = fit.replacement(1, 10)

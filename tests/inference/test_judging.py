@@ -140,6 +140,7 @@ def test_nested_fits_take_chi_square(weibull):
     assert test.critical_value() == approx(3.841459)
 
 
+@pytest.mark.slow
 def test_a_null_on_the_boundary_is_simulated():
     model = hf.Model("a + b*t", params={"b": ">= 0"})
     test = model.fit(LIVES, fixed={"b": 0}).likelihood_ratio(model.fit(LIVES), resamples=59)

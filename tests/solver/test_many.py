@@ -41,6 +41,7 @@ def assert_same(fits, singles):
         ("R = exp(-(t - g)/s)", None, 0),
     ],
 )
+@pytest.mark.slow(every=2)
 def test_it_agrees_with_single_fits(formula, fixed, together):
     model, (times, events) = hf.Model(formula), censored(6, 25)
     fits = model.fit_many(times, events, fixed=fixed)

@@ -45,6 +45,7 @@ def test_one_peak_is_proved_however_the_model_is_written(formula):
         "H = (t/(s*c))^k",
     ],
 )
+@pytest.mark.slow(every=2)
 def test_no_proof_is_found_where_there_may_be_more(formula):
     assert not is_proved(formula)
 

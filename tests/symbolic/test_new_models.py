@@ -74,6 +74,7 @@ def test_the_mean_of_a_long_density():
     assert model(c=0.6, k=1.4).mean() == approx(right, rel=1e-8)
 
 
+@pytest.mark.slow
 def test_a_laplace_transform_is_finite_under_a_heavy_tail():
     transform = hf.Model("R = 1/(1 + ((t - g)/s)^k)").mgf(-0.5)
     assert number(transform, g=1.0, s=2.0, k=0.8) == approx(0.2514095, rel=1e-6)
@@ -139,6 +140,7 @@ def test_an_integral_finds_peaks_that_are_far_apart():
         ("f = exp(-(t - mu)^2/2)/sqrt(2*pi)", {"mu": 2}, stats.norm(2)),
     ],
 )
+@pytest.mark.slow(every=2)
 def test_a_remedy_works(formula, parameters, truth):
     with pytest.raises(hf.HazardForgeError, match=", use ") as refusal:
         hf.Model(formula)

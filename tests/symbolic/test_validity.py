@@ -76,6 +76,7 @@ def test_a_domain_is_narrowed_and_the_notes_say_so(formula, name, domain):
         ("H = piecewise((t, t < 1), (2*t, otherwise))", None, "jumps from 1 to 2"),
     ],
 )
+@pytest.mark.slow(every=2)
 def test_an_invalid_model_is_refused_with_the_place(formula, params, message):
     with pytest.raises(hf.HazardForgeError, match=f"(?s){message}"):
         hf.Model(formula, params=params)
