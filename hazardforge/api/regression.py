@@ -19,8 +19,8 @@ from hazardforge.inference.intervals import Interval
 from hazardforge.inference.resampling import RESAMPLES
 from hazardforge.io.frames import frame_columns, is_frame
 from hazardforge.regression.checking import residuals
-from hazardforge.regression.conditions import basis_of, survivors_at
-from hazardforge.regression.fit_result import Condition, FitAtCondition, RegressionResult
+from hazardforge.regression.conditions import AtCondition, basis_of, survivors_at
+from hazardforge.regression.fit_result import Condition, RegressionResult
 from hazardforge.regression.specification import Specification
 from hazardforge.report.regressions import prediction_as_text
 from hazardforge.symbolic.family import Family
@@ -75,7 +75,7 @@ class Regression(Stored):
         return cls(Specification(Family.restored(saved["model"]), saved["terms"], saved["written"]))
 
 
-class Prediction(Stored, FitAtCondition, EstimatedDecisions):
+class Prediction(Stored, AtCondition, EstimatedDecisions):
     """What a fit says of units at one value of each covariate."""
 
     _content = "prediction"

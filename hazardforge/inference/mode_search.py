@@ -16,6 +16,7 @@ from hazardforge.data.modes import NO_MODE
 from hazardforge.data.sample import Sample
 from hazardforge.inference.fit_result import FitResult, fitter_of, point_of
 from hazardforge.inference.series import Part
+from hazardforge.solver.coordinates import beside_limits
 from hazardforge.solver.diagnosis import Diagnosis
 from hazardforge.solver.explanation import Explanation, limits
 from hazardforge.solver.finding import Finding, Status
@@ -37,7 +38,6 @@ from hazardforge.solver.solver import FIT_SECONDS, SECONDS_A_ROW
 from hazardforge.symbolic.family import family_of
 
 WHOLE = ""  # the name of the one mode of data that have none
-AT_A_LIMIT = 36.0  # a coordinate at which a bounded parameter rounds to its bound
 SHARED_STATUS = "It is fitted with the other modes, and so has their status."
 _STEPS = 2.0 ** -np.arange(2, 8)
 _RULES_AGREE = 1e-8  # in the log-likelihood; the finer rule is then far better still
@@ -137,7 +137,7 @@ class SeriesSearch:
             points.append(np.log([arrivals[0] / arrivals[1]]))
             centres.append(np.log([(arrivals[0] + 0.5) / (arrivals[1] + 0.5)]))
         point, self.centre = np.concatenate(points), np.concatenate(centres)
-        self.point = np.where(np.isinf(point), np.sign(point) * AT_A_LIMIT, point)
+        self.point = beside_limits(point)
         ties = (
             Ties.of(causes.data, causes.codes, len(members), self._edges) if causes.ties else None
         )

@@ -9,13 +9,12 @@ import numpy as np
 from hazardforge._support.errors import DerivationError, ParameterError
 from hazardforge.inference.intervals import METHODS, Intervals, Request
 from hazardforge.inference.surface import Surface
+from hazardforge.solver.coordinates import beside_limits
 from hazardforge.solver.newton import Floats
 from hazardforge.solver.problem import Problem
 
 if TYPE_CHECKING:
     from hazardforge.inference.fit_result import FitResult
-
-_AT_A_LIMIT = 36.0  # a coordinate at which a bounded parameter rounds to its bound
 
 
 class OtherIntervals(Intervals):
@@ -60,10 +59,7 @@ class _AroundEstimate(Surface):
         self._problem = Problem(solver.blueprint, fit.data, held, needs_support=covers)
         self.coordinates = self._problem.coordinates
         (point,) = self.coordinates.points(np.array([fit._point]))
-        self.point, self._cov = (
-            np.where(np.isinf(point), np.sign(point) * _AT_A_LIMIT, point),
-            fit.cov,
-        )
+        self.point, self._cov = beside_limits(point), fit.cov
 
     @cached_property
     def covariance(self) -> Floats:

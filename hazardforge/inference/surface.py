@@ -8,7 +8,7 @@ import scipy  # its optimize loads on first use, and would slow every command
 
 from hazardforge._support.errors import DerivationError
 from hazardforge.data.sample import Group
-from hazardforge.solver.coordinates import Coordinates
+from hazardforge.solver.coordinates import Coordinates, beside_limits
 from hazardforge.solver.life_jets import LifeJets
 from hazardforge.solver.newton import (
     Climb,
@@ -25,8 +25,6 @@ from hazardforge.solver.other_maxima import maxima_between
 from hazardforge.solver.problem import Problem
 from hazardforge.solver.search import Search
 from hazardforge.solver.solver import Solver
-
-_AT_A_LIMIT = 36.0  # a coordinate at which a bounded parameter rounds to its bound
 
 
 class Surface:
@@ -51,7 +49,7 @@ class Surface:
         self.has_kinks = bool(problem.blueprint.pieces.moving(coordinates.held))
         self._problem = problem
         point = np.array([a.coordinate(np.array(values[a.name])) for a in self.coordinates.free])
-        self.point = np.where(np.isinf(point), np.sign(point) * _AT_A_LIMIT, point)
+        self.point = beside_limits(point)
         if not abs(self.value_at(self.point) - height) < 0.1:
             raise DerivationError(
                 "the estimate lies beyond the range of floating point. Measure time in a unit "

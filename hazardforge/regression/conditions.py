@@ -16,7 +16,7 @@ from hazardforge.formula.names import canonical_name
 from hazardforge.inference.fit_result import intervals_of, require_estimate
 from hazardforge.inference.fitter import Fitter
 from hazardforge.inference.intervals import Band, Interval, Request, band_of
-from hazardforge.inference.resampling import Resampling
+from hazardforge.inference.resampling import RESAMPLES, Resampling
 from hazardforge.inference.slopes import differences
 from hazardforge.inference.targets import Along, Target, Wanted, along, name_of, quantity
 from hazardforge.regression.design import level_text
@@ -91,11 +91,12 @@ class AtCondition:
         method: str | None = None,
         *,
         side: str = "both",
+        resamples: int = RESAMPLES,
+        seed: int = 0,
     ) -> Interval:
         """Return (low, high) for `R(50)`, `B10`, `mean`, a parameter, or a formula of them."""
-        found = self._fit._limits(
-            name_of(quantity), target := self._target(quantity), level, method, side
-        )
+        resampling, target = Resampling(resamples, seed), self._target(quantity)
+        found = self._fit._limits(name_of(quantity), target, level, method, side, resampling)
         return at_open_end(found, target) if self._is_adrift else found
 
     def band(

@@ -14,7 +14,7 @@ from hazardforge.inference.fit_result import FitResult, intervals_of, point_of, 
 from hazardforge.inference.intervals import Band, Interval, Intervals, Request
 from hazardforge.inference.resampling import RESAMPLES, Resampling
 from hazardforge.inference.surface import Surface
-from hazardforge.inference.targets import Function, Target, Wanted, free_parameter, name_of
+from hazardforge.inference.targets import Function, Target, Wanted, free_parameter
 from hazardforge.regression.bootstrap import Refits, refits
 from hazardforge.regression.conditions import AtCondition, at_open_end
 from hazardforge.regression.search import surface as surface_of
@@ -58,27 +58,6 @@ class _Intervals(Intervals):
         return super()._bootstrap(wanted, resampled, tail, resampling)
 
 
-class FitAtCondition(AtCondition):
-    """What a fit says of units at one value of each covariate, with every method of intervals."""
-
-    def interval(
-        self,
-        quantity: Wanted,
-        level: float = 0.95,
-        method: str | None = None,
-        *,
-        side: str = "both",
-        resamples: int = RESAMPLES,
-        seed: int = 0,
-    ) -> Interval:
-        """Return (low, high) for `R(50)`, `B10`, `mean`, a parameter, or a formula of them."""
-        resampling = Resampling(resamples, seed)
-        if method != "bootstrap":
-            return super().interval(quantity, level, method, side=side)
-        target = self._target(quantity)
-        return self._fit._limits(name_of(quantity), target, level, method, side, resampling)
-
-
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class RegressionResult(FitResult):
     """A fit with covariates. A coefficient is named after its parameter: "scale:log(voltage)"."""
@@ -93,11 +72,11 @@ class RegressionResult(FitResult):
     def covariates(self) -> tuple[str, ...]:
         return self._structure.regression.covariates
 
-    def at(self, condition: Condition | None = None, /, **values: Any) -> FitAtCondition:
+    def at(self, condition: Condition | None = None, /, **values: Any) -> AtCondition:
         """Return the fit at one value of each covariate, with its distribution and intervals."""
         if not isinstance(condition, Mapping | None):
             raise ParameterError(f"give a condition by name, such as {self._example}.")
-        return FitAtCondition(self, {**(condition or {}), **values})
+        return AtCondition(self, {**(condition or {}), **values})
 
     def interval(
         self,

@@ -13,6 +13,8 @@ from scipy.special import expit, logit
 from hazardforge.solver.blueprint import Bounds
 from hazardforge.solver.newton import Floats
 
+_AT_A_LIMIT = 36.0  # a coordinate at which a bounded parameter rounds to its bound
+
 
 class Link(StrEnum):
     """How a parameter follows from its coordinate u and two constants, a and b."""
@@ -178,3 +180,8 @@ class Coordinates:
         pairs = zip(self.axes, values.T, strict=True)
         columns = [axis.coordinate(column) for axis, column in pairs if axis.slot.is_free]
         return np.reshape(columns, (len(columns), len(values))).T
+
+
+def beside_limits(point: Floats) -> Floats:
+    """Return the point with a finite coordinate for each parameter that is at a limit."""
+    return np.where(np.isinf(point), np.sign(point) * _AT_A_LIMIT, point)

@@ -12,10 +12,10 @@ import sympy as sp
 
 from hazardforge._support.errors import HazardForgeError, ParameterError
 from hazardforge.inference.intervals import METHODS, Interval
+from hazardforge.regression.conditions import AtCondition
 from hazardforge.regression.design import level_text
 from hazardforge.regression.fit_result import (
     Condition,
-    FitAtCondition,
     RegressionResult,
     conditions_of,
     structure_of,
@@ -126,7 +126,7 @@ def _intervals(wanted: Sequence[_Row], request: Request) -> Iterator[Block]:
 
 
 def _in_use(
-    fit: RegressionResult, use: FitAtCondition, test: Condition | None, request: Request
+    fit: RegressionResult, use: AtCondition, test: Condition | None, request: Request
 ) -> Iterator[Block]:
     yield Heading(f"Life at {condition_text(use.condition)}")
     try:
